@@ -1,0 +1,54 @@
+"""The one root exception, and the pieces that its messages are made of."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Location:
+    """A place in a user's file. Lines and columns count from 1; 0 means unknown."""
+
+    file: str = ""
+    line: int = 0
+    column: int = 0
+
+    def __str__(self) -> str:
+        return ":".join(str(part) for part in (self.file, self.line, self.column) if part)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing that is wrong or doubtful: its cause with a likely fix, and where it is."""
+
+    message: str
+    location: Location = Location()
+
+    def __str__(self) -> str:
+        return f"{self.location}: {self.message}" if str(self.location) else self.message
+
+
+class PetrisimError(Exception):
+    """Bad input or a fault in a run. `problems` holds everything that was found, in order."""
+
+    def __init__(self, problems: str | Iterable[Problem], location: Location | None = None) -> None:
+        if isinstance(problems, str):
+            problems = [Problem(problems, location or Location())]
+        self.problems = tuple(dict.fromkeys(problems))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class PetrisimWarning(UserWarning):
+    """Something that gave a result but may not be what was meant."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return "; did you mean 'x'?" for the known name nearest to `word`, or "" if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f"; did you mean '{by_folded[nearest[0]]}'?" if nearest else ""

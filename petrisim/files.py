@@ -1,0 +1,100 @@
+"""Reading users' source files, and writing output without ever leaving half a file."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from petrisim.errors import Location, PetrisimError
+
+PathLike = str | os.PathLike[str]
+
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Return a file's content, or raise an error that says why it cannot be read."""
+    try:
+        return Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        raise PetrisimError(f"cannot read this file: {_reason(error)}", Location(str(path))) from None
+
+
+def marked_encoding(content: bytes) -> str:
+    """Return the encoding that a byte-order mark names, and UTF-8 where there is none."""
+    return next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), "utf-8-sig")
+
+
+def read_source(path: PathLike) -> str:
+    """Return the text of a net or plant file, with plain line ends. A code page is never guessed."""
+    content = read_bytes(path)
+    try:
+        text = content.decode(marked_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise PetrisimError(
+            "this line is not UTF-8 text; save the file as UTF-8", Location(str(path), line)
+        ) from None
+    if "\0" in text:
+        raise PetrisimError("this is not UTF-8 text; save the file as UTF-8", Location(str(path), 1))
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise now the error that `write_atomically` would raise after the work is done."""
+    _write(Path(path), b"", keep=False)
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write a whole file or, on any failure, leave the old one as it was. Text is UTF-8."""
+    _write(Path(path), content.encode() if isinstance(content, str) else content, keep=True)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Return rows as CSV in which no text cell starts a spreadsheet formula. NaN is an empty cell."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return None if value != value else value
+
+
+def _write(path: Path, content: bytes, keep: bool) -> None:
+    try:
+        if path.is_dir():
+            raise IsADirectoryError(0, "it is a folder")
+        if path.exists() and not path.is_file():
+            # A device or a pipe, such as /dev/stdout, must be written to and not replaced.
+            if keep:
+                path.write_bytes(content)
+            return
+        target = path.resolve()
+        temporary = target.with_name(f".{os.urandom(6).hex()}.part")
+        try:
+            temporary.write_bytes(content)
+            if keep:
+                if target.exists():
+                    temporary.chmod(target.stat().st_mode)
+                temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else _reason(error)
+        raise PetrisimError(f"cannot write this file: {reason}", Location(str(path))) from None
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
