@@ -1,0 +1,127 @@
+"""What a cell holds, and numbers as people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+EMPTY, NUMBER, STAMP, TEXT = "empty", "number", "stamp", "text"
+
+_NO_VALUE = re.compile(
+    r"|[-–—?*.]+|-?nan|n/?a|n\.a\.?|n/e|n/d|null|none|missing|no ?data|#n/a|#nv|#[a-z/0]+[!?]|<na>|\\n", re.I
+)
+_NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_STAMP = re.compile(
+    r"\d:\d\d|^\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![\d,])|^\d{8}T\d\d|^\d\d? ?[ap]\.?m\.?$|^\d{4}年", re.I
+)
+_NAMED_DATE = re.compile(
+    r"(?:\w+,? )?(?:\d\d?\w{0,2}[-/. ]+[^\W\d]{3,9}|[^\W\d]{3,9}[-/. ]+\d\d?\w{0,2})[-/., ]+\d{2,4}"
+)
+_WORD = re.compile(r"[^\W\d]{3,}")
+_WITH_UNIT = re.compile(r"(.*\d) ?([kMG]?Wh?(?:/m[2²])?|m/s|km/h|mph|kn|kts?|° ?[CF]|m[3³]/s)")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "．": "."})
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:(?:,\d\d)*[%s' ]\d{3})+(?:[%s]\d*)?"
+
+
+def kind(cell: str) -> str:
+    """Return whether a trimmed cell is EMPTY (or says "no value"), a NUMBER, a STAMP or TEXT."""
+    if _NO_VALUE.fullmatch(cell):
+        return EMPTY
+    if len(cell) > 90:
+        return TEXT
+    if _STAMP.search(cell) and not re.fullmatch(_GROUPED % (".", ","), cell):
+        prose = not cell[0].isdigit() and (len(_WORD.findall(cell)) > 3 or ": " in cell)
+        return TEXT if prose else STAMP
+    if _NUMBER.fullmatch(_bare(cell)):
+        return NUMBER
+    return STAMP if _NAMED_DATE.fullmatch(cell) and month_number(cell) else TEXT
+
+
+_MONTHS = "jan|ene|gen feb|fév|fev mar|mär|mrz|mrt apr|avr|abr may|mai|mei|mag jun|juin|giu jul|juil|lug"
+_MONTHS += " aug|aoû|ago sep|set oct|okt|ott|out nov dec|déc|dez|dic"
+
+
+def month_number(text: str) -> int:
+    """Return the number of the last month that `text` names in a west European language, or 0."""
+    for word in reversed(_WORD.findall(text.casefold())):
+        for number, spellings in enumerate(_MONTHS.split(), 1):
+            if word.startswith(tuple(spellings.split("|"))):
+                return number
+    return 0
+
+
+def units_in(cells: Iterable[str]) -> set[str]:
+    """Return the units that stand after numbers, as in "12.5 kW"."""
+    return {found[2] for cell in cells if not cell[-1:].isdigit() and (found := _WITH_UNIT.fullmatch(cell))}
+
+
+def shown_marks(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks that some cell shows beyond doubt: "1.25" does, "1.250" does not."""
+    marks: set[str] = set()
+    for cell in cells:
+        if "," in cell or ("." in cell and "." not in marks):
+            point, comma = (_number(cell, mark) is not None for mark in ".,")
+            if point != comma:
+                marks.add("." if point else ",")
+    return marks
+
+
+def two_way_number(cells: Iterable[str]) -> str | None:
+    """Return the first cell that is a different number under each decimal mark."""
+    for cell in cells:
+        point, comma = _number(cell, "."), _number(cell, ",")
+        if point is not None and comma is not None and point != comma and not math.isnan(point):
+            return cell
+    return None
+
+
+def parse(cells: Sequence[str], mark: str) -> tuple[NDArray[np.float64], list[int]]:
+    """Return the values, NaN where there is none, and the positions of the cells that are not numbers."""
+    if mark == "." and "_" not in "".join(cells):
+        try:
+            values = np.array(list(map(float, cells)), dtype=np.float64)
+        except ValueError:
+            pass
+        else:
+            if np.isfinite(values).all():
+                return values, []
+    known = {cell: _number(cell, mark) for cell in set(cells)}
+    bad = [position for position, cell in enumerate(cells) if known[cell] is None]
+    return np.array([known[cell] for cell in cells], dtype=np.float64), bad
+
+
+def _bare(cell: str) -> str:
+    """Return a number without its unit and with a plain minus in front."""
+    if not cell.isascii():
+        cell = cell.translate(_SIGNS)
+    if cell[-1:].isdigit():
+        return cell.removeprefix("'")
+    if found := _WITH_UNIT.fullmatch(cell):
+        return found[1]
+    if cell.startswith("(") and cell.endswith(")"):
+        return "-" + cell[1:-1]
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return "-" + cell[:-1] if cell.endswith("-") else cell
+
+
+def _number(cell: str, mark: str) -> float | None:
+    if _NO_VALUE.fullmatch(cell):
+        return math.nan
+    cell = _bare(cell)
+    if not _NUMBER.fullmatch(cell):
+        return None
+    other = "," if mark == "." else "."
+    if other in cell or " " in cell or "'" in cell:
+        if not re.fullmatch(_GROUPED % (other, mark), cell) or (mark == "," and cell.count(",") > 1):
+            return None
+        cell = cell.replace(other, "").replace(" ", "").replace("'", "")
+    try:
+        value = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None

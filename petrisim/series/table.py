@@ -1,0 +1,64 @@
+"""Numbers from a file exactly as written, for the tables of a net."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from petrisim.errors import Location, PetrisimError
+from petrisim.files import PathLike
+from petrisim.series.doubt import Doubt, quoted
+from petrisim.series.layout import Layout, read_layout
+from petrisim.series.numbers import NUMBER, kind
+
+
+def read_table(path: PathLike, column: str | None = None) -> NDArray[np.float64]:
+    """Return one column of a file, or all of it as rows × columns (one dimension if it has one column).
+
+    Values are as written: no unit is converted and nothing is resampled. A row of names is skipped.
+    A missing value is an error, because leaving a row out would shift every address after it.
+    """
+    try:
+        layout = read_layout(path, wanted=column, matrix=column is None)
+        _check_rows(layout, whole=column is None)
+        if column is not None:
+            return _complete(layout, _chosen(layout, column))
+        columns = [_complete(layout, position) for position in range(len(layout.names))]
+    except Doubt as error:
+        raise PetrisimError(error.by_editing, error.problems[0].location) from None
+    return columns[0] if len(columns) == 1 else np.column_stack(columns)
+
+
+def _chosen(layout: Layout, column: str) -> int:
+    found = layout.find(column)
+    if found is None:
+        raise layout.unknown(column)
+    return found
+
+
+def _check_rows(layout: Layout, whole: bool) -> None:
+    file = layout.grid.file
+    for row in layout.short:
+        written = quoted(layout.grid.delimiter.join(layout.rows[row]).rstrip(layout.grid.delimiter))
+        raise PetrisimError(f"this row has fewer than {len(layout.names)} cells: {written}", layout.at(row))
+    for line, text in layout.stray:
+        raise PetrisimError(f"{quoted(text)} is not a row of data; remove it", Location(file, line))
+    for line in layout.empty_lines():
+        raise PetrisimError("this line is empty; write its value or remove it", Location(file, line))
+    if whole and NUMBER in map(kind, layout.names):
+        text = next((name for name in layout.names if kind(name) != NUMBER), "")
+        cause = (
+            f"{quoted(text)} is not a number, and this row is not all names; correct it or choose a column"
+        )
+        raise PetrisimError(cause, Location(file, layout.header_line))
+
+
+def _complete(layout: Layout, column: int) -> NDArray[np.float64]:
+    values = layout.numbers(column)
+    for row in np.flatnonzero(np.isnan(values)):
+        cell = layout.rows[row][column]
+        held = f"holds {quoted(cell)}" if cell else "is empty"
+        raise PetrisimError(
+            f"{layout.described(column)} {held} here; a table needs every value", layout.at(row)
+        )
+    return values

@@ -1,0 +1,114 @@
+"""Units as files spell them, and their conversion to the standard ones."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """standard value = written value × factor + zero; an `amount` is then divided by its hours."""
+
+    name: str
+    standard: str
+    factor: float = 1.0
+    zero: float = 0.0
+    amount: bool = False
+
+
+_SPELLINGS = {
+    Unit("W", "kW", 1e-3): "watt watts",
+    Unit("kW", "kW"): "kilowatt kilowatts kwe kwac kwel kwh/h квт",
+    Unit("MW", "kW", 1e3): "megawatt megawatts mwe mwh/h мвт",
+    Unit("GW", "kW", 1e6): "",
+    Unit("Wh", "kW", 1e-3, amount=True): "",
+    Unit("kWh", "kW", amount=True): "kwhr kwhrs",
+    Unit("MWh", "kW", 1e3, amount=True): "",
+    Unit("GWh", "kW", 1e6, amount=True): "",
+    Unit("m/s", "m/s"): "ms-1 mps ms m/sec meters/second metres/second",
+    Unit("km/h", "m/s", 1 / 3.6): "kmh kph kmph km/hr kmh-1",
+    Unit("knots", "m/s", 1852 / 3600): "kn kt kts knot",
+    Unit("mph", "m/s", 0.44704): "mp/h mi/h",
+    Unit("ft/s", "m/s", 0.3048): "",
+    Unit("W/m2", "W/m2"): "wm-2 wm2 w/sqm",
+    Unit("kW/m2", "W/m2", 1e3): "kwm-2 kwm2",
+    Unit("Wh/m2", "W/m2", amount=True): "whm-2 whm2",
+    Unit("kWh/m2", "W/m2", 1e3, amount=True): "kwhm-2 kwhm2",
+    Unit("J/m2", "W/m2", 1 / 3600, amount=True): "jm-2",
+    Unit("J/cm2", "W/m2", 1e4 / 3600, amount=True): "",
+    Unit("kJ/m2", "W/m2", 1e3 / 3600, amount=True): "",
+    Unit("MJ/m2", "W/m2", 1e6 / 3600, amount=True): "mjm-2",
+    Unit("MJ/m2/h", "W/m2", 1e6 / 3600): "mj/hr mj/m2/hr",
+    Unit("°C", "°C"): "c degc celsius degreec degreesc degreecelsius degreescelsius",
+    Unit("°F", "°C", 5 / 9, -160 / 9): "f degf fahrenheit degreesf",
+    Unit("K", "°C", 1.0, -273.15): "kelvin",
+    Unit("m3/s", "m3/s"): "m3s-1 m3s cms cumecs",
+    Unit("m3/h", "m3/s", 1 / 3600): "m3h m3/hr",
+    Unit("L/s", "m3/s", 1e-3): "lps",
+    Unit("ft3/s", "m3/s", 0.3048**3): "cfs",
+}
+_UNITS = {
+    spelling: unit
+    for unit, others in _SPELLINGS.items()
+    for spelling in (unit.name.casefold(), *others.split())
+}
+_PLAIN = str.maketrans({"²": "2", "³": "3", "º": "°", "⁻": "-", "¹": "1"} | dict.fromkeys(" ^*()[]{}·"))
+_OTHER_LABELS = (
+    r"%|°|-|m|l|mm|cm|[hk]?pa|mbar|hz|k?va?r?|a|deg(rees?)?|avg|smp|std|min|max|tot|rn|w/kwp|kw/kwp"
+)
+
+
+def find_unit(text: str) -> Unit | None:
+    """Return the unit that `text` spells, or None."""
+    return _UNITS.get(text.casefold().translate(_PLAIN).replace("per", "/"))
+
+
+def unit_names(standard: str | None = None) -> list[str]:
+    """Return the known units, or those that convert to one standard unit."""
+    return [unit.name for unit in _SPELLINGS if standard in (None, unit.standard)]
+
+
+def is_unit_label(cell: str) -> bool:
+    """Whether a cell is of the kind that a row of units holds."""
+    if find_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell):
+        return True
+    return re.fullmatch(_OTHER_LABELS, cell.casefold().translate(_PLAIN)) is not None
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """Part a column's name from its unit: "Load (kW)", "load_kw", "Load in MW", "Load [MW] - Malta"."""
+    label = label[:300]
+    brackets = list(re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", label))
+    for found in brackets:
+        for part in (found[1], *re.split(r"[,;]|\bin |\s", found[1])):
+            if find_unit(part) and (part == found[1] or len(part) > 1):
+                return (
+                    f"{label[: found.start()].strip()} {label[found.end() :].strip()}".strip(),
+                    part.strip(),
+                )
+    words = list(re.finditer(r"[^\s_,.()\[\]]+", label))
+    for start in range(len(words) - 1, -1, -1):
+        for count in (3, 2, 1):
+            group = words[start - count + 1 : start + 1] if start >= count - 1 else []
+            spellings = [joint.join(word[0] for word in group) for joint in ("/", "")]
+            for text in spellings if group else ():
+                # One letter is a unit only at the end of a name, and only where it fits the name.
+                fits = r"temp|^t\b|^t_" if text.casefold() in ("c", "f", "k") else r""
+                if find_unit(text) and (
+                    len(text) > 1 or (start == len(words) - 1 and re.search(fits, label, re.I))
+                ):
+                    rest = (
+                        re.sub(r"(\bin)?[\s_,/-]*$", "", label[: group[0].start()]) + label[group[-1].end() :]
+                    )
+                    return rest.strip(" _") or label, text
+    if joined := re.fullmatch(r"(.*[a-z])(kWh?|MWh?|KWh?)|(.+?) ?/ ?([kM]?Wh?)", label):
+        return joined[1] or joined[3], joined[2] or joined[4]
+    for found in brackets:
+        if (
+            (re.search(r"[/%°]", found[1])
+            and ":" not in found[1]
+            and found[1].count("/") < 3)
+            or (is_unit_label(found[1]) and found[1].casefold() not in ("avg", "min", "max", "std", "a"))
+        ):
+            return label[: found.start()].strip(), found[1].strip()
+    return label, ""
