@@ -1,26 +1,20 @@
-"""Finding the table in a file: its preamble, names, units, rows of data and footer."""
+"""A file's table: its columns by name, and their numbers."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
+import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError, suggestion
-from petrisim.files import PathLike
 from petrisim.series import numbers
-from petrisim.series.cells import Grid, read_grid, spread
+from petrisim.series.cells import Grid, spread
 from petrisim.series.doubt import doubt, listed, quoted
-from petrisim.series.numbers import EMPTY, NUMBER, STAMP, TEXT, kind
-from petrisim.series.units import is_unit_label, split_unit
-
-_SUMMARY = (
-    r"(?i)(grand |sub-?|annual |monthly |daily )?"
-    r"(totals?|totale|sum|summe|somme|suma|gesamt|average|avg|mean|max(imum)?|min(imum)?|count)\b"
-)
+from petrisim.series.numbers import NUMBER, kind
+from petrisim.series.units import split_unit
 
 
 @dataclass
@@ -58,20 +52,26 @@ class Layout:
             return []
         return sorted(set(range(self.lines[0], self.lines[-1])) - set(self.grid.lines))
 
-    def find(self, name: str) -> int | None:
-        """Return the column with this name, in any letter case and with or without its unit, or number."""
+    def namesakes(self, name: str) -> list[int]:
+        """Return the columns with this name, in any letter case and with or without its unit, or number."""
         labels = [self.label(column) for column in range(len(self.names))]
         for spell in (str, _folded, lambda label: _folded(split_unit(label)[0])):
             wanted = name if spell is str else _folded(name)
-            found = [column for column, label in enumerate(labels) if spell(label) == wanted]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                numbered = " or ".join(f"{column + 1} for {quoted(labels[column])}" for column in found)
-                cause = f"several columns are called {quoted(name)}; set column to a number: {numbered}"
-                raise PetrisimError(cause, Location(self.grid.file, self.header_line))
+            if found := [column for column, label in enumerate(labels) if spell(label) == wanted]:
+                return found
         number = re.fullmatch(r"(?:column )?([0-9]{1,6})", name)
-        return int(number[1]) - 1 if number and 1 <= int(number[1]) <= len(labels) else None
+        return [int(number[1]) - 1] if number and 1 <= int(number[1]) <= len(labels) else []
+
+    def find(self, name: str) -> int:
+        """Return the one column with this name."""
+        found = self.namesakes(name)
+        if not found:
+            raise self.unknown(name)
+        if len(found) > 1:
+            numbered = " or ".join(f"{column + 1} for {quoted(self.label(column))}" for column in found)
+            cause = f"several columns are called {quoted(name)}; choose one by its number: {numbered}"
+            raise PetrisimError(cause, Location(self.grid.file, self.header_line))
+        return found[0]
 
     def unknown(self, name: str, also: tuple[str, ...] = ()) -> PetrisimError:
         """Return the error for a column that the file does not have."""
@@ -123,7 +123,8 @@ class Layout:
         mark = "," if "," in doubtful else "."
         usual = mark == ("," if self.grid.delimiter == ";" else ".")
         # Beside 987, a cell 1.234 is more likely above a thousand than near one.
-        usual = usual and not any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
+        if self.grid.delimiter != "," or len(self.names) == 1:
+            usual = usual and not any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
         if len(marks) == 1 or (usual and not marks):
             return marks.pop() if marks else mark
         cause = f"{quoted(doubtful)} may have a decimal mark or a thousands separator"
@@ -133,274 +134,5 @@ class Layout:
         raise doubt(cause, "set decimal to '.' or ','", by_editing, self.at(cells.index(doubtful)))
 
 
-def read_layout(
-    path: PathLike,
-    *,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    wanted: str | None = None,
-    matrix: bool = False,
-) -> Layout:
-    """Read a file and find its table. With `matrix`, lines such as "1,5" are two cells and not one number."""
-    grid = read_grid(path, encoding, delimiter, sheet, wanted)
-    if delimiter is None:
-        _join_split_numbers(grid, decimal, matrix)
-    _drop_margins(grid)
-    return _Finder(grid).layout(decimal)
-
-
 def _folded(name: str) -> str:
-    import unicodedata
-
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
-
-
-def _filled(row: list[str]) -> int:
-    """Return the length of a row without its trailing empty cells."""
-    length = len(row)
-    while length and not row[length - 1]:
-        length -= 1
-    return length
-
-
-def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "//", "%")) and kind(row[0]) != EMPTY
-
-
-def _drop_margins(grid: Grid) -> None:
-    """Remove the empty columns to the left of a table."""
-    while grid.rows and not any(row[0] for row in grid.rows):
-        grid.rows = [row[1:] for row in grid.rows]
-
-
-def _join_split_numbers(grid: Grid, decimal: str | None, matrix: bool) -> None:
-    """Undo the split of a lone column of numbers such as 1,5 or 1 453 at their own separators."""
-    mark = grid.delimiter
-    if mark not in (",", " "):
-        return
-    first = next((position for position, row in enumerate(grid.rows) if kind(row[0]) == NUMBER), None)
-    if first is None:
-        return
-    split = []
-    for row in grid.rows[first:]:
-        if len(row) > 1 and kind(row[0]) == NUMBER:
-            if len(row) > 3 or numbers.parse([mark.join(row)], ".")[1] == numbers.parse(
-                [mark.join(row)], ","
-            )[1] == [0]:
-                return
-            split.append(row)
-    above = [row for row in grid.rows[:first] if not _is_comment(row)]
-    if not split or (above and len(above[-1]) == len(split[0]) and decimal != mark):
-        return
-    if mark == "," and any(row[1] == "" or len(row) > 2 for row in split) and not above:
-        return
-    place = Location(grid.file, grid.lines[grid.rows.index(split[0])])
-    cause = f"{quoted(mark.join(split[0]))} may be one number or two columns"
-    by_editing = "give each column a name, and write numbers with a decimal point and no thousands separator"
-    if matrix:
-        if above:
-            raise doubt(cause, "", by_editing, place)
-        return
-    if decimal != mark:
-        leading = [row[0] for row in split]
-        counting = len(split) > 2 and all(cell.isdecimal() and len(cell) < 10 for cell in leading)
-        counting = counting and set(np.diff([int(cell) for cell in leading])) <= {1, -23}
-        if counting and not above:
-            return
-        ragged = len(split) < sum(kind(row[0]) == NUMBER for row in grid.rows[first:])
-        if counting or not (above or ragged or any(re.match(r"0\d", row[1]) for row in split)):
-            by_key = f"set {'decimal' if mark == ',' else 'delimiter'} to ',' for one number, or delimiter to"
-            raise doubt(cause, f"{by_key} '{mark}' for two columns", by_editing, place)
-    grid.rows = [[mark.join(row)] for row in grid.rows]
-    grid.delimiter = ""
-
-
-class _Finder:
-    """Tells rows of data from the rest by what most rows of the file hold in each column."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.rows = grid, grid.rows
-        sample = [[kind(cell) for cell in row] for row in spread(self.rows, 60) if not _is_comment(row)]
-        sample = [row for row in sample if NUMBER in row or STAMP in row]
-        if not sample:
-            sample = [[kind(cell) for cell in row] for row in self.rows if not _is_comment(row)]
-            sample = [row for row in sample if NUMBER in row or STAMP in row]
-        if not sample:
-            cause = "this file holds no rows of numbers" if self.rows else "this file is empty"
-            raise PetrisimError(cause, Location(grid.file))
-        sample = sample[len(sample) // 2 :]  # in a short file, the preamble may outnumber the data
-        self.width = Counter(map(len, sample)).most_common(1)[0][0]
-        self.kinds = []
-        for column in range(self.width):
-            seen = Counter(row[column] for row in sample if column < len(row))
-            valued = max((NUMBER, STAMP), key=lambda of: seen[of])
-            self.kinds.append(valued if seen[valued] >= max(1, seen[TEXT]) else TEXT if seen[TEXT] else EMPTY)
-        self.valued = [column for column, of in enumerate(self.kinds) if of in (NUMBER, STAMP)] or [0]
-        self.stamped = STAMP in self.kinds
-        self.key = self.kinds.index(STAMP) if self.stamped else self.valued[0]
-
-    def key_kind(self, row: list[str]) -> str:
-        return kind(row[self.key]) if self.key < len(row) else EMPTY
-
-    def is_data(self, row: list[str]) -> bool:
-        """Whether a row holds a stamp or a number where most rows hold their first."""
-        if self.key and (_is_comment(row) or re.match(_SUMMARY, row[0])):
-            return False
-        return self.key_kind(row) == self.kinds[self.key]
-
-    def is_names(self, row: list[str]) -> bool:
-        """Whether a row has text over most columns of values."""
-        named = sum(kind(row[column]) == TEXT for column in self.valued if column < len(row))
-        return named > len(self.valued) / 2 or (named > 0 and not row[self.key : self.key + 1] > [""])
-
-    def is_damaged_data(self, row: list[str], above: list[str] | None) -> bool:
-        """Whether a row just before the data belongs to it, though its first cell is empty or mistyped."""
-        if _is_comment(row) or self.is_units(row):
-            return False
-        held = [kind(row[column]) for column in self.valued if column < len(row)]
-        key = row[self.key] if self.key < len(row) else ""
-        if held and TEXT not in held and len(row) >= self.width:
-            return not self.stamped or NUMBER in held
-        if re.fullmatch(r"[-+.,\d]*\d[-+.,\d]*.?[-+.,\d]*", key) and (len(held) == 1 or NUMBER in held):
-            return len(row) >= self.width and not re.fullmatch(r"\d+ ?m", key)
-        return NUMBER in held and above is not None and self.is_names(above) and not self.stamped
-
-    def is_units(self, row: list[str]) -> bool:
-        cells = [row[column] for column in self.valued if column < len(row) and self.kinds[column] == NUMBER]
-        cells = [cell for cell in cells if cell]
-        labels = [cell for cell in cells if is_unit_label(cell)]
-        return len(labels) >= len(cells) / 2 and any(kind(cell) == TEXT for cell in labels)
-
-    def is_rule(self, row: list[str]) -> bool:
-        return re.fullmatch(r"[-=_+:| ]{3,}", "".join(row)) is not None and (
-            self.width > 1 or len(row[0]) > 3
-        )
-
-    def first_row(self) -> int:
-        def is_full(row: list[str]) -> bool:
-            return self.is_data(row) and len(row) > self.valued[-1] and not self.is_names(row)
-
-        rows = self.rows
-        first = next((position for position, row in enumerate(rows) if is_full(row)), None)
-        if first is None:
-            raise PetrisimError(
-                "no table was found in this file; check its delimiter", Location(self.grid.file)
-            )
-        # Lines such as "Latitude,45.0" or a padded "1,2018" resemble data, but the names come after them.
-        for position in range(first + 1, min(first + 40, len(rows) - 1)):
-            if (
-                self.width > 1
-                and self.is_names(rows[position])
-                and any(map(is_full, rows[position + 1 : position + 5]))
-            ):
-                before = rows[first:position]
-                if all(_filled(row) <= self.valued[-1] or not self.is_data(row) for row in before) or (
-                    self.key and not self.stamped and not any(map(self.is_names, rows[:first]))
-                ):
-                    first = next(later for later in range(position + 1, len(rows)) if is_full(rows[later]))
-                break
-        while first and not self.is_rule(row := rows[first - 1]):
-            if not (self.is_data(row) or self.is_damaged_data(row, rows[first - 2] if first > 1 else None)):
-                break
-            if self.stamped and self.is_names(row) and len(self.valued) > 2:
-                break
-            first -= 1
-        return first
-
-    def header(self, first: int) -> tuple[int | None, list[str], int]:
-        """Return the row of names, the units under it, and where the preamble ends."""
-        rows, units = self.rows, []
-        above = [
-            position for position in range(max(0, first - 30), first) if not self.is_rule(rows[position])
-        ]
-        plain = [position for position in above if not _is_comment(rows[position])]
-        while len(plain) > 1 and self.is_units(rows[plain[-1]]) and self.is_names(rows[plain[-2]]):
-            units = rows[plain.pop()]
-        if plain and (self.is_names(rows[plain[-1]]) or _filled(rows[plain[-1]]) > max(1, self.valued[-1])):
-            return plain[-1], units, plain[-1]
-        if above and _is_comment(row := rows[above[-1]]):
-            names = [cell for cell in (row[0].lstrip("#/% "), *row[1:]) if cell]
-            if len(names) == self.width and (self.width > 1 or len(split_unit(names[0])[0].split()) < 3):
-                rows[above[-1]] = names
-                return above[-1], [], above[-1]
-        if self.stamped and self.width > 1:  # a logger that was started between two of its headers
-            for position in range(first, len(rows)):
-                if not self.is_data(rows[position]) and self.is_names(rows[position]):
-                    return position, [], first
-        return None, [], first
-
-    def last_row(self, first: int) -> int:
-        rows, lines = self.rows, self.grid.lines
-        last = next(
-            position for position in range(len(rows) - 1, first - 1, -1) if self.is_data(rows[position])
-        )
-        while last + 1 < len(rows):
-            row = rows[last + 1]
-            text = next(cell for cell in row if cell)
-            if self.stamped:
-                closes = not text[0].isdigit() or not row[self.key : self.key + 1] > [""]
-            else:
-                prose = kind(text) == TEXT and re.search(r"[^\W\d]{2}.*[ :]", " ".join(row).strip())
-                closes = lines[last + 1] > lines[last] + 1 and kind(text) == TEXT
-                closes = closes or bool(prose and NUMBER not in map(kind, row[1:]))
-            if closes or _is_comment(row) or re.match(_SUMMARY, text) or self.is_rule(row):
-                break
-            last += 1
-        return last
-
-    def layout(self, decimal: str | None) -> Layout:
-        grid, rows = self.grid, self.rows
-        first = self.first_row()
-        header, units, preamble_end = self.header(first)
-        last = self.last_row(first)
-        names = [] if header is None else rows[header]
-        width = len(names) or self.width
-        found = Layout(grid, [], [], [], [], [], rows[:preamble_end], rows[last + 1 :], decimal)
-        found.header_line = 0 if header is None else grid.lines[header]
-        repeats = {tuple(map(str.casefold, row)) for row in (*rows[:first], names)}
-        key, stamped = self.key, self.stamped
-        for row, line in zip(rows[first : last + 1], grid.lines[first : last + 1], strict=True):
-            # A leading digit is enough here: each cell is checked when its column is read.
-            plain = len(row) > key and row[key][:1].isdigit() and not (key and row[0][:1].isalpha())
-            if not plain and not self.is_data(row):
-                if _is_comment(row) or tuple(map(str.casefold, row)) in repeats or self.is_rule(row):
-                    continue
-                if stamped and self.width > 1 and self.is_names(row) and _filled(row) >= _filled(names):
-                    cause = (
-                        "these names differ from the first header; split the file, so that it holds one table"
-                    )
-                    raise PetrisimError(cause, Location(grid.file, line))
-                if stamped and (re.match(_SUMMARY, row[0]) or NUMBER not in map(kind, row)):
-                    found.stray.append((line, " ".join(row).strip()))
-                    continue
-            if len(row) != width:
-                if _filled(row) > width:
-                    cause = f"this row has {_filled(row)} cells, but {'the header has' if names else 'others have'}"
-                    hint = "; if numbers hold commas, put them in quotes" if grid.delimiter == "," else ""
-                    raise PetrisimError(
-                        f"{cause} {width}: {quoted(grid.delimiter.join(row))}{hint}",
-                        Location(grid.file, line),
-                    )
-                if len(row) < min(width, self.valued[-1] + 1):
-                    found.short.append(len(found.rows))
-                row = (row + [""] * width)[:width]
-            found.rows.append(row)
-            found.lines.append(line)
-        if not found.rows:
-            raise PetrisimError("this file holds no rows of numbers", Location(grid.file))
-        while (
-            width > 1 and not any(names[width - 1 : width]) and not any(row[width - 1] for row in found.rows)
-        ):
-            width -= 1
-        if width < len(found.rows[0]):
-            found.rows = [row[:width] for row in found.rows]
-        found.names, found.units = (names + [""] * width)[:width], (units + [""] * width)[:width]
-        found.kinds = (self.kinds + [EMPTY] * width)[:width]
-        for column in range(width):
-            if found.kinds[column] == EMPTY and any(
-                kind(cell) == NUMBER for cell in set(found.cells(column))
-            ):
-                found.kinds[column] = NUMBER
-        return found

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
 from petrisim.series.doubt import Doubt, quoted
-from petrisim.series.layout import Layout, read_layout
+from petrisim.series.finder import is_comment, read_layout
+from petrisim.series.layout import Layout
 from petrisim.series.numbers import NUMBER, kind
 
 
@@ -22,18 +23,11 @@ def read_table(path: PathLike, column: str | None = None) -> NDArray[np.float64]
         layout = read_layout(path, wanted=column, matrix=column is None)
         _check_rows(layout, whole=column is None)
         if column is not None:
-            return _complete(layout, _chosen(layout, column))
-        columns = [_complete(layout, position) for position in range(len(layout.names))]
+            return complete_column(layout, layout.find(column))
+        columns = [complete_column(layout, position) for position in range(len(layout.names))]
     except Doubt as error:
         raise PetrisimError(error.by_editing, error.problems[0].location) from None
     return columns[0] if len(columns) == 1 else np.column_stack(columns)
-
-
-def _chosen(layout: Layout, column: str) -> int:
-    found = layout.find(column)
-    if found is None:
-        raise layout.unknown(column)
-    return found
 
 
 def _check_rows(layout: Layout, whole: bool) -> None:
@@ -45,6 +39,10 @@ def _check_rows(layout: Layout, whole: bool) -> None:
         raise PetrisimError(f"{quoted(text)} is not a row of data; remove it", Location(file, line))
     for line in layout.empty_lines():
         raise PetrisimError("this line is empty; write its value or remove it", Location(file, line))
+    above = layout.preamble[-1] if layout.preamble and layout.header_line - 1 in layout.grid.lines else []
+    if whole and sum(map(bool, above)) == len(layout.names) and not is_comment(above):
+        cause = f"{quoted(layout.names[0])} is not a number, and there are names above it; correct it or choose a column"
+        raise PetrisimError(cause, Location(file, layout.header_line))
     if whole and NUMBER in map(kind, layout.names):
         text = next((name for name in layout.names if kind(name) != NUMBER), "")
         cause = (
@@ -53,7 +51,8 @@ def _check_rows(layout: Layout, whole: bool) -> None:
         raise PetrisimError(cause, Location(file, layout.header_line))
 
 
-def _complete(layout: Layout, column: int) -> NDArray[np.float64]:
+def complete_column(layout: Layout, column: int) -> NDArray[np.float64]:
+    """Return a column in which no value may be missing."""
     values = layout.numbers(column)
     for row in np.flatnonzero(np.isnan(values)):
         cell = layout.rows[row][column]

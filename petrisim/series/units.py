@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 
@@ -53,6 +54,9 @@ _UNITS = {
     for spelling in (unit.name.casefold(), *others.split())
 }
 _PLAIN = str.maketrans({"²": "2", "³": "3", "º": "°", "⁻": "-", "¹": "1"} | dict.fromkeys(" ^*()[]{}·"))
+_SCALED = (
+    r"(?i)(^|[\sx×])(10+|0[.,]0*1|10\^?-?\d|'?000s?|thousands?|tenths?( of)?|per|/)(?! ?m(in)?\b(?!/))(\s|$)"
+)
 _OTHER_LABELS = (
     r"%|°|-|m|l|mm|cm|[hk]?pa|mbar|hz|k?va?r?|a|deg(rees?)?|avg|smp|std|min|max|tot|rn|w/kwp|kw/kwp"
 )
@@ -77,15 +81,20 @@ def is_unit_label(cell: str) -> bool:
 
 def split_unit(label: str) -> tuple[str, str]:
     """Part a column's name from its unit: "Load (kW)", "load_kw", "Load in MW", "Load [MW] - Malta"."""
-    label = label[:300]
+    label = unicodedata.normalize("NFKC", label[:300].replace("º", "°"))
     brackets = list(re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", label))
     for found in brackets:
+        if re.search(_SCALED, found[1]) and any(map(find_unit, found[1].split())):
+            return label[: found.start()].strip(), found[1].strip()
         for part in (found[1], *re.split(r"[,;]|\bin |\s", found[1])):
             if find_unit(part) and (part == found[1] or len(part) > 1):
                 return (
                     f"{label[: found.start()].strip()} {label[found.end() :].strip()}".strip(),
                     part.strip(),
                 )
+    for rate in re.finditer(r"([^\s_]+)[\s_]per[\s_].*", label):
+        if find_unit(rate[1]):
+            return label[: rate.start()].strip(" _") or label, rate[0].replace("_", " ")
     words = list(re.finditer(r"[^\s_,.()\[\]]+", label))
     for start in range(len(words) - 1, -1, -1):
         for count in (3, 2, 1):
@@ -104,11 +113,8 @@ def split_unit(label: str) -> tuple[str, str]:
     if joined := re.fullmatch(r"(.*[a-z])(kWh?|MWh?|KWh?)|(.+?) ?/ ?([kM]?Wh?)", label):
         return joined[1] or joined[3], joined[2] or joined[4]
     for found in brackets:
-        if (
-            (re.search(r"[/%°]", found[1])
-            and ":" not in found[1]
-            and found[1].count("/") < 3)
-            or (is_unit_label(found[1]) and found[1].casefold() not in ("avg", "min", "max", "std", "a"))
+        if (re.search(r"[/%°]", found[1]) and ":" not in found[1] and found[1].count("/") < 3) or (
+            is_unit_label(found[1]) and found[1].casefold() not in ("avg", "min", "max", "std", "a")
         ):
             return label[: found.start()].strip(), found[1].strip()
     return label, ""

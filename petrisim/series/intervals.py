@@ -1,0 +1,168 @@
+"""A series as values in standard units, each over an interval of local standard time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from petrisim.errors import PetrisimError
+from petrisim.series import clock
+from petrisim.series.doubt import quoted, warn
+from petrisim.series.names import IRRADIANCES, MEANINGS
+from petrisim.series.reader import Series
+from petrisim.series.stamps import DAY, HOUR, Seconds
+from petrisim.series.units import find_unit
+
+
+@dataclass
+class Intervals:
+    """The values that are present, in order of time and without overlap. `rows` are their rows in the file.
+
+    `calendar_shift` is what must be taken from a time to get back to the file's own calendar.
+    """
+
+    starts: Seconds
+    ends: Seconds
+    values: NDArray[np.float64]
+    rows: NDArray[np.intp]
+    calendar_shift: int
+
+
+def to_intervals(series: Series, utc_offset: float | None, notes: list[str]) -> Intervals:
+    """Place a series on local standard time, `utc_offset` hours east of UTC, and convert its unit."""
+    timeline, layout = series._data._timeline, series._data._layout
+    if timeline.seconds is None or timeline.step is None:
+        cause = f"{series.rows:,} rows without stamps do not cover a year of 8,760 hours"
+        raise PetrisimError(f"{cause}; set step_minutes if they are whole years at some step", layout.at())
+    step, rows = timeline.step, np.arange(series.rows)
+    if series.rows > 1 and np.median(np.diff(timeline.seconds)) < 0:
+        rows = rows[::-1]
+    starts, shift = _starts(series, rows, step, utc_offset, notes)
+    order = np.argsort(starts, kind="stable")
+    if (np.diff(order) < 0).any():
+        notes.append("the rows are put in order of time")
+    starts, rows = starts[order], rows[order]
+    distinct = np.unique(starts)
+    lengths = _lengths(distinct, step)[np.searchsorted(distinct, starts)]
+    present = ~np.isnan(series.values[rows])
+    present[present] = _without_repeats(series, starts[present], rows[present])
+    starts, lengths, rows = starts[present], lengths[present], rows[present]
+    values = _standard_values(series, rows, lengths)
+    return Intervals(starts, starts + lengths, values, rows, shift)
+
+
+def _starts(
+    series: Series, rows: NDArray[np.intp], step: int, utc_offset: float | None, notes: list[str]
+) -> tuple[Seconds, int]:
+    timeline, layout = series._data._timeline, series._data._layout
+    assert timeline.seconds is not None
+    written = timeline.seconds[rows]
+    starts = written - {"end": step, "middle": step // 2}.get(timeline.stamp_at, 0)
+    if timeline.stamp_at == "within":
+        starts = written - written % step
+    if timeline.stamp_at in ("end", "middle"):
+        notes.append(f"each stamp marks the {timeline.stamp_at} of its interval")
+    local = round((utc_offset or 0) * HOUR)
+    if timeline.offsets is not None:
+        shifts = local - timeline.offsets[rows]
+    elif timeline.zone is not None:
+        # Stamps at the end of an interval change their clock either at its start or at its end.
+        readings = [local - clock.zone_offsets(times, timeline.zone) for times in (starts, written)]
+        shifts = min(readings, key=lambda shifts: int((np.diff(starts + shifts) != step).sum()))
+    elif timeline.dated and (ahead := clock.summer_time(written, step)) is not None:
+        shifts = -ahead
+    else:
+        shifts = np.zeros_like(starts)
+        for row, sign in clock.clock_changes(written, step)[:1] if timeline.dated else ():
+            if sign > 0:
+                warn(
+                    "the clock skips an hour here; if that is daylight saving, set time_zone",
+                    layout.at(rows[row]),
+                )
+    if np.ptp(shifts):
+        notes.append("daylight saving is taken out")
+    if not timeline.is_local and shifts.max():
+        notes.append(f"times are moved by {shifts.max() / HOUR:+g} h, to UTC{local / HOUR:+g}")
+    shifts = shifts + _irradiance_shift(series, written - starts, step)
+    if (typical := clock.typical_year(starts)) is not None:
+        notes.append("the months come from different years and are joined as a typical year")
+        starts = typical
+    return starts + shifts, int(np.median(shifts))
+
+
+def _irradiance_shift(series: Series, to_stamp: Seconds, step: int) -> Seconds | int:
+    """Return the seconds that centre a format's irradiance on the time at which it was sampled."""
+    source, options = series._data._source, series._data._options
+    sunny = series.standard_name in IRRADIANCES or series.standard_unit == "W/m2"
+    if options.stamp_at or not (sunny or (source.format == "PVGIS" and series.standard_name == "power")):
+        return 0
+    if source.irradiance_minutes is not None and abs(source.irradiance_minutes) <= 120:
+        return to_stamp + round(source.irradiance_minutes * 60) - step // 2
+    if source.irradiance_steps is not None:
+        steps = 0 if "instant" in series.column else source.irradiance_steps
+        return to_stamp + round(steps * step) - step // 2
+    return 0
+
+
+def _lengths(starts: Seconds, step: int) -> Seconds:
+    """Return how long each row lasts: until the next, unless rows are left out there."""
+    if len(starts) == 1:
+        return np.array([step])
+    gaps = np.diff(starts)
+    lengths = np.where(gaps <= 1.5 * step, gaps, step)
+    # A day or more at another regular step is a change of step, not a run of gaps.
+    edges = np.concatenate(([0], np.flatnonzero(np.diff(gaps)) + 1, [len(gaps)]))
+    runs = np.repeat(np.diff(edges), np.diff(edges))
+    regular = (runs * gaps >= DAY) & (gaps <= HOUR)
+    lengths = np.where(regular, gaps, lengths)
+    return np.append(lengths, gaps[-1] if regular[-1] else step)
+
+
+def _without_repeats(series: Series, starts: Seconds, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+    layout = series._data._layout
+    repeats = np.flatnonzero(np.diff(starts) == 0) + 1
+    for position in repeats[series.values[rows[repeats]] != series.values[rows[repeats - 1]]]:
+        cause = (
+            f"this row falls at the same time as line {layout.lines[rows[position - 1]]}, with another value"
+        )
+        fix = "remove one, or set time_zone if the clock changes, or time_column to 'none' and step_minutes"
+        raise PetrisimError(f"{cause}; {fix}", layout.at(rows[position]))
+    if len(repeats):
+        warn(
+            f"this row repeats an earlier one and is left out ({len(repeats):,} in all)",
+            layout.at(rows[repeats[0]]),
+        )
+    keep = np.ones(len(starts), dtype=bool)
+    keep[repeats] = False
+    return keep
+
+
+def _standard_values(series: Series, rows: NDArray[np.intp], lengths: Seconds) -> NDArray[np.float64]:
+    layout, values = series._data._layout, series.values[rows]
+    name = f"column {quoted(series.column)}"
+    if unit := find_unit(series.unit or ""):
+        steps = np.diff(values)
+        if unit.amount and len(steps) > 48 and (steps >= 0).mean() > 0.995 and (steps > 0).mean() > 0.2:
+            cause = f"{name} only rises, like a meter's register; give the energy of each interval"
+            raise PetrisimError(cause, layout.at())
+        values = values * unit.factor + unit.zero
+        values = values / (lengths / HOUR) if unit.amount else values
+    if series.standard_name is None:
+        return values
+    meaning = MEANINGS[series.standard_name]
+    for position in np.flatnonzero((values < meaning.low) | (values > meaning.high)):
+        cause = (
+            f"{series.values[rows[position]]:g} {series.unit} in {name} cannot be the {series.standard_name}"
+        )
+        raise PetrisimError(
+            f"{cause}; set unit, or set missing to it if it means no value", layout.at(rows[position])
+        )
+    if series.standard_name in IRRADIANCES:
+        if 0 < values.max() < 5 and len(values) > 1000:
+            raise PetrisimError(
+                f"{name} never exceeds {values.max():.2g} W/m2; set unit, perhaps to 'kW/m2'", layout.at()
+            )
+        return np.maximum(values, 0)  # a pyranometer reads a little below zero at night
+    return values

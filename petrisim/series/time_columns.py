@@ -1,0 +1,222 @@
+"""Finding the columns that tell the time, and reading them in whichever form they have."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from petrisim.errors import PetrisimError
+from petrisim.series.doubt import quoted
+from petrisim.series.layout import Layout
+from petrisim.series.names import words
+from petrisim.series.numbers import NUMBER
+from petrisim.series.stamps import DAY, HOUR, Stamps, day_number, is_hour_ending, parse_stamps
+
+_PARTS = {
+    "year": "year|yr|yyyy|jahr|annee|ano",
+    "month": "month|mo|mon|monat|mois|mes",
+    "day": "day|dy|dd|tag|jour|dia|day of month",
+    "day_of_year": "doy|day of year|julian day",
+    "hour": r"(hours?|hrs?|hh?|he|stunde|heure|hora)( (end(ing)?|beginning|of( the)? (day|year)|no))?",
+    "minute": "minutes?|min|mi|mn",
+    "time": r"(local |unix )?(date|time|date ?time|time ?stamp|epoch|datum|zeit|fecha|t)( .*)?",
+    "counter": "|index|no|nr|n|id|row|record|step|time ?step|slot|period|interval|unnamed 0",
+}
+ENDING = r"\b(end|ending|ende|he|bis|fin|to)\b"
+COMMON_YEAR, LEAP_YEAR = 2001, 2004  # stand-ins for files that name no year
+_EXCEL_1970 = 25569
+
+
+def time_parts(layout: Layout) -> dict[str, int]:
+    """Return the columns of numbers that tell the time or count the rows."""
+    parts: dict[str, int] = {}
+    for column, name in enumerate(layout.names):
+        if layout.kinds[column] != NUMBER or len(layout.names) == 1:
+            continue
+        plain = words(re.sub(r"[(\[].*", "", name) or name)
+        part = next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, plain)), None)
+        if part == "minute" and "hour" not in parts and plain == "min":
+            continue
+        if part == "counter" or (part and plain in ("t", "h")):
+            if column or not all(cell.isdecimal() for cell in layout.cells(column)):
+                continue
+            steps = np.diff(layout.numbers(column))
+            if len(plain) < 2 and not (len(steps) and (steps == 1).mean() > 0.9):
+                continue
+        if part:
+            parts.setdefault("hour" if part == "time" and part in parts else part, column)
+    return parts
+
+
+def chosen_time(layout: Layout, name: str, stamped: list[int]) -> tuple[list[int], dict[str, int]]:
+    """Return the columns of stamps and of numbers that the key time_column stands for."""
+    column = layout.find(name)
+    if layout.kinds[column] == NUMBER:
+        return [], {"time": column}
+    return [column, *(later for later in stamped if later == column + 1)], {}
+
+
+def read_stamps(
+    layout: Layout, stamped: list[int], parts: dict[str, int], order: str | None
+) -> tuple[list[int], Stamps | None]:
+    """Return the columns that were used and their stamps, or None if the file tells no time."""
+    if stamped:
+        return _from_text(layout, stamped, parts, order)
+    if {"month", "day"} <= parts.keys() or "day_of_year" in parts or {"day", "hour"} <= parts.keys():
+        return list(parts.values()), _from_parts(layout, parts)
+    if "time" in parts and (stamps := _from_serial(layout, parts)):
+        return [parts["time"], *([parts["hour"]] if "hour" in parts else [])], stamps
+    for part in ("hour", "time", "minute", "counter"):
+        if part in parts:
+            return [parts[part]], _from_count(layout, parts, part)
+    return [], None
+
+
+def _from_text(
+    layout: Layout, stamped: list[int], parts: dict[str, int], order: str | None
+) -> tuple[list[int], Stamps]:
+    # Of a start and an end the start is taken, and a stated zone before a local clock.
+    def rank(column: int) -> tuple[bool, bool]:
+        return bool(re.search(ENDING, words(layout.names[column]))), "local" in words(layout.names[column])
+
+    stamped = sorted(stamped, key=rank)
+    some = {column: [row[column] for row in layout.rows[:30]] for column in stamped}
+    clocks = [
+        column
+        for column in stamped
+        if any(re.match(r"\d\d?(:\d\d| ?[AaPp]\.?[Mm])", cell) for cell in some[column])
+    ]
+    first = next((column for column in stamped if column not in clocks), clocks[0] if clocks else stamped[0])
+    used, cells = [first], layout.cells(first)
+    if hint := re.search(
+        r"(?i)\b(?:(d)d.(m)m.(y)y|(m)m.(d)d.(y)y)", f"{layout.names[first]} {layout.units[first]}"
+    ):
+        order = order or "".join(filter(None, hint.groups())).casefold()
+    if first in clocks:
+        stamps = parse_stamps(cells, order, layout.at)
+        date = (
+            _from_parts(layout, {part: parts[part] for part in parts.keys() - {"hour", "minute", "time"}})
+            if "day" in parts
+            else None
+        )
+        date = date or (_from_serial(layout, {"time": parts["time"]}) if "time" in parts else None)
+        if date is None:
+            return used, stamps
+        late = np.array([cell.startswith("24") for cell in cells])
+        return used, stamps._replace(
+            seconds=date.seconds + stamps.seconds % DAY + late * DAY, dated=date.dated
+        )
+    # A workbook gives every date a time of 00:00.
+    dates = [re.sub(r"[ T](00?:00(:00)?|12:00(:00)? AM)$", "", cell) for cell in dict.fromkeys(cells)]
+    if any(":" in date for date in dates) or not (clocks or parts.keys() & {"hour", "time"}):
+        return used, parse_stamps(cells, order, layout.at)
+    by_cell = dict(zip(dict.fromkeys(cells), dates, strict=True))
+    if clocks:
+        joined = [
+            f"{by_cell[date]} {time}".strip()
+            for date, time in zip(cells, layout.cells(clocks[0]), strict=True)
+        ]
+        if "" in (times := layout.cells(clocks[0])):
+            raise PetrisimError("this row has no time of day; add it", layout.at(times.index("")))
+        return [first, clocks[0]], parse_stamps(joined, order, layout.at)
+    stamps = parse_stamps([by_cell[cell] for cell in cells], order, layout.at)
+    parts = {"hour": parts.get("time", 0)} | parts
+    return [first, parts["hour"]], _with_hours(stamps, layout, parts)
+
+
+def _values(layout: Layout, column: int, high: float) -> NDArray[np.float64]:
+    values = layout.numbers(column)
+    for row in np.flatnonzero(~((values >= 0) & (values <= high))):
+        cause = f"{quoted(layout.rows[row][column])} in {layout.described(column)} is not a time"
+        raise PetrisimError(
+            f"{cause}; correct it, or set time_column to another column or to 'none'", layout.at(row)
+        )
+    return values
+
+
+def _with_hours(dates: Stamps, layout: Layout, parts: dict[str, int]) -> Stamps:
+    if "hour" not in parts:
+        return dates
+    hours = _values(layout, parts["hour"], 8784)
+    if hours.max() > 25:
+        is_clock = hours.max() <= 2400 and (hours % 100 < 60).all()  # 1330 for 13:30
+        hours = hours // 100 + hours % 100 / 60 if is_clock else (hours - hours[0]) % 24  # of the year
+    elif 0 < hours.max() < 1:  # a workbook's fraction of a day
+        hours = hours * 24
+    minutes = _values(layout, parts["minute"], 60) if "minute" in parts else np.zeros(1)
+    if "minute" in parts and hours.min() == 1 and hours.max() == 24 and minutes.any():
+        hours = hours - 1  # minutes within the hour that ends then
+    seconds = np.rint(hours * 60 + minutes).astype(np.int64) * 60
+    return dates._replace(seconds=dates.seconds + seconds, hour_ending=is_hour_ending(seconds))
+
+
+def _from_parts(layout: Layout, parts: dict[str, int]) -> Stamps:
+    count = len(layout.rows)
+    days = _values(layout, parts["day" if "day" in parts else "day_of_year"], 40000)
+    by_month = "month" in parts and "day" in parts
+    months = _values(layout, parts["month"], 12) if by_month else np.ones(count)
+    leap = ((months == 2) & (days == 29)).any() or days.max() == 366
+    years = _values(layout, parts["year"], 9999) if "year" in parts else np.zeros(count)
+    dated = bool(years.min() >= 1800)
+    if not dated:
+        years = years - years[0] + (LEAP_YEAR if leap else COMMON_YEAR)
+    keys = list(
+        zip(years.astype(int).tolist(), months.astype(int).tolist(), days.astype(int).tolist(), strict=True)
+    )
+    known = {}
+    for year, month, day in dict.fromkeys(keys):
+        number = day_number(year, month, day if by_month else 1)
+        if number is None:
+            cause = (
+                f"there is no day {day} in month {month} of {year}; correct it, or set time_column to 'none'"
+            )
+            raise PetrisimError(cause, layout.at(keys.index((year, month, day))))
+        known[year, month, day] = number if by_month else number + day - int(days.min() > 0)
+    seconds = np.array([known[key] for key in keys], dtype=np.int64) * DAY
+    return _with_hours(Stamps(seconds, note="" if dated else "the file names no year"), layout, parts)
+
+
+def _from_serial(layout: Layout, parts: dict[str, int]) -> Stamps | None:
+    """Read stamps that are single numbers: 2021013118, a workbook's day number, or Unix time."""
+    values = _values(layout, parts["time"], 1e15)
+    cells, low, high = layout.cells(parts["time"]), values.min(), values.max()
+    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d(\d\d){0,2})?", cell) for cell in cells):
+        stamps = parse_stamps(cells, "ymd", layout.at)
+    elif low > 15000 and high < 80000:
+        seconds = (values - _EXCEL_1970) * DAY
+        # Such numbers are often cut to five decimals, which is nearly a second.
+        whole = 60 if len(seconds) < 2 or np.median(abs(np.diff(seconds))) > 55 or "hour" in parts else 1
+        stamps = Stamps(
+            np.rint(seconds / whole).astype(np.int64) * whole, note="stamps are spreadsheet day numbers"
+        )
+    elif low > 1e8 and high < 5e12 and (high < 5e9 or low > 1e11):
+        unix = np.rint(values / (1000 if low > 1e11 else 1)).astype(np.int64)
+        return Stamps(unix, np.zeros_like(unix), note="stamps are Unix time")
+    else:
+        return None
+    if (stamps.seconds % DAY).any():
+        return stamps
+    return _with_hours(stamps, layout, parts)
+
+
+def _from_count(layout: Layout, parts: dict[str, int], part: str) -> Stamps | None:
+    """Read a column that counts hours, minutes or rows from the start of the year."""
+    values = _values(layout, parts[part], 1e8)
+    label = f"{layout.names[parts[part]]} {layout.units[parts[part]]}"
+    if part == "hour":
+        length = HOUR
+        if "minute" in parts:
+            values = values + _values(layout, parts["minute"], 60) / 60
+    elif part == "minute" or re.search(r"\bmin", words(label)):
+        length = 60
+    elif stated := re.search(r"\b(h|hrs?|hours?|s|sec|seconds)\b", words(label)):
+        length = HOUR if stated[1][0] == "h" else 1
+    else:
+        return None
+    seconds = np.rint(values * length / min(length, 60)).astype(np.int64) * min(length, 60)
+    if (back := np.diff(seconds) < -HOUR).any():  # hours of the day, or of each year
+        cycle = -(-int(np.ptp(seconds)) // DAY) * DAY
+        seconds = seconds + cycle * np.concatenate(([0], np.cumsum(back)))
+    return Stamps(seconds, dated=False)

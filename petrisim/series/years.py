@@ -1,0 +1,219 @@
+"""Series as whole years of equal slots on the site's standard time."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from petrisim.errors import Location, PetrisimError
+from petrisim.series import clock
+from petrisim.series.clock import YEAR
+from petrisim.series.doubt import quoted, warn
+from petrisim.series.intervals import Intervals, to_intervals
+from petrisim.series.names import IRRADIANCES
+from petrisim.series.options import faults
+from petrisim.series.reader import Series
+from petrisim.series.stamps import DAY, HOUR, Seconds
+
+_STRAIGHT_FILL = 3 * HOUR
+_MOST_MISSING = 0.25
+
+
+def local_utc_offset(*series: Series) -> float | None:
+    """Return the standard time, in hours east of UTC, on which these series of one site are to be aligned.
+
+    The key `utc_offset` comes first, then what a file states, then, with a warning, the longitude.
+    None means that all of them are on a local clock about which nothing more is known.
+    """
+    keyed = [each for each in series if each._data._options.utc_offset is not None]
+    stated = keyed or [each for each in series if each.utc_offset is not None]
+    for other in stated[1:]:
+        if other.utc_offset != stated[0].utc_offset:
+            cause = f"this file is for UTC{other.utc_offset:+g}"
+            cause += f", but {stated[0].file} for UTC{stated[0].utc_offset:+g}"
+            raise PetrisimError(f"{cause}; set utc_offset to the site's standard time", Location(other.file))
+    if stated:
+        return stated[0].utc_offset
+    for each in series:
+        if each.longitude is not None:
+            hours = round(each.longitude / 15)
+            cause = f"local standard time is taken as UTC{hours:+d}, from the longitude"
+            warn(f"{cause}; set utc_offset if it is not", Location(each.file))
+            return float(hours)
+    on_utc = [each for each in series if not each._data._timeline.is_local]
+    if not on_utc:
+        return None
+    cause = "the stamps are in UTC, and the site's own time is unknown"
+    if len(on_utc) < len(series):
+        raise PetrisimError(f"{cause}; set utc_offset to its hours east of UTC", Location(on_utc[0].file))
+    warn(f"{cause}, so UTC is kept; set utc_offset to change that", Location(on_utc[0].file))
+    return 0.0
+
+
+def whole_years(
+    series: Series, slot_minutes: float = 60, *, utc_offset: float | None = None
+) -> NDArray[np.float64]:
+    """Return a series as years × slots in its `standard_unit`, each year 365 days from 1 January 00:00.
+
+    A slot holds the mean over its interval of local standard time, so energy is kept. To align several
+    series, give each the `utc_offset` that `local_utc_offset` finds for all of them. Gaps up to the series'
+    `max_gap_hours` are filled with a warning; a longer one, or less than a year of data, is an error.
+    """
+    return fit_years(series, slot_minutes, utc_offset, [])
+
+
+def fit_years(
+    series: Series, slot_minutes: float, utc_offset: float | None, notes: list[str]
+) -> NDArray[np.float64]:
+    """Do the work of `whole_years`, and add to `notes` what was done."""
+    slot = round(slot_minutes * 60) if isinstance(slot_minutes, int | float) and 0 < slot_minutes <= 60 else 0
+    if not slot or HOUR % slot or abs(slot - slot_minutes * 60) > 1e-6:
+        raise PetrisimError(f"slot_minutes must divide an hour, as 60, 15 and 10 do, not {slot_minutes!r}")
+    for fault in faults("utc_offset", utc_offset) if utc_offset is not None else ():
+        raise PetrisimError(fault)
+    if utc_offset is None and not series._data._timeline.is_local:
+        utc_offset = local_utc_offset(series)
+    intervals = to_intervals(series, utc_offset, notes)
+    years, begin, phase = _window(series, intervals, notes)
+    span = years * YEAR
+    starts, ends = (np.clip(times - begin, 0, span) for times in (intervals.starts, intervals.ends))
+    inside = ends > starts
+    starts, ends = starts[inside], ends[inside]
+    _check_gaps(series, starts, ends, intervals.rows[inside], span)
+    sums, covered = _resample(starts + phase, ends + phase, intervals.values[inside], slot, span)
+    values = _fill(sums, covered, slot).reshape(years, -1)
+    _check_sense(series, values, slot)
+    return values
+
+
+def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int, int, int]:
+    """Cut leap days out of `intervals`; return the number of years, their start, and its time of year."""
+    timeline, options, place = series._data._timeline, series._data._options, Location(series.file)
+    first, last = int(intervals.starts[0]), int(intervals.ends[-1])
+    # A missing end is a gap like any other, but cannot be most of a year.
+    slack = min(round(options.max_gap_hours * HOUR), YEAR // 2)
+    leap_days = clock.leap_days(first, last)
+    cut = []
+    for day in leap_days:
+        own = day + intervals.calendar_shift
+        left_out = (
+            first < own < last and not ((intervals.starts >= own) & (intervals.starts < own + DAY)).any()
+        )
+        cut.append(own if left_out else day)
+    length = int(np.diff(clock.cut_out(np.array([first, last]), cut))[0])
+    years = (length + slack) // YEAR
+    runs_on = last - first >= YEAR and (last - first) % YEAR == 0 and length < last - first
+    if cut == leap_days and (runs_on or (last - first + slack) // YEAR > years):
+        if timeline.dated:
+            notes.append("29 February is kept, since the file has 365 days with it")
+        years, length, cut = (last - first + slack) // YEAR, last - first, []
+    elif length < last - first:
+        notes.append("29 February is left out")
+    # Without dates there is no telling which rows are lacking or spare.
+    assert timeline.seconds is not None and timeline.step is not None
+    written = int(np.ptp(timeline.seconds)) + timeline.step
+    if not years or (not timeline.dated and written % YEAR and written != YEAR + DAY):
+        dates = (
+            f" from {clock.moment(first):%Y-%m-%d} to {clock.moment(last - 1):%Y-%m-%d}"
+            if timeline.dated
+            else ""
+        )
+        cause = f"the {length / DAY:.4g} days of values{dates} do not cover"
+        cause += " whole years" if years else " a year"
+        fix = "raise max_gap_hours if little is missing" if timeline.dated else "check step_minutes"
+        raise PetrisimError(f"{cause}; give 365 days, or {fix}", place)
+    intervals.starts, intervals.ends = (
+        clock.cut_out(intervals.starts, cut),
+        clock.cut_out(intervals.ends, cut),
+    )
+    begin = int(intervals.starts[0])
+    phase = (begin - clock.new_year(clock.moment(first).year)) % YEAR
+    if length - (YEAR - phase) % YEAR >= years * YEAR:  # calendar years are there, so nothing need be moved
+        begin, phase = begin + (YEAR - phase) % YEAR, 0
+    elif phase > YEAR - 2 * DAY:  # a few hours before New Year belong at the end
+        phase += (years - 1) * YEAR
+    if 2 * DAY < phase < YEAR - 2 * DAY:
+        notes.append(
+            f"the values begin on {clock.moment(first):%Y-%m-%d}; their last part is moved to January"
+        )
+    if (spare := length - years * YEAR) >= DAY:
+        warn(f"{spare / DAY:.4g} days beyond {years} whole year{'s' * (years > 1)} are left out", place)
+    return years, begin, phase
+
+
+def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: NDArray[np.intp], span: int) -> None:
+    layout, limit = series._data._layout, series._data._options.max_gap_hours
+    name = f"column {quoted(series.column)}"
+    if not len(starts):
+        raise PetrisimError(f"{name} has no values within a whole year", layout.at())
+    gaps = np.append(starts[1:], starts[0] + span) - ends
+    longest, total = int(gaps.argmax()), int(gaps[gaps > 0].sum())
+    hours, place = gaps[longest] / HOUR, layout.at(rows[longest])
+    if hours > limit:
+        cause = f"{name} has no values for {hours:.4g} hours after this row"
+        raise PetrisimError(
+            f"{cause}; supply them, or raise max_gap_hours from {limit:g} to have them filled", place
+        )
+    if total > max(_MOST_MISSING * span, limit * HOUR):
+        cause = f"{name} has no values for {total / span:.0%} of the time, which is too much to fill"
+        raise PetrisimError(f"{cause}; supply them, or raise max_gap_hours to {-(-total // HOUR)}", place)
+    if total:
+        count = int((gaps > 0).sum())
+        cause = f"{count:,} gap{'s' * (count > 1)} in {name} filled, {total / HOUR:.4g} h in all"
+        warn(f"{cause}; the longest, {hours:.4g} h, follows this row", place)
+
+
+def _resample(
+    starts: Seconds, ends: Seconds, values: NDArray[np.float64], slot: int, span: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return each slot's sum of value × share of the slot, and the share covered. Time wraps round `span`."""
+    edges = np.unique(np.concatenate((starts, ends, np.arange(starts[0] // slot * slot, ends[-1], slot))))
+    source = np.searchsorted(starts, edges[:-1], side="right") - 1
+    seconds = np.where((source >= 0) & (edges[:-1] < ends[source]), np.diff(edges), 0)
+    slots, count = edges[:-1] % span // slot, span // slot
+    sums = np.bincount(slots, values[source] * (seconds / slot), count).astype(np.float64)
+    return sums, np.bincount(slots, seconds, count) / slot
+
+
+def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) -> NDArray[np.float64]:
+    """Fill short gaps along a straight line, and longer ones from the same time on the nearest days."""
+    known, empty = np.flatnonzero(covered > 0), np.flatnonzero(covered == 0)
+    values = sums / np.where(covered > 0, covered, 1)
+    if not len(empty):
+        return values
+    count, per_day = len(values), DAY // slot
+    values[empty] = np.interp(empty, known, values[known], period=count)
+    after = np.searchsorted(known, empty)
+    long = empty[(known[after % len(known)] - known[after - 1] - 1) % count * slot > _STRAIGHT_FILL]
+    for time in np.unique(long % per_day):
+        others, wanted = known[known % per_day == time], long[long % per_day == time]
+        if len(others):
+            values[wanted] = np.interp(wanted, others, values[others], period=count)
+    return values
+
+
+def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None:
+    """Speak up about what was assumed and could not be checked, and about what looks wrong."""
+    timeline, place = series._data._timeline, Location(series.file)
+    name, minutes = f"column {quoted(series.column)}", series.step_minutes or 0
+    if timeline.step_is_guess:
+        years = round(60 / minutes)
+        cause = f"{series.rows:,} rows without stamps may be one year in steps of {minutes:g} minutes"
+        cause += f" or {years} hourly years"
+        rhythm = abs(np.fft.rfft(np.nan_to_num(series.values - series.mean)))
+        if rhythm[round(series.rows / 24)] > rhythm[round(series.rows / 24 / years)]:
+            raise PetrisimError(f"{cause}; set step_minutes to {minutes:g} or 60", place)
+        warn(f"{cause}; the first is taken, and step_minutes settles it", place)
+    if minutes > 60 and series.standard_name != "flow":
+        if minutes > 1440 or (minutes > 180 and series.standard_name in IRRADIANCES):
+            raise PetrisimError(f"a step of {minutes / 60:g} hours is too coarse; give hourly values", place)
+        warn(f"each value is held for its step of {minutes / 60:g} hours, which hides the peaks", place)
+    if series.unit_assumed and series.standard_name not in (*IRRADIANCES, "temp_air"):
+        warn(f"{name} has no unit and is taken as {series.unit}; set unit to confirm or change that", place)
+    if series.standard_name == "ghi":
+        day = values.reshape(-1, DAY // slot).mean(axis=0)
+        turn = (day * np.exp(2j * np.pi * (np.arange(len(day)) + 0.5) / len(day))).sum()
+        noon = np.angle(turn) / np.pi * 12 % 24
+        if abs(turn) > day.sum() / 4 and not 10.5 < noon < 14.5:
+            cause = f"the sun in {name} is highest at about {int(noon):02}:{int(noon % 1 * 60):02} local time"
+            warn(f"{cause}; check time_zone and utc_offset", place)
