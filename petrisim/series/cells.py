@@ -15,7 +15,7 @@ from typing import TypeVar
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import PathLike, marked_encoding, read_bytes
 from petrisim.series.doubt import doubt, listed, quoted
-from petrisim.series.numbers import NUMBER, STAMP, kind
+from petrisim.series.numbers import EMPTY, NUMBER, STAMP, kind
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -48,6 +48,11 @@ class Grid:
 def spread(items: Sequence[Item], count: int = 120) -> Sequence[Item]:
     """Return about `count` items from all over a sequence."""
     return items[:: (len(items) // count) | 1]
+
+
+def is_comment(row: list[str]) -> bool:
+    """Whether a row is a remark or a code fence."""
+    return row[0].startswith(("#", "//", "%", "```")) and kind(row[0]) != EMPTY
 
 
 def read_grid(
@@ -132,6 +137,12 @@ def _cells(file: str, lines: Sequence[str], delimiter: str) -> list[list[str]]:
     """Return one row for each line. A quoted cell that spans lines leaves the later ones empty."""
     if delimiter == " ":
         return _spaced_cells(lines)
+    text = "\n".join(lines)
+    if '"' not in text:
+        padding = {f" {delimiter}", f"{delimiter} ", "\t", "\f"} - {delimiter}
+        if text.isascii() and not any(sign in text for sign in padding):
+            return [line.strip(" ").split(delimiter) for line in lines]
+        return [list(map(str.strip, line.split(delimiter))) for line in lines]
     rows: list[list[str]] = []
     while len(rows) < len(lines):
         line = lines[len(rows)]
@@ -175,20 +186,17 @@ def _find_delimiter(lines: Sequence[str]) -> str:
     scores = {}
     for delimiter in DELIMITERS:
         rows = (_cells("", [line], delimiter)[0] for line in sample if delimiter in line)
-        scores[delimiter] = sum(
-            len(row) > 1 and any(kind(cell) in (NUMBER, STAMP) for cell in row) for row in rows
-        )
-    if (
-        not scores[","]
-        and sum(kind(line.strip()) == NUMBER and not _has_gap(line) for line in sample) > scores[" "]
-    ):
+        scores[delimiter] = sum(len(row) > 1 and any(map(_is_whole_value, row)) for row in rows)
+    lone_numbers = sum(kind(line.strip()) == NUMBER and " " not in line.strip() for line in sample)
+    if not scores[","] and lone_numbers > scores[" "]:
         return ","
     best = max(scores.values())
     return next((delimiter for delimiter, score in scores.items() if score > best / 2), ",")
 
 
-def _has_gap(line: str) -> bool:
-    return " " in line.strip()
+def _is_whole_value(cell: str) -> bool:
+    held = kind(cell)
+    return held == NUMBER or (held == STAMP and not re.search(r"[;\t|]|,[^\d\s]|,\S.*,", cell))
 
 
 def _read_workbook(file: str, content: bytes, sheet: str | int | None, wanted: str | None) -> Grid:

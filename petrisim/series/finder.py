@@ -5,21 +5,17 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-import numpy as np
-
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
-from petrisim.series import numbers
-from petrisim.series.cells import Grid, read_grid, spread
-from petrisim.series.doubt import doubt, quoted
+from petrisim.series.cells import Grid, is_comment, read_grid, spread
+from petrisim.series.doubt import quoted
 from petrisim.series.layout import Layout
+from petrisim.series.lone_column import join_split_numbers
 from petrisim.series.numbers import EMPTY, NUMBER, STAMP, TEXT, kind
 from petrisim.series.units import is_unit_label, split_unit
 
-_SUMMARY = (
-    r"(?i)(grand |sub-?|annual |monthly |daily )?"
-    r"(totals?|totale|sum|summe|somme|suma|gesamt|average|avg|mean|max(imum)?|min(imum)?|count)\b"
-)
+_TOTAL = r"(?i)(grand |sub-?|annual |monthly |daily )?(totals?|totale|sum|summe|somme|suma|gesamt)\b"
+_SUMMARY = _TOTAL + r"|(average|avg|mean|max(imum)?|min(imum)?|count)\b"
 
 
 def read_layout(
@@ -35,7 +31,7 @@ def read_layout(
     """Read a file and find its table. With `matrix`, lines such as "1,5" are two cells and not one number."""
     grid = read_grid(path, encoding, delimiter, sheet, wanted)
     if delimiter is None:
-        _join_split_numbers(grid, decimal, matrix)
+        join_split_numbers(grid, decimal, matrix)
     _drop_margins(grid)
     return _Finder(grid).layout(decimal)
 
@@ -48,57 +44,10 @@ def _filled(row: list[str]) -> int:
     return length
 
 
-def is_comment(row: list[str]) -> bool:
-    """Whether a row is a remark or a code fence."""
-    return row[0].startswith(("#", "//", "%", "```")) and kind(row[0]) != EMPTY
-
-
 def _drop_margins(grid: Grid) -> None:
     """Remove the empty columns to the left of a table."""
     while grid.rows and not any(row[0] for row in grid.rows):
         grid.rows = [row[1:] for row in grid.rows]
-
-
-def _join_split_numbers(grid: Grid, decimal: str | None, matrix: bool) -> None:
-    """Undo the split of a lone column of numbers such as 1,5 or 1 453 at their own separators."""
-    mark = grid.delimiter
-    if mark not in (",", " "):
-        return
-    first = next((position for position, row in enumerate(grid.rows) if kind(row[0]) == NUMBER), None)
-    if first is None:
-        return
-    split = []
-    for row in grid.rows[first:]:
-        if len(row) > 1 and kind(row[0]) == NUMBER:
-            if len(row) > 3 or numbers.parse([mark.join(row)], ".")[1] == numbers.parse(
-                [mark.join(row)], ","
-            )[1] == [0]:
-                return
-            split.append(row)
-    above = [row for row in grid.rows[:first] if not is_comment(row)]
-    if not split or (above and len(above[-1]) == len(split[0]) and decimal != mark):
-        return
-    if mark == "," and any(row[1] == "" or len(row) > 2 for row in split) and not above:
-        return
-    place = Location(grid.file, grid.lines[grid.rows.index(split[0])])
-    cause = f"{quoted(mark.join(split[0]))} may be one number or two columns"
-    by_editing = "give each column a name, and write numbers with a decimal point and no thousands separator"
-    if matrix:
-        if above:
-            raise doubt(cause, "", by_editing, place)
-        return
-    if decimal != mark:
-        leading = [row[0] for row in split]
-        counting = len(split) > 2 and all(cell.isdecimal() and len(cell) < 10 for cell in leading)
-        counting = counting and set(np.diff([int(cell) for cell in leading])) <= {1, -23}
-        if counting and not above:
-            return
-        ragged = len(split) < sum(kind(row[0]) == NUMBER for row in grid.rows[first:])
-        if counting or not (above or ragged or any(re.match(r"0\d", row[1]) for row in split)):
-            by_key = f"set {'decimal' if mark == ',' else 'delimiter'} to ',' for one number, or delimiter to"
-            raise doubt(cause, f"{by_key} '{mark}' for two columns", by_editing, place)
-    grid.rows = [[mark.join(row)] for row in grid.rows]
-    grid.delimiter = ""
 
 
 class _Finder:
@@ -117,7 +66,7 @@ class _Finder:
         # In a short file the preamble may outnumber the data, so the later rows decide.
         later = sample[len(sample) // 2 :]
         leading = Counter(row[0] for row in later).most_common(1)[0][0]
-        sample = later if len(later) > 7 else [row for row in sample if row[0] == leading]
+        sample = later if len(later) > 7 else [row for row in sample if row[0] in (leading, EMPTY)]
         self.width = Counter(map(len, sample)).most_common(1)[0][0]
         self.kinds = []
         for column in range(self.width):
@@ -133,14 +82,14 @@ class _Finder:
 
     def is_data(self, row: list[str]) -> bool:
         """Whether a row holds a stamp or a number where most rows hold their first."""
-        if self.key and (is_comment(row) or re.match(_SUMMARY, row[0])):
+        if self.key and (is_comment(row) or re.match(_TOTAL, row[0])):
             return False
         return self.key_kind(row) == self.kinds[self.key]
 
     def is_names(self, row: list[str]) -> bool:
         """Whether a row has text over most columns of values."""
         named = sum(kind(row[column]) == TEXT for column in self.valued if column < len(row))
-        return named > len(self.valued) / 2 or (named > 0 and not row[self.key : self.key + 1] > [""])
+        return named > len(self.valued) / 2 or (named > 0 and self.key_kind(row) == EMPTY)
 
     def is_damaged_data(self, row: list[str], above: list[str] | None) -> bool:
         """Whether a row just before the data belongs to it, though its first cell is empty or mistyped."""
@@ -148,6 +97,10 @@ class _Finder:
             return False
         held = [kind(row[column]) for column in self.valued if column < len(row)]
         key = row[self.key] if self.key < len(row) else ""
+        if self.width == 1 and re.fullmatch(r"(?i)[-+]?inf(inity)?|\D{1,8}\d+[.,]\d+", key):
+            return True
+        if self.width == 1 and above and re.fullmatch(r"\D{1,8} (?!(19|20)\d\d$)\d+", key):
+            return True
         if held and TEXT not in held and len(row) >= self.width:
             return not self.stamped or NUMBER in held
         if re.fullmatch(r"[-+.,\d]*\d[-+.,\d]*.?[-+.,\d]*", key) and (len(held) == 1 or NUMBER in held):
@@ -157,14 +110,15 @@ class _Finder:
 
     def is_units(self, row: list[str]) -> bool:
         cells = [row[column] for column in self.valued if column < len(row) and self.kinds[column] == NUMBER]
+        if self.width > 1 and self.key_kind(row) != self.kinds[self.key] and set(cells) == {"-"}:
+            return True
         cells = [cell for cell in cells if cell]
         labels = [cell for cell in cells if is_unit_label(cell)]
         return len(labels) >= len(cells) / 2 and any(kind(cell) == TEXT for cell in labels)
 
     def is_rule(self, row: list[str]) -> bool:
-        return re.fullmatch(r"[-=_+:| ]{3,}", "".join(row)) is not None and (
-            self.width > 1 or len(row[0]) > 3
-        )
+        longest_dash = 3 if self.width == 1 else 2  # up to this, dashes mean "no value"
+        return max(map(len, row)) > longest_dash and re.fullmatch(r"[-=_+:| ]+", "".join(row)) is not None
 
     def first_row(self) -> int:
         def is_full(row: list[str]) -> bool:
@@ -192,7 +146,8 @@ class _Finder:
         while first and not self.is_rule(row := rows[first - 1]):
             if not (self.is_data(row) or self.is_damaged_data(row, rows[first - 2] if first > 1 else None)):
                 break
-            if self.stamped and self.is_names(row) and len(self.valued) > 2:
+            names_after_a_date = self.stamped and self.is_names(row) and len(self.valued) > 2
+            if names_after_a_date and (first < 2 or not self.is_names(rows[first - 2])):
                 break
             first -= 1
         return first
@@ -224,11 +179,12 @@ class _Finder:
         last = next(
             position for position in range(len(rows) - 1, first - 1, -1) if self.is_data(rows[position])
         )
+        once_a_day = last > first and self.key_kind(rows[last - 1]) == EMPTY
         while last + 1 < len(rows):
             row = rows[last + 1]
             text = next(cell for cell in row if cell)
             if self.stamped:
-                closes = not text[0].isdigit() or not row[self.key : self.key + 1] > [""]
+                closes = not text[0].isdigit() or (self.key_kind(row) == EMPTY and not once_a_day)
             else:
                 prose = kind(text) == TEXT and re.search(r"[^\W\d]{2}.*[ :]", " ".join(row).strip())
                 closes = lines[last + 1] > lines[last] + 1 and kind(text) == TEXT
@@ -253,7 +209,8 @@ class _Finder:
             # A leading digit is enough here: each cell is checked when its column is read.
             plain = len(row) > key and row[key][:1].isdigit() and not (key and row[0][:1].isalpha())
             if not plain and not self.is_data(row):
-                if is_comment(row) or tuple(map(str.casefold, row)) in repeats or self.is_rule(row):
+                remark = is_comment(row) and not re.fullmatch("##+", row[0])  # a cell that was too narrow
+                if remark or tuple(map(str.casefold, row)) in repeats or self.is_rule(row):
                     continue
                 if stamped and self.width > 1 and self.is_names(row) and _filled(row) >= _filled(names):
                     cause = (
@@ -279,6 +236,12 @@ class _Finder:
             found.lines.append(line)
         if not found.rows:
             raise PetrisimError("this file holds no rows of numbers", Location(grid.file))
+        self.name_columns(found, names, units)
+        return found
+
+    def name_columns(self, found: Layout, names: list[str], units: list[str]) -> None:
+        """Drop the empty columns on the right, and give each of the others its name, unit and kind."""
+        width = len(found.rows[0])
         while (
             width > 1 and not any(names[width - 1 : width]) and not any(row[width - 1] for row in found.rows)
         ):
@@ -288,8 +251,6 @@ class _Finder:
         found.names, found.units = (names + [""] * width)[:width], (units + [""] * width)[:width]
         found.kinds = (self.kinds + [EMPTY] * width)[:width]
         for column in range(width):
-            if found.kinds[column] == EMPTY and any(
-                kind(cell) == NUMBER for cell in set(found.cells(column))
-            ):
-                found.kinds[column] = NUMBER
-        return found
+            if found.kinds[column] == EMPTY:  # the sample may have missed the few cells that are filled
+                held = set(map(kind, set(found.cells(column))))
+                found.kinds[column] = next((each for each in (NUMBER, STAMP) if each in held), EMPTY)

@@ -50,7 +50,9 @@ class Layout:
         """Return the empty lines inside a lone column, each of which may stand for a missing value."""
         if len(self.names) > 1 or set(np.diff(self.lines)) == {2}:
             return []
-        return sorted(set(range(self.lines[0], self.lines[-1])) - set(self.grid.lines))
+        if self.lines[-1] - (self.header_line or self.lines[0] - 1) == len(self.lines):
+            return []
+        return sorted(set(range(self.header_line or self.lines[0], self.lines[-1])) - set(self.grid.lines))
 
     def namesakes(self, name: str) -> list[int]:
         """Return the columns with this name, in any letter case and with or without its unit, or number."""

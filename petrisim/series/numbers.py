@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 EMPTY, NUMBER, STAMP, TEXT = "empty", "number", "stamp", "text"
 
 _NO_VALUE = re.compile(
-    r"|[-–—?*.]+|-?nan|n/?a|n\.a\.?|n/e|n/d|null|none|missing|no ?data|#n/a|#nv|#[a-z/0]+[!?]|<na>|\\n", re.I
+    r"|[-–—?*.]+|-?nan|n/?a|n\.a\.?|n/e|n/d|null|none|missing|no ?data|#n/[ad]|#nv|#[a-z/0]+[!?]|<na>|\\n",
+    re.I,
 )
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _STAMP = re.compile(
     r"\d:\d\d|^\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![\d,])|^\d{8}T\d\d|^\d\d? ?[ap]\.?m\.?$|^\d{4}年", re.I
 )
-_NAMED_DATE = re.compile(
-    r"(?:\w+,? )?(?:\d\d?\w{0,2}[-/. ]+[^\W\d]{3,9}|[^\W\d]{3,9}[-/. ]+\d\d?\w{0,2})[-/., ]+\d{2,4}"
-)
+_DAY, _MONTH = r"\d\d?[a-z]{0,2}", r"[^\W\d]{3,9}"
+_NAMED_DATE = rf"(?:\w+,? )?(?:{_DAY}[-/. ]+{_MONTH}|{_MONTH}[-/. ]+{_DAY})[-/., ]+\d\d(?:\d\d)?"
 _WORD = re.compile(r"[^\W\d]{3,}")
 _WITH_UNIT = re.compile(r"(.*\d) ?([kMG]?Wh?(?:/m[2²])?|m/s|km/h|mph|kn|kts?|° ?[CF]|m[3³]/s)")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "．": "."})
@@ -38,7 +38,7 @@ def kind(cell: str) -> str:
         return TEXT if prose else STAMP
     if _NUMBER.fullmatch(_bare(cell)):
         return NUMBER
-    return STAMP if _NAMED_DATE.fullmatch(cell) and month_number(cell) else TEXT
+    return STAMP if month_number(cell) and re.fullmatch(_NAMED_DATE, cell) else TEXT
 
 
 _MONTHS = "jan|ene|gen feb|fév|fev mar|mär|mrz|mrt apr|avr|abr may|mai|mei|mag jun|juin|giu jul|juil|lug"
@@ -56,7 +56,8 @@ def month_number(text: str) -> int:
 
 def units_in(cells: Iterable[str]) -> set[str]:
     """Return the units that stand after numbers, as in "12.5 kW"."""
-    return {found[2] for cell in cells if not cell[-1:].isdigit() and (found := _WITH_UNIT.fullmatch(cell))}
+    lettered = (cell for cell in cells if cell.strip("0123456789.,-"))
+    return {found[2] for cell in lettered if (found := _WITH_UNIT.fullmatch(cell))}
 
 
 def shown_marks(cells: Iterable[str]) -> set[str]:

@@ -84,13 +84,13 @@ class Series:
 
     @property
     def standard_unit(self) -> str | None:
-        """The unit of `whole_years`: kW, m/s, W/m2, °C or m3/s, or `unit` if that converts to none of them."""
+        """The unit of `whole_years`: kW, m/s, W/m2, °C or m3/s, or else `unit` as it is."""
         known = find_unit(self.unit or "")
         return known.standard if known else self.unit
 
 
 class DataFile:
-    """A file that is parsed once and gives any of its columns. `options` are those of `ReadOptions`."""
+    """A file that is parsed once and gives any column. `options` are those of `ReadOptions`."""
 
     def __init__(self, path: PathLike, **options: Any) -> None:
         self._options = checked = checked_options(options, Location(str(path)))
@@ -280,7 +280,7 @@ def written_unit(layout: Layout, column: int) -> str:
 
 def _unit_nearby(layout: Layout, standard: str) -> str | None:
     """Return a unit other than the standard one that a title, a footer or a column of text mentions."""
-    text = " ".join(cell for row in (*layout.preamble, layout.rows[0], *layout.footer) for cell in row)
+    text = ", ".join(cell for row in (*layout.preamble, layout.rows[0], *layout.footer) for cell in row)
     for word in re.findall(r"(?<![\w/°])(?<!\d )[^\W\d][\w/]+", text):
         if (unit := find_unit(word)) and unit.standard == standard != unit.name:
             return word
@@ -316,7 +316,7 @@ def settled_unit(
 def _sentinels(values: NDArray[np.float64], standard_name: str | None) -> list[float]:
     """Return the usual codes for "missing" that lie far from the other values: 999 kW may be real."""
     others = values[~np.isin(values, _LOW_CODES + _HIGH_CODES) & ~np.isnan(values)]
-    low, high = (others.min(), others.max()) if len(others) else (0, np.inf)
+    low, high = (float(others.min()), float(others.max())) if len(others) else (0, np.inf)
     codes = [code for code in _LOW_CODES if code < 2 * low]
     if standard_name in ("wind_speed", "temp_air"):
         return codes + [code for code in _HIGH_CODES if code > 1.5 * high]
@@ -340,6 +340,10 @@ def _layout_notes(layout: Layout) -> list[str]:
     if layout.short:
         cause = f"this row has too few cells, so its last ones count as missing ({len(layout.short)} in all)"
         warn(cause, layout.at(layout.short[0]))
+    if layout.header_line and layout.rows[0] == ["-"] and len(layout.rows) > 1 and len(layout.rows) % 24:
+        warn("this dash is taken as 'no unit' and left out; write NaN for a missing value", layout.at(0))
+        layout.header_line = layout.lines[0]
+        del layout.rows[0], layout.lines[0]
     if empty := layout.empty_lines():
         if any((len(layout.rows) + len(empty)) % hours == 0 for hours in (8760, 8784)):
             cells = dict(zip(layout.lines, layout.rows, strict=True)) | {line: [""] for line in empty}

@@ -64,6 +64,8 @@ def parse_stamps(cells: Sequence[str], date_order: str | None, at: Place) -> Sta
     dates, times, intervals = [], [], False
     patterns = [re.compile(pattern) for pattern in _STAMP]
     for cell in cells:
+        if not cell.isascii():
+            cell = " ".join(cell.split())  # no-break spaces
         if len(cell) > 19 and (
             interval := re.fullmatch(r"(.*?\d:\d\d.*?)(?: [-–] | to |/)(.*\d:\d\d.*)", cell[:99])
         ):
@@ -145,6 +147,8 @@ def _date(text: str, order: str) -> int | None:
     if len(digits) == 1 and len(digits[0]) in (6, 8):
         digits = [digits[0][:-4], digits[0][-4:-2], digits[0][-2:]]
         order = "ymd"
+    elif len(digits) == 1 and (month := month_number(text)):
+        digits, order = [digits[0], str(month), "2001"], "dmy"
     elif len(digits) == 2 and (month := month_number(text)):
         digits, order = [digits[0], str(month), digits[1]], "ymd" if order == "ymd" else "dmy"
     elif len(digits) == 2 and re.fullmatch(r"\d\d?/\d\d?", text) and order != "ymd":

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
+from petrisim.series.cells import is_comment
 from petrisim.series.doubt import Doubt, quoted
-from petrisim.series.finder import is_comment, read_layout
+from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.numbers import NUMBER, kind
 
@@ -41,8 +42,8 @@ def _check_rows(layout: Layout, whole: bool) -> None:
         raise PetrisimError("this line is empty; write its value or remove it", Location(file, line))
     above = layout.preamble[-1] if layout.preamble and layout.header_line - 1 in layout.grid.lines else []
     if whole and sum(map(bool, above)) == len(layout.names) and not is_comment(above):
-        cause = f"{quoted(layout.names[0])} is not a number, and there are names above it; correct it or choose a column"
-        raise PetrisimError(cause, Location(file, layout.header_line))
+        cause = f"{quoted(layout.names[0])} is not a number, and there are names above it"
+        raise PetrisimError(f"{cause}; correct it or choose a column", Location(file, layout.header_line))
     if whole and NUMBER in map(kind, layout.names):
         text = next((name for name in layout.names if kind(name) != NUMBER), "")
         cause = (

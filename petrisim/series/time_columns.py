@@ -11,7 +11,7 @@ from petrisim.errors import PetrisimError
 from petrisim.series.doubt import quoted
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
-from petrisim.series.numbers import NUMBER
+from petrisim.series.numbers import NUMBER, TEXT, month_number
 from petrisim.series.stamps import DAY, HOUR, Stamps, day_number, is_hour_ending, parse_stamps
 
 _PARTS = {
@@ -21,7 +21,10 @@ _PARTS = {
     "day_of_year": "doy|day of year|julian day",
     "hour": r"(hours?|hrs?|hh?|he|stunde|heure|hora)( (end(ing)?|beginning|of( the)? (day|year)|no))?",
     "minute": "minutes?|min|mi|mn",
-    "time": r"(local |unix )?(date|time|date ?time|time ?stamp|epoch|datum|zeit|fecha|t)( .*)?",
+    "second": "seconds?|sec",
+    "time": r"t|yyyymmdd\w*|(local |unix |utc |mess )?"
+    r"(date|time|date ?time|time ?stamp|epoch|datum|zeit|fecha)"
+    r"( (utc|gmt|local|start|end|h|hours?|min|minutes|s|ms))?",
     "counter": "|index|no|nr|n|id|row|record|step|time ?step|slot|period|interval|unnamed 0",
 }
 ENDING = r"\b(end|ending|ende|he|bis|fin|to)\b"
@@ -33,6 +36,9 @@ def time_parts(layout: Layout) -> dict[str, int]:
     """Return the columns of numbers that tell the time or count the rows."""
     parts: dict[str, int] = {}
     for column, name in enumerate(layout.names):
+        month_in_words = layout.kinds[column] == TEXT and re.fullmatch(_PARTS["month"], words(name))
+        if month_in_words and all(map(month_number, set(layout.cells(column)))):
+            parts.setdefault("month", column)
         if layout.kinds[column] != NUMBER or len(layout.names) == 1:
             continue
         plain = words(re.sub(r"[(\[].*", "", name) or name)
@@ -90,6 +96,12 @@ def _from_text(
     ]
     first = next((column for column in stamped if column not in clocks), clocks[0] if clocks else stamped[0])
     used, cells = [first], layout.cells(first)
+    for other in stamped:
+        if layout.names[other] == layout.names[first] != "" and layout.cells(other) != cells:
+            cause = (
+                f"columns {first + 1} and {other + 1} hold different stamps; set time_column to one number"
+            )
+            raise PetrisimError(cause, layout.at())
     if hint := re.search(
         r"(?i)\b(?:(d)d.(m)m.(y)y|(m)m.(d)d.(y)y)", f"{layout.names[first]} {layout.units[first]}"
     ):
@@ -111,8 +123,10 @@ def _from_text(
     # A workbook gives every date a time of 00:00.
     dates = [re.sub(r"[ T](00?:00(:00)?|12:00(:00)? AM)$", "", cell) for cell in dict.fromkeys(cells)]
     if any(":" in date for date in dates) or not (clocks or parts.keys() & {"hour", "time"}):
-        return used, parse_stamps(cells, order, layout.at)
+        return used, _spread_over_days(parse_stamps(cells, order, layout.at))
     by_cell = dict(zip(dict.fromkeys(cells), dates, strict=True))
+    for row in range(1, len(cells)):
+        cells[row] = cells[row] or cells[row - 1]  # a date may stand once for its day
     if clocks:
         joined = [
             f"{by_cell[date]} {time}".strip()
@@ -126,7 +140,24 @@ def _from_text(
     return [first, parts["hour"]], _with_hours(stamps, layout, parts)
 
 
+def _spread_over_days(stamps: Stamps) -> Stamps:
+    """Give times to rows that have only a date, if each day has enough of them for 23 to 25 hours."""
+    days = stamps.seconds
+    if (days % DAY).any() or (np.diff(days) < 0).any():
+        return stamps
+    _, firsts, counts = np.unique(days, return_index=True, return_counts=True)
+    usual = int(np.median(counts))
+    if usual % 24 or DAY % usual or not np.isin(counts, (usual * 23 // 24, usual, usual * 25 // 24)).all():
+        return stamps
+    within = (np.arange(len(days)) - np.repeat(firsts, counts)) * (DAY // usual)
+    return stamps._replace(
+        seconds=days + within, note=f"the {usual} rows of each date are spread over its day"
+    )
+
+
 def _values(layout: Layout, column: int, high: float) -> NDArray[np.float64]:
+    if layout.kinds[column] == TEXT:
+        return np.array([month_number(cell) for cell in layout.cells(column)], dtype=np.float64)
     values = layout.numbers(column)
     for row in np.flatnonzero(~((values >= 0) & (values <= high))):
         cause = f"{quoted(layout.rows[row][column])} in {layout.described(column)} is not a time"
@@ -149,6 +180,8 @@ def _with_hours(dates: Stamps, layout: Layout, parts: dict[str, int]) -> Stamps:
     if "minute" in parts and hours.min() == 1 and hours.max() == 24 and minutes.any():
         hours = hours - 1  # minutes within the hour that ends then
     seconds = np.rint(hours * 60 + minutes).astype(np.int64) * 60
+    if "second" in parts and "minute" in parts:
+        seconds += np.rint(_values(layout, parts["second"], 60)).astype(np.int64)
     return dates._replace(seconds=dates.seconds + seconds, hour_ending=is_hour_ending(seconds))
 
 

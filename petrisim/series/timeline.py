@@ -103,7 +103,7 @@ def _find_step(found: Timeline, seconds: Seconds, layout: Layout) -> None:
 
 
 def _stamp_place(stamps: Stamps, step: int | None, source: Source, label: str) -> str:
-    if stamps.intervals or not step:
+    if stamps.intervals or not step or len(stamps.seconds) < 2:
         return "start"
     if source.stamp_at:
         return source.stamp_at

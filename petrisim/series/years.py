@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numbers import Real
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -66,7 +68,7 @@ def fit_years(
     series: Series, slot_minutes: float, utc_offset: float | None, notes: list[str]
 ) -> NDArray[np.float64]:
     """Do the work of `whole_years`, and add to `notes` what was done."""
-    slot = round(slot_minutes * 60) if isinstance(slot_minutes, int | float) and 0 < slot_minutes <= 60 else 0
+    slot = round(slot_minutes * 60) if isinstance(slot_minutes, Real) and 0 < slot_minutes <= 60 else 0
     if not slot or HOUR % slot or abs(slot - slot_minutes * 60) > 1e-6:
         raise PetrisimError(f"slot_minutes must divide an hour, as 60, 15 and 10 do, not {slot_minutes!r}")
     for fault in faults("utc_offset", utc_offset) if utc_offset is not None else ():

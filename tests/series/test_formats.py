@@ -220,7 +220,7 @@ def test_public_files_give_their_manifest(entry):
 @public
 def test_ouessant_is_one_year_in_file_order():
     path = PUBLIC / "ouessant-2016.csv"
-    frame, data = pd.read_csv(path, skiprows=1, float_precision="round_trip"), DataFile(path)
+    frame, data = pd.read_csv(path, skiprows=1), DataFile(path)
     for column, unit in {"Load": "kW", "Ppv1k": None, "Temp": None, "Wind": "m/s"}.items():
         np.testing.assert_array_equal(whole_years(data.series(column, unit=unit)), [frame[column]])
 

@@ -9,7 +9,8 @@ from petrisim.series import read_power_curve, read_series, read_table
 from petrisim.series.summary import describe, summarise
 
 SEEDS = [
-    "Title\ntime,Load (kW),Wind\n,kW,m/s\n2021-01-01 00:00,1.5,3\n2021-01-01 01:00,2,4\n2021-12-31 23:00,3,5\nTotal,6,\n",
+    "Title\ntime,Load (kW),Wind\n,kW,m/s\n"
+    "2021-01-01 00:00,1.5,3\n2021-01-01 01:00,2,4\n2021-12-31 23:00,3,5\nTotal,6,\n",
     "Datum;Zeit;Last [MW]\n13.01.2021;00:00 - 01:00;1,5\n13.01.2021;01:00 - 02:00;1.002,5\n",
     "-BEGIN HEADER-\nin LST Latitude 3.5 Longitude 4\nYEAR,MO,DY,HR,T2M\n2020,2,29,0,5\n2021,3,1,1,-999\n",
     "latitude,longitude,utc_offset_seconds,timezone\n1,2,3600,Europe/Paris\n\ntime,ghi\n1609459200,4\n1609462800,5\n",

@@ -61,6 +61,7 @@ SAVED = {
     "preamble": ["Island, north", "Exported,2021-03-04 10:00", "Meter,17,2", "", HEADER, *ROWS],
     "dated title": ["2021-03-04 10:00", HEADER, *ROWS],
     "unit row": ["time,Load,T", ",[kW],°C", *ROWS],
+    "no units": [HEADER, "-,-,-", *ROWS],
     "group row": [",Island,Weather", HEADER, *ROWS],
     "broken name": ['time,"Load\n(kW)",T', *ROWS],
     "rule": [HEADER, "-----,-----,-----", *ROWS],
@@ -68,6 +69,11 @@ SAVED = {
     "bare total": [HEADER, *ROWS, ",48474,"],
     "repeated header": [HEADER, *ROWS[:9], ",,", "# restart", HEADER, *ROWS[9:]],
     "late header": [*ROWS[:9], HEADER, *ROWS[9:]],
+    "bar in a label": ["time,area,kW,load_kw", *rows(lambda time, load: f"{time},BZN|MT,7,{load}")],
+    "date once a day": [
+        "date,time,load_kw",
+        *rows(lambda time, load: f"{'' if time.hour else time.date()},{time:%H:%M},{load}"),
+    ],
     "label first": ["site,time,load_kw", *rows(lambda time, load: f"north,{time},{load}")],
     "unit in cells": ["time,load", *rows(lambda time, load: f"{time},{load} kW")],
 }
@@ -102,6 +108,9 @@ def test_layouts(write, name):
         ("date,interval", "%Y-%m-%d,%H:%M - %H:59"),
         ("date,from,to", "%Y-%m-%d,%H:%M,%H:59"),
         ("date,hour", "%Y-%m-%d,%H"),
+        ("date,period", "%Y-%m-%d,HE%H"),
+        ("time", "%m/%d/%Y %I:%M\u202f%p"),
+        ("year,month,day,hour", "%Y,%b,%d,%H"),
         ("date,time", "%Y%m%d,%H:%M"),
         ("date,time", "%Y%m%d,%H%M"),
         ("end,start", "%Y-%m-%d %H:59,%Y-%m-%d %H:%M"),
@@ -118,6 +127,12 @@ def test_stamps(write, names, form):
 def test_stamps_that_are_numbers(write, zero, unit):
     lines = rows(lambda time, load: f"{(time - zero).total_seconds() / unit:.5f},{load}")
     assert_clean(read_series(write(["timestamp,kW", *lines])))
+
+
+def test_a_comma_in_a_lone_name(write):
+    for text, options in (("Load, MW\n5.5\n3.25\n", {}), ("Load, MW\n5,5\n3,25\n", {"decimal": ","})):
+        series = read_series(write(text), **options)
+        assert (series.unit, series.values.tolist()) == ("MW", [5.5, 3.25])
 
 
 def test_date_order_is_never_guessed(write):
@@ -184,6 +199,7 @@ def test_numbers(write, text, options, expected):
         ("Dew point temp,temp_f", "temp_air", "temp_f", "°F"),
         ("x,Q (m³/s)", "flow", "Q (m³/s)", "m3/s"),
         ("x,PV (W/kWp)", "pv", "PV (W/kWp)", "W/kWp"),
+        ("T ambient (C),T air (C)", "T air", "T air (C)", "°C"),
         ("x,y", 2, "y", None),
     ],
 )
@@ -201,7 +217,7 @@ def test_names_and_units(write, names, wanted, column, unit):
         (CLEAN, {"column": "lod"}, "did you mean 'Load'"),
         ("Load (kVA)\n1\n", {}, "'kVA', which does not convert to kW; set unit"),
         ("Load (1000 kW)\n1\n", {}, "'1000 kW', which does not convert"),
-        ("Wind (0.1 m/s)\n1\n", {}, "'0.1 m/s', which does not convert"),
+        ("Wind (0.1 m/s)\n1\n", {"standard_name": "wind_speed"}, "'0.1 m/s', which does not convert"),
         ("load_kwh_per_day\n1\n", {"column": "load"}, "'kwh per day', which does not convert"),
         ("time,Load (MW)\n,kW\n00:00,1\n", {"standard_name": "load"}, "'MW or kW', which"),
         ("Demand in MW\n\nhour,load\n1,2.5\n", {}, "mentions MW; set unit"),
@@ -216,6 +232,10 @@ def test_names_and_units(write, names, wanted, column, unit):
         (CLEAN.replace("981.75", "981,75"), {}, ":3: this row has 4 cells"),
         (CLEAN + "time,Other (kW),T\n" + ROWS[0], {}, ":50: these names differ"),
         ("hour;load\n1;1.453\n2;987\n", {}, ":2: '1.453' .* set decimal"),
+        ("Load, MW\n5,5\n3,25\n", {}, "one number or two columns"),
+        ("kW\n1\n####\n2\n", {}, ":3: '####'"),
+        ("time,a,load\n00:00,ERR,ERR\n01:00,3,1\n02:00,4,1\n", {}, ":2: 'ERR'"),
+        ("time,load,time,wind\n00:00,1,00:00,2\n01:00,3,00:10,4\n", {}, "different stamps; set time_column"),
         ("1,5\n7,2\n", {}, "one number or two columns; set decimal"),
         (b"\xd0\xcf\x11\xe0", {}, "save it as .xlsx"),
         (b"PK\x03\x04junk", {}, "damaged workbook"),
