@@ -1,0 +1,79 @@
+"""What both engines offer: a batch of replications in, a row of outputs for each out."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from petrisim.engine.interpreter import Interpreter
+from petrisim.engine.model import Model
+from petrisim.errors import PetrisimError, suggestion
+
+ENGINES = ("compiled", "interpreter")
+
+
+class Batch(NamedTuple):
+    outputs: np.ndarray
+    """Replication by output."""
+    records: np.ndarray
+    """Replication by tick by watched value; NaN after a stop."""
+
+
+class Engine(Protocol):
+    model: Model
+    parallel: bool
+    """Whether several threads may run batches at once, and gain by it."""
+    block_size: int
+    """A batch wastes nothing if its size is a multiple of this."""
+    compile_seconds: float
+
+    def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
+        """Run the replications with these numbers, each with its row of the model's inputs.
+
+        Once `cancel` is set, return soon with those that have finished. Of several faults, raise that of
+        the earliest row.
+        """
+
+
+class InterpretingEngine:
+    parallel = False
+    block_size = 1
+    compile_seconds = 0.0
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._interpreter = Interpreter(model)
+
+    def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
+        outputs = np.empty((len(replications), len(self.model.outputs)))
+        records = np.full((len(replications), *self.model.record_shape), np.nan)
+
+        def stop_if_cancelled() -> None:
+            if cancel.value:
+                raise _Cancelled
+
+        self._interpreter.on_settled = stop_if_cancelled
+        for row, replication in enumerate(replications.tolist()):
+            try:
+                outputs[row] = self._interpreter.run(seed, replication, inputs[row].tolist())
+            except _Cancelled:
+                return Batch(outputs[:row], records[:row])
+            if recorded := self._interpreter.records:
+                records[row, : len(recorded)] = recorded
+        return Batch(outputs, records)
+
+
+class _Cancelled(Exception):
+    pass
+
+
+def make_engine(model: Model, name: str = "compiled") -> Engine:
+    if name not in ENGINES:
+        raise PetrisimError(f"the engine must be {' or '.join(ENGINES)}, not {name!r}{suggestion(str(name), ENGINES)}")
+    if name == "interpreter":
+        return InterpretingEngine(model)
+    from petrisim.engine.compiler.runner import CompiledEngine
+
+    return CompiledEngine(model)

@@ -1,0 +1,1 @@
+"""Turns a model into machine code through LLVM, with one replication in each vector lane."""

@@ -1,0 +1,103 @@
+"""Writes the code for nodes: the twin of `evaluation`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from petrisim.engine import nodes
+from petrisim.engine.compiler.code import Mask
+from petrisim.engine.compiler.machine import Machine
+from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.compiler.values import Value
+from petrisim.engine.nodes import Node
+
+_INSTRUCTIONS = {
+    **dict.fromkeys(("constant", "cell", "check"), 0),
+    **dict.fromkeys(("draw", "redraw", "lookup", "power", "modulo"), 10),
+    **dict.fromkeys(("log", "exp", "sin", "cos"), 45),
+    **dict.fromkeys(("standard_normal", "standard_gamma"), 150),
+}
+
+
+def cost(*roots: Node) -> int:
+    """Return roughly how many instructions the nodes take."""
+    return sum(_INSTRUCTIONS.get(node.operation, max(len(node.operands) - 1, 1)) for node in nodes.walk(*roots))
+
+
+class Evaluation:
+    """Evaluates nodes on one state, for the lanes of `mask`.
+
+    Every lane computes both sides of a branch. So with each value comes the mask of the lanes in which
+    the interpreter, which short-circuits, would have met a fault.
+    """
+
+    def __init__(
+        self, machine: Machine, memory: Memory, read: Callable[[int], Value], replication_key: str, mask: Mask
+    ) -> None:
+        self._machine, self._memory, self._read, self._mask = machine, memory, read, mask
+        self._replication_key = replication_key
+        self._results: dict[Node, tuple[Value, Mask]] = {}
+
+    def __call__(self, node: Node) -> tuple[Value, Mask]:
+        if node not in self._results:
+            if node.operation == "if":
+                self._results[node] = self._branch(*node.operands)
+            elif node.operation in ("and", "or"):
+                self._results[node] = self._short_circuit(node)
+            else:
+                self._results[node] = self._strict(node)
+        return self._results[node]
+
+    def _branch(self, condition: Node, then: Node, otherwise: Node) -> tuple[Value, Mask]:
+        value, fault = self(condition)
+        true = self._machine.truth(value)
+        if self._mask.implies(true) or self._mask.excludes(true):
+            value, later_fault = self(then if self._mask.implies(true) else otherwise)
+            return value, fault | later_fault
+        (first, first_fault), (second, second_fault) = self(then), self(otherwise)
+        return self._machine.where(true, first, second), fault | (true & first_fault) | (~true & second_fault)
+
+    def _short_circuit(self, node: Node) -> tuple[Value, Mask]:
+        machine = self._machine
+        result, fault, reached = machine.lift(0.0), machine.code.none, machine.code.all
+        for position, operand in enumerate(node.operands, 1):
+            value, faulty = self(operand)
+            fault |= reached & faulty
+            if position == len(node.operands):
+                return machine.where(reached, self._as_indicator(value), result), fault
+            true = machine.truth(value)
+            if node.operation == "or":
+                result = machine.where(reached & true, self._as_indicator(value), result)
+            reached &= true if node.operation == "and" else ~true
+            if self._mask.excludes(reached):
+                break
+        return result, fault
+
+    def _as_indicator(self, value: Value) -> Value:
+        is_truth = value.range.whole and value.range.low >= 0 and value.range.high <= 1 and not value.range.nan
+        return self._machine.indicator(self._machine.truth(value)) if is_truth else value
+
+    def _strict(self, node: Node) -> tuple[Value, Mask]:
+        machine, values, fault = self._machine, [], self._machine.code.none
+        for operand in node.operands:
+            value, faulty = self(operand)
+            values.append(value)
+            fault |= faulty
+        match node.operation:
+            case "constant":
+                return machine.lift(node.data), fault
+            case "cell":
+                return self._read(node.data).under(self._mask), fault
+            case "check":
+                return values[0].within(node.range), fault | ~machine.truth(values[1])
+            case "lookup":
+                return self._memory.lookup(node.data, values[0]), fault
+            case "draw":
+                key = machine.words.mix(machine.words.apply("xor", self._replication_key, node.data))
+                return machine.uniform_from(key, values[0]), fault
+            case "pick":
+                position, result, *others = values
+                for number, option in enumerate(others, 1):
+                    result = machine.where(machine.equal(position, number), option, result)
+                return result, fault
+        return machine.apply(node.operation, *values), fault

@@ -1,0 +1,157 @@
+"""The state of a block of lanes while its code is written, and how masked changes are made to it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from petrisim.engine import nodes
+from petrisim.engine.compiler.code import Mask
+from petrisim.engine.compiler.expressions import Evaluation, cost
+from petrisim.engine.compiler.machine import Machine
+from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.compiler.values import Operand, Value, Variable
+from petrisim.engine.model import FIRINGS, Effects, Model, Rule, Transition
+from petrisim.engine.nodes import Node
+from petrisim.engine.ranges import Range
+
+RUNNING, STOPPED, SETTLING = -3, -2, -1
+"""A lane's stage. From SETTLING upward it has frozen at a fault: 0 and above number a timed transition."""
+
+_WORTH_A_BRANCH = 50
+_MOST_CELLS_IN_REGISTERS = 400
+
+
+@dataclass(frozen=True)
+class Hope:
+    """What an optimistic kernel takes for granted. It checks this as it runs, and gives up if it fails.
+
+    Nothing faults, one sweep over the immediates settles each instant, and the `control` places are then
+    empty. So their tokens never leave the mask registers.
+    """
+
+    control: frozenset[int]
+
+
+class Lanes:
+    """With no `hope` the code is careful: a lane that faults freezes just before the fault."""
+
+    def __init__(self, model: Model, machine: Machine, memory: Memory, hope: Hope | None) -> None:
+        self.model, self.machine, self.code, self.memory, self.hope = model, machine, machine.code, memory, hope
+        self.replication_key = ""
+        self.changed: set[int] = set()
+        self.trouble = self.code.none
+        """The lanes that have frozen or, under a hope, failed it, since `forget`."""
+        self.stage = Variable(machine, Range(RUNNING, len(model.timed), whole=True))
+        in_memory = len(model.cells) > _MOST_CELLS_IN_REGISTERS
+        self._variables = [
+            memory.row("%state", cell, known) if in_memory else Variable(machine, known)
+            for cell, known in enumerate(model.cells)
+        ]
+        self._values: dict[int, Value] = {}
+        self._steady: dict[int, Value] = {}
+        self._conditions: dict[Node, tuple[list[Value], Mask, Mask]] = {}
+        self._cells_read: dict[Node, list[int]] = {}
+
+    def get(self, cell: int) -> Value:
+        if cell not in self._values:
+            self._values[cell] = self._variables[cell].get()
+        return self._values[cell]
+
+    def set(self, cell: int, given: Operand, mask: Mask | None = None) -> None:
+        value = self.machine.lift(given).within(self.model.cells[cell])
+        if mask and not mask.always:
+            value = self.machine.where(mask, value, self.get(cell))
+        self._values[cell] = value
+        self._variables[cell].set(value)
+        self.changed.add(cell)
+
+    def hold_steady(self, cells: Iterable[int]) -> None:
+        """Promise that these cells have their present values wherever `forget` is called."""
+        self._steady.update((cell, self.get(cell)) for cell in cells)
+
+    def forget(self, keeping: Collection[int] = ()) -> None:
+        """Drop what is known of the state, as one must at the head of a loop and after it."""
+        self._values = self._steady | {cell: self._values[cell] for cell in keeping if cell in self._values}
+        self._conditions.clear()
+        self.trouble = self.code.none
+
+    def running(self) -> Mask:
+        if self.hope and self.model.stop is nodes.FALSE:
+            return self.code.all
+        return self.machine.equal(self.stage.get(), RUNNING)
+
+    def unfrozen(self, mask: Mask) -> Mask:
+        return mask if self.hope else mask & ~self.trouble
+
+    def fail(self, mask: Mask, stage: int = SETTLING) -> None:
+        if not self.hope and not (mask := self.unfrozen(mask)).never:
+            self.stage.set(self.machine.where(mask, stage, self.stage.get()))
+        self.trouble |= mask
+
+    def cells_read(self, node: Node) -> list[int]:
+        if node not in self._cells_read:
+            self._cells_read[node] = sorted(nodes.cells_read(node))
+        return self._cells_read[node]
+
+    def evaluation(self, mask: Mask) -> Evaluation:
+        return Evaluation(self.machine, self.memory, self.get, self.replication_key, mask)
+
+    def condition(self, node: Node) -> tuple[Mask, Mask]:
+        """Return where a node is true, and where evaluating it faults."""
+        inputs = [self.get(cell) for cell in self.cells_read(node)]
+        if node not in self._conditions or self._conditions[node][0] != inputs:
+            value, fault = self.evaluation(self.code.all)(node)
+            self._conditions[node] = inputs, self.machine.truth(value), fault
+        return self._conditions[node][1:]
+
+    def holds(self, node: Node, mask: Mask, stage: int = SETTLING) -> Mask:
+        """Evaluate a condition in the lanes of the mask, and return those in which it is true."""
+        if mask.never:
+            return mask
+        true, fault = self.condition(node)
+        self.fail(mask & fault, stage)
+        return self.unfrozen(mask & true)
+
+    def values(self, roots: Iterable[Node], mask: Mask, stage: int = SETTLING) -> dict[Node, Value]:
+        """Evaluate nodes for the lanes of the mask, behind a branch if they are costly."""
+
+        def work(wanted: list[Node]) -> list[Value | Mask]:
+            evaluate, fault, found = self.evaluation(mask), self.code.none, list[Value | Mask]()
+            for node in wanted:
+                value, faulty = evaluate(node)
+                found.append(value)
+                fault |= faulty
+            return [*found, fault]
+
+        roots = list(dict.fromkeys(roots))
+        costly = [root for root in roots if cost(root) > _WORTH_A_BRANCH / 4]
+        costly = costly if cost(*costly) > _WORTH_A_BRANCH else []
+        cheap = [root for root in roots if root not in costly]
+        *values, fault = work(cheap)
+        if costly:
+            for cell in nodes.cells_read(*costly):
+                self.get(cell)
+            *more, costly_fault = self.machine.lazily(mask, lambda: work(costly))
+            values, fault = values + more, fault | costly_fault
+        self.fail(mask & fault, stage)  # type: ignore[operator]
+        return dict(zip(cheap + costly, values, strict=True))  # type: ignore[arg-type]
+
+    def assign(self, effects: Effects, mask: Mask, stage: int = SETTLING) -> None:
+        if mask.never:
+            return
+        values = self.values(effects.values(), mask, stage)
+        mask = self.unfrozen(mask)
+        for cell, node in effects.items():
+            self.set(cell, values[node], mask)
+
+    def apply(self, rule: Rule, mask: Mask) -> None:
+        self.assign(rule.effects, self.holds(rule.condition, self.unfrozen(mask)))
+
+    def fire(self, transition: Transition, mask: Mask, stage: int = SETTLING) -> None:
+        if self.hope or mask.never:
+            return self.assign(transition.effects, mask, stage)
+        firings = self.get(FIRINGS)
+        self.fail(mask & (firings >= self.model.max_firings), stage)
+        self.assign(transition.effects, self.unfrozen(mask), stage)
+        self.set(FIRINGS, firings + 1, self.unfrozen(mask))

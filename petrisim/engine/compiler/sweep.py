@@ -1,0 +1,123 @@
+"""One straight pass over the immediate transitions, in their order of precedence.
+
+When the pass reaches a transition, nothing before it is enabled in any lane that is still in the pass.
+A lane in which a firing may have broken that drops out, and needs another pass.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from petrisim.engine.compiler.code import Mask
+from petrisim.engine.compiler.lanes import Lanes
+from petrisim.engine.model import Transition
+
+# With more rivals than this, neighbours share one decision, or the code would grow with their square.
+_FEW_RIVALS = 3
+_MOST_SECOND_LOOKS = 40
+
+
+class Sweep:
+    def __init__(self, lanes: Lanes) -> None:
+        self._lanes, self._machine, self._none = lanes, lanes.machine, lanes.code.none
+        self.order = [each for each in lanes.model.immediates if each.enabled.value != 0]
+        self._positions = {transition: position for position, transition in enumerate(self.order)}
+        self._signed = {place.cell for place in lanes.model.places if place.declaration.signed}
+        self._watchers: dict[int, list[Transition]] = defaultdict(list)
+        for transition in self.order:
+            for cell in lanes.cells_read(transition.enabled):
+                self._watchers[cell].append(transition)
+
+    def write(self, active: Mask) -> Mask:
+        """Write the pass, and return the lanes that need another."""
+        lanes, again, position = self._lanes, self._none, 0
+        while position < len(self.order):
+            first = self.order[position]
+            position += 1
+            deciding = lanes.holds(first.enabled, lanes.unfrozen(active))
+            if deciding.never:
+                continue
+            rivals = self._rivals(first, deciding)
+            if len(rivals) > _FEW_RIVALS:
+                while position < len(self.order) and self.order[position] in rivals:
+                    deciding |= lanes.holds(self.order[position].enabled, lanes.unfrozen(active))
+                    position += 1
+                rivals = self._rivals(first, deciding)
+            self._decide([first, *rivals], deciding)
+            unsettled = self._unsettled([first, *rivals], position, lanes.unfrozen(deciding))
+            again |= unsettled
+            if not lanes.hope:
+                active &= ~unsettled
+        return lanes.unfrozen(again)
+
+    def _possible(self, transition: Transition, mask: Mask) -> Mask:
+        true, fault = self._lanes.condition(transition.enabled)
+        return mask & (true | fault)
+
+    def _rivals(self, first: Transition, mask: Mask) -> list[Transition]:
+        members = first.conflict.members if first.conflict else []
+        later = (member for member in members if self._positions[member] > self._positions[first])
+        return [member for member in later if not self._possible(member, mask).never]
+
+    def _decide(self, candidates: list[Transition], mask: Mask) -> None:
+        """Fire one enabled candidate in each lane of the mask."""
+        lanes = self._lanes
+        enabled = [lanes.holds(candidate.enabled, lanes.unfrozen(mask)) for candidate in candidates]
+        earlier, contested = [self._none], self._none
+        for own in enabled:
+            contested |= own & earlier[-1]
+            earlier.append(own | earlier[-1])
+        chosen = enabled if contested.never else self._draw(candidates, enabled, earlier, contested)
+        for candidate, own in zip(candidates, chosen, strict=True):
+            lanes.fire(candidate, lanes.unfrozen(own))
+        if not contested.never:
+            # Counted last, so that a lane which froze in the firing would make the same choice again.
+            assert candidates[0].conflict
+            counter = candidates[0].conflict.counter
+            lanes.set(counter, lanes.get(counter) + 1, lanes.unfrozen(contested))
+
+    def _draw(
+        self, candidates: list[Transition], enabled: list[Mask], earlier: list[Mask], contested: Mask
+    ) -> list[Mask]:
+        lanes, machine, conflict = self._lanes, self._machine, candidates[0].conflict
+        assert conflict
+        for node in (conflict.draw, *(candidate.chance for candidate in candidates)):
+            for cell in lanes.cells_read(node):
+                lanes.get(cell)
+
+        def passed() -> list[Mask]:
+            evaluate, bounds = lanes.evaluation(contested), [machine.lift(0.0)]
+            for candidate, own in zip(candidates, enabled, strict=True):
+                bounds.append(bounds[-1] + machine.where(own, evaluate(candidate.chance)[0], 0.0).under(contested))
+            point = evaluate(conflict.draw)[0] * bounds[-1]
+            return [bound <= point for bound in bounds[:-1]]
+
+        meant = any(candidate.declaration and candidate.declaration.chance for candidate in candidates)
+        beyond = passed() if meant else machine.lazily(contested, passed)
+        chosen, taken = list[Mask](), self._none
+        for own, before, reached in reversed(list(zip(enabled, earlier, beyond, strict=False))):
+            chosen.insert(0, own & ~taken & (~before | reached))
+            taken |= chosen[0]
+        return chosen
+
+    def _unsettled(self, candidates: list[Transition], position: int, mask: Mask) -> Mask:
+        """Return the lanes in which a transition before `position` may be enabled after a decision."""
+        suspects = dict.fromkeys(candidates)
+        for fired in candidates:
+            for cell in fired.effects:
+                suspects.update((other, None) for other in self._watchers[cell] if self._may_enable(fired, other, cell))
+        behind = [suspect for suspect in suspects if self._positions[suspect] < position]
+        if len(behind) > _MOST_SECOND_LOOKS:
+            return mask
+        unsettled = self._none
+        for suspect in behind:
+            unsettled |= self._possible(suspect, mask)
+        return unsettled
+
+    def _may_enable(self, fired: Transition, other: Transition, cell: int) -> bool:
+        changes, needs = fired.footprint, other.footprint
+        if cell in changes.overwrites or cell in needs.reads or cell in self._signed:
+            return True
+        helped_by_more = cell in needs.consumes or cell in needs.tests
+        helped_by_less = cell in needs.inhibits or cell in needs.fills
+        return (cell in changes.adds and helped_by_more) or (cell in changes.consumes and helped_by_less)

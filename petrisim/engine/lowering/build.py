@@ -1,0 +1,190 @@
+"""Puts a whole model together, and gathers all that is wrong with it."""
+
+from __future__ import annotations
+
+import contextlib
+import graphlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from petrisim.engine import nodes, streams
+from petrisim.engine.lowering.conflicts import conflict_sets
+from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.measures import Measures
+from petrisim.engine.lowering.scope import COUNT, FileCache, Scope
+from petrisim.engine.lowering.transitions import Transitions
+from petrisim.engine.model import MAX_FIRINGS, Conflict, Model, Rule, Table, Transition
+from petrisim.engine.nodes import Fault, Node
+from petrisim.engine.ranges import Range
+from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.net import elements
+from petrisim.net.dependencies import dependency_graph, mentioned
+from petrisim.net.elements import NetDefinition
+from petrisim.net.expressions import Expression
+from petrisim.net.printing import number_text, text
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Expressions to write down at `period`, 2·`period`, ..., after all else at each of those instants."""
+
+    expressions: Sequence[Expression]
+    period: Expression
+
+
+def build_model(
+    net: NetDefinition,
+    varying: Mapping[str, Range] | None = None,
+    *,
+    files: FileCache | None = None,
+    watch: Watch | None = None,
+    max_firings: int = MAX_FIRINGS,
+) -> Model:
+    """Lower a valid net. The `varying` parameters become inputs, and must not be structural."""
+    build = _Build(net, varying or {}, {} if files is None else files)
+    build.model.max_firings = max_firings
+    build.requirements()
+    build.declarations()
+    build.behaviour(watch)
+    return build.model
+
+
+def parameter_values(net: NetDefinition, files: FileCache | None = None) -> dict[str, Any]:
+    """Check the requirements and return each parameter's value: a number, or the name of a choice."""
+    build = _Build(net, {}, {} if files is None else files)
+    build.requirements()
+    values: dict[str, Any] = {}
+    for parameter in net.all(elements.Parameter):
+        value = build.scope.parameter(parameter.name).data
+        members = getattr(build.scope.names.get(parameter.choices), "members", ())
+        whole = abs(value) < 2**53 and value == int(value)
+        values[parameter.name] = members[int(value) - 1] if members else int(value) if whole else value
+    return values
+
+
+class _Build:
+    def __init__(self, net: NetDefinition, varying: Mapping[str, Range], files: FileCache) -> None:
+        self.net, self.scope = net, Scope(net, varying, files)
+        self.model = self.scope.model
+        self._problems: list[Problem] = []
+        order = graphlib.TopologicalSorter(dependency_graph(net)).static_order()
+        self._in_order = [self.scope.names[name] for name in order if name in self.scope.names]
+
+    @contextlib.contextmanager
+    def _gathering(self, location: Location) -> Iterator[None]:
+        try:
+            yield
+        except PetrisimError as error:
+            self._problems += error.problems
+        except RecursionError:
+            self._problems.append(Problem("this nests too deeply, with the names that it uses", location))
+
+    def _raise_gathered(self) -> None:
+        if self._problems:
+            raise PetrisimError(sorted(self._problems, key=lambda problem: problem.location.line))
+
+    def requirements(self) -> None:
+        """A failed requirement comes alone, because it explains whatever else would go wrong."""
+        with self._gathering(self.net.location):
+            for element in self._in_order:
+                if isinstance(element, elements.Parameter):
+                    with contextlib.suppress(PetrisimError):
+                        self.scope.parameter(element.name)
+        for requirement in self.net.all(elements.Requirement):
+            with self._gathering(requirement.location):
+                self._require(requirement)
+        self._raise_gathered()
+        for parameter in self.net.all(elements.Parameter):
+            with self._gathering(parameter.location):
+                self.scope.parameter(parameter.name)
+        self._raise_gathered()
+
+    def _require(self, requirement: elements.Requirement) -> None:
+        scope, written = self.scope, text(requirement.value)
+        holds = scope.translate.number(requirement.value, Frame(written, at_start=True))
+        reason = f": {requirement.description}" if requirement.description else ""
+        if holds.value == 0:
+            names = [name for name in mentioned(requirement.value) if isinstance(scope.names.get(name), elements.Parameter)]
+            values = [(name, scope.parameter(name).value) for name in names]
+            shown = ", ".join(f"{name} = {number_text(value)}" for name, value in values if value is not None)
+            raise PetrisimError(f"'require {written}' fails{shown and ' with ' + shown}{reason}", requirement.location)
+        scope.at_start(nodes.checked(holds, holds, Fault(f"it fails{reason}", requirement.location)), f"'require {written}'")
+
+    def declarations(self) -> None:
+        scope = self.scope
+        resolvers = {elements.Colour: scope.colour_size, elements.Table: scope.table, elements.Place: scope.places}
+        with self._gathering(self.net.location):
+            self.model.horizon = scope.horizon()
+        for element in self._in_order:
+            if resolve := resolvers.get(type(element)):
+                with self._gathering(element.location):
+                    resolve(element.name)  # type: ignore[operator]
+        self._raise_gathered()
+        self.model.places = [place for each in self.net.all(elements.Place) for place in scope.places(each.name)]
+
+    def behaviour(self, watch: Watch | None) -> None:
+        scope, model, transitions = self.scope, self.model, Transitions(self.scope)
+        for transition in self.net.all(elements.Transition):
+            with self._gathering(transition.location):
+                transitions.add(transition)
+        warmup = self._warmup()
+        measures = Measures(scope, transitions, warmup)
+        for measure in self.net.all(elements.Measure):
+            with self._gathering(measure.location):
+                model.measures += measures.instances(measure.name)
+        for stop in self.net.all(elements.Stop):
+            with self._gathering(stop.location):
+                condition = scope.translate.number(stop.value, Frame("stop", watching=True))
+                model.stop = nodes.any_of(model.stop, condition)
+        self._raise_gathered()
+
+        with self._gathering(self.net.location):
+            for ordered in (model.immediates, model.timed):
+                ordered.sort(key=lambda transition: -transition.priority)
+            transitions.add_alerts()
+            if watch:
+                records = tuple(scope.translate.value(each, Frame("watch")) for each in watch.expressions)
+                period = scope.span(watch.period, "the period of recording")
+                model.timed.append(Transition("a recorded value", None, {}, period=period, records=records))
+            conditions = [rule.condition for rule in model.observers + model.scheduling]
+            scope.crossings.add_event([model.stop, *conditions, *(each.enabled for each in model.immediates)])
+            if warmup:
+                model.timed.append(measures.warmup_event)
+        self._raise_gathered()
+        self._conflicts()
+        everything = list(nodes.walk(*_roots(model)))
+        model.random = any(node.operation == "draw" for node in everything)
+        filled = [step for step in model.start if isinstance(step, Table)]
+        model.tables = list(dict.fromkeys(filled + [node.data for node in everything if node.operation == "lookup"]))
+
+    def _warmup(self) -> float:
+        for warmup in self.net.all(elements.Warmup):
+            with self._gathering(warmup.location):
+                if self.scope.fixed(warmup.value, "the warm-up") != 0:
+                    length = float(self.scope.span(warmup.value, "the warm-up"))
+                    if length >= self.model.horizon:
+                        raise PetrisimError("the warm-up must be shorter than the horizon", warmup.location)
+                    return length
+        return 0.0
+
+    def _conflicts(self) -> None:
+        for members in conflict_sets(self.model.immediates):
+            counter = self.scope.new_cell(COUNT)
+            draw = nodes.draw(streams.text_key(f"{members[0].label}/choice"), counter)
+            conflict = Conflict([member for member in members if member.enabled.value != 0], draw, counter.data)
+            for member in conflict.members if len(conflict.members) > 1 else ():
+                member.conflict = conflict
+
+
+def _roots(model: Model) -> Iterator[Node]:
+    yield from (model.stop, *model.outputs)
+    for step in (*model.start, *model.observers, *model.scheduling):
+        if isinstance(step, Rule):
+            yield from (step.condition, *step.effects.values())
+        else:
+            yield from (step.formula, *step.entries)
+    for transition in model.immediates + model.timed:
+        yield from (transition.enabled, *transition.effects.values(), *transition.records)
+        if transition.conflict:
+            yield transition.conflict.draw

@@ -1,0 +1,51 @@
+"""`sum`, `min`, `max`, `any`, `all` and `argmin` over a colour set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from petrisim.engine.nodes import Fault, Node, all_of, any_of, apply, checked, constant, total, truth, where
+from petrisim.errors import Location
+
+
+class Term(NamedTuple):
+    """One pass of the loop: whether its `if` lets it in, and its value or, for argmin, its keys."""
+
+    included: Node
+    values: tuple[Node, ...]
+
+
+def reduce_terms(function: str, terms: Sequence[Term], location: Location) -> Node:
+    if function == "sum":
+        return total([where(included, value, 0) for included, (value,) in terms])
+    if function == "any":
+        return truth(any_of(*(all_of(included, value) for included, (value,) in terms)))
+    if function == "all":
+        return truth(all_of(*(any_of(~included, value) for included, (value,) in terms)))
+    if function == "argmin":
+        entrants = [
+            Term(included, (*(where(included, key, 0) for key in keys), constant(colour)))
+            for colour, (included, keys) in enumerate(terms, 1)
+        ]
+        value = _winner(entrants).values[-1] if terms else constant(0)
+    else:
+        neutral = math.inf if function == "min" else -math.inf
+        values = [where(included, value, neutral) for included, (value,) in terms]
+        value = apply(function, neutral, *values) if values else constant(0)
+    fault = Fault(f"{function}() has no colour to choose from", location)
+    return checked(value, any_of(*(term.included for term in terms)), fault)
+
+
+def _winner(entrants: Sequence[Term]) -> Term:
+    """Return the first entrant with the least keys, by a tournament, which keeps the nodes shallow."""
+    if len(entrants) == 1:
+        return entrants[0]
+    earlier, later = _winner(entrants[: len(entrants) // 2]), _winner(entrants[len(entrants) // 2 :])
+    less = constant(0)
+    for old, new in reversed(list(zip(earlier.values[:-1], later.values[:-1], strict=True))):
+        less = any_of(new < old, all_of(new.equals(old), less))
+    better = all_of(later.included, any_of(~earlier.included, less))
+    values = (where(better, new, old) for old, new in zip(earlier.values, later.values, strict=True))
+    return Term(any_of(earlier.included, later.included), tuple(values))

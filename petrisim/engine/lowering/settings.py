@@ -1,0 +1,78 @@
+"""A study's values for a net's parameters and tables, in place of those that the net gives."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from petrisim.errors import Location, PetrisimError, Problem, suggestion
+from petrisim.formats.pn_parser import parse_expression
+from petrisim.net import elements
+from petrisim.net.elements import DataFile, Element, NetDefinition
+from petrisim.net.expressions import Expression, literal
+from petrisim.net.validation import validate
+
+
+def configured(net: NetDefinition, params: Mapping[str, Any], horizon: float | str | None = None) -> NetDefinition:
+    """Return the net with these values written into it."""
+    names, changed, problems = net.names(), dict[str, Element](), list[Problem]()
+    for name, value in params.items():
+        try:
+            changed[name] = _changed(settable(net, names, name), value)
+        except PetrisimError as error:
+            problems += error.problems
+    if problems:
+        raise PetrisimError(problems)
+    statements = [changed.get(each.name, each) if each is names.get(each.name) else each for each in net.elements]
+    if horizon is not None:
+        location = Location("the horizon given")
+        statements = [statement for statement in statements if not isinstance(statement, elements.Horizon)]
+        statements.append(elements.Horizon(value=_value(horizon, location), unit=net.time_unit, location=location))
+    net = replace(net, elements=tuple(statements))
+    if not all(_is_number(value) for value in [*params.values(), 0 if horizon is None else horizon]):
+        validate(net)
+    return net
+
+
+def settable(net: NetDefinition, names: Mapping[str, Element], name: str) -> elements.Parameter | elements.Table:
+    """Return the parameter or table of this name."""
+    element = names.get(name)
+    if isinstance(element, elements.Parameter | elements.Table):
+        return element
+    if element:
+        raise PetrisimError(f"cannot set '{name}': it is a {element.kind}, not a parameter", element.location)
+    known = [parameter.name for parameter in net.all(elements.Parameter)]
+    hint = suggestion(str(name), [*known, *(table.name for table in net.all(elements.Table))])
+    hint = hint or (f"; it has {', '.join(known)}" if known else "; it has no parameters")
+    hint = "; the horizon has an option of its own" if name == "horizon" else hint
+    raise PetrisimError(f"the net has no parameter '{name}'{hint}", net.location)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real | np.bool_)
+
+
+def _value(value: Any, location: Location) -> Expression:
+    if isinstance(value, str):
+        return parse_expression(value, location)
+    if not _is_number(value):
+        raise PetrisimError(f"a number is needed, not {value!r}", location)
+    return literal(value, location)
+
+
+def _changed(element: elements.Parameter | elements.Table, value: Any) -> Element:
+    location = Location(f"the value given for '{element.name}'")
+    if isinstance(element, elements.Parameter):
+        return replace(element, value=_value(value, location))
+    if isinstance(value, str) and value.lstrip().startswith("["):
+        return replace(element, binders=(), source=parse_expression(value, location))
+    if isinstance(value, str | os.PathLike):
+        column = element.source.column if isinstance(element.source, DataFile) else None
+        return replace(element, binders=(), source=DataFile(Path(value).resolve(), column))
+    return replace(element, binders=(), source=literal(value, location))

@@ -1,0 +1,127 @@
+"""Transitions: their timing, their chances, and the warning for an address beyond a table."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from petrisim.engine import nodes
+from petrisim.engine.lowering import bounds
+from petrisim.engine.lowering.arcs import Arcs, Overrun
+from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.scope import COUNT, Scope
+from petrisim.engine.model import FARTHEST_TIME, TICK, Alert, Place, Rule, Transition
+from petrisim.engine.nodes import NEVER, Fault, Node
+from petrisim.engine.ranges import NOT_NEGATIVE, Range
+from petrisim.net import elements
+from petrisim.net.expressions import Call, Expression
+
+
+class Transitions:
+    """Adds transitions to a model, and knows each one's colours and firing count."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope, self._model = scope, scope.model
+        self.by_name: dict[str, dict[tuple[int, ...], Transition]] = {}
+        self._counts: dict[Transition, Node] = {}
+        self._overruns: dict[tuple[str, str], list[Overrun]] = {}
+        # Stands in for a place whose index is always out of range, so that the arc can still fault.
+        declaration = elements.Place(fluid=True, signed=True)
+        marking = scope.new_cell(bounds.marking_range(declaration, None))
+        self._nowhere = Place("", declaration, marking.data, marking, None)
+
+    def add(self, declaration: elements.Transition) -> None:
+        colourings = self._scope.colourings(declaration.binders)
+        instances = {colours: self._instance(declaration, colours) for colours in colourings}
+        self.by_name[declaration.name] = instances
+        (self._model.immediates if declaration.immediate else self._model.timed).extend(instances.values())
+
+    def count(self, transition: Transition) -> Node:
+        """Return how often a transition has fired, which it counts from now on."""
+        count = self._counts[transition]
+        transition.effects[count.data] = count + 1
+        return count
+
+    def _instance(self, declaration: elements.Transition, colours: tuple[int, ...]) -> Transition:
+        scope, label = self._scope, self._scope.label(declaration, colours)
+        lets = {let.name: let for let in declaration.lets}
+        frame = Frame(label, lets=lets, count=scope.new_cell(COUNT)).bound(declaration.binders, colours)
+        arcs = Arcs(scope, declaration, frame, self._nowhere)
+        transition = Transition(label, declaration, arcs.effects, priority=1.0, footprint=arcs.footprint)
+        self._counts[transition] = frame.count
+        if nodes.is_random(*arcs.effects.values()):
+            self.count(transition)
+        for overrun in arcs.overruns:
+            self._overruns.setdefault((declaration.name, overrun.table.name), []).append(overrun)
+
+        conditions = list(arcs.conditions)
+        for place, fits in arcs.room:
+            message = f"only the capacity of '{place.label}' holds it back, so it would silently skip a slot"
+            fault = Fault(message + "; limit the weight with min(), or add a guard", declaration.location)
+            conditions.append(nodes.checked(nodes.TRUE, fits, fault) if declaration.period else fits)
+        if declaration.chance:
+            chance = scope.translate.value(declaration.chance, replace(frame, watching=True))
+            fault = Fault("the chance is {}, but it must be finite and not negative", declaration.chance.location)
+            valid = nodes.all_of(chance >= 0, chance <= bounds.LARGEST_WEIGHT)
+            transition.chance = nodes.checked(chance, valid, fault, Range(0.0, bounds.LARGEST_WEIGHT))
+            conditions.append(transition.chance > 0)
+        transition.enabled = nodes.truth(nodes.all_of(*conditions))
+
+        if declaration.priority:
+            transition.priority = scope.fixed(declaration.priority, f"the priority of '{label}'", frame)
+        if declaration.period:
+            transition.period = scope.span(declaration.period, f"the period of '{label}'", frame)
+        if declaration.delay:
+            self._schedule(transition, declaration.delay, frame)
+        return transition
+
+    def _schedule(self, transition: Transition, written: Expression, frame: Frame) -> None:
+        """Give a transition its clock, and the rules that start and stop it."""
+        scope = self._scope
+        clock, draws = scope.new_cell(NOT_NEGATIVE, initial=math.inf), scope.new_cell(COUNT)
+        bare_exponential = isinstance(written, Call) and written.function == "exponential"
+        frame = replace(frame, count=draws, reads=set(), watching=bare_exponential)
+        delay = scope.translate.value(written, frame.drawing_for("delay"))
+        fault = Fault("the delay is {}, but it must not be negative", written.location)
+        delay = nodes.checked(delay, delay >= 0, fault, NOT_NEGATIVE)
+        effects = {clock.data: nodes.apply("min", scope.time + delay, 2 * FARTHEST_TIME)}
+        if nodes.is_random(delay):
+            effects[draws.data] = draws + 1
+        stale = idle = clock.equals(NEVER)
+        if bare_exponential:
+            assert isinstance(written, Call)
+            mean = scope.translate.distribution(written, frame).exponential_mean()
+            if not nodes.is_random(mean) and (frame.reads or scope.time in nodes.walk(mean)):
+                # It has no memory, so to draw again when the rate changes is to follow the rate.
+                drawn_for = scope.new_cell(NOT_NEGATIVE)
+                effects[drawn_for.data] = mean
+                stale = nodes.any_of(idle, ~mean.equals(drawn_for))
+        transition.clock = clock.data
+        transition.effects[clock.data] = NEVER
+        self._model.scheduling += [
+            Rule(nodes.all_of(transition.enabled, stale), effects, transition.subject),
+            Rule(nodes.all_of(~idle, ~transition.enabled), {clock.data: NEVER}, transition.subject),
+        ]
+
+    def add_alerts(self) -> None:
+        """Note the first time that an address lies beyond its table, settled or about to be cleared."""
+        model, time = self._model, self._scope.time
+        for (name, table), overruns in self._overruns.items():
+            # `slot` has no value outside a tick, so what depends on it cannot excuse an address.
+            conditions = [_without_slot(overrun.condition) for overrun in overruns]
+            first = self._scope.new_cell(NOT_NEGATIVE, initial=math.inf)
+            new = nodes.all_of(nodes.any_of(*conditions), first.equals(NEVER))
+            model.observers.append(Rule(new, {first.data: time}, f"transition '{name}'"))
+            addresses = set().union(*(overrun.addresses for overrun in overruns))
+            for other in model.immediates + model.timed:
+                if addresses & (other.footprint.consumes | other.footprint.overwrites):
+                    other.effects[first.data] = nodes.where(new, time, first)
+            sizes = " by ".join(map(str, overruns[0].table.shape))
+            message = f"transition '{name}' was disabled by an address beyond table '{table}' ({sizes} entries)"
+            model.alerts.append(Alert(len(model.outputs), message, overruns[0].location))
+            model.outputs.append(first)
+
+
+def _without_slot(condition: Node) -> Node:
+    parts = condition.operands if condition.operation == "and" else (condition,)
+    return nodes.all_of(*(part for part in parts if TICK not in nodes.cells_read(part)))

@@ -1,0 +1,265 @@
+"""Translates a written expression into nodes.
+
+Nothing is skipped, not even a branch that a parameter rules out. So the streams and the conflict sets
+depend on how the net is written, and not on which parameters are folded in.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from petrisim.engine import nodes
+from petrisim.engine.lowering import tables
+from petrisim.engine.lowering.distributions import Distribution
+from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.reductions import Term, reduce_terms
+from petrisim.engine.model import Table
+from petrisim.engine.nodes import Fault, Node
+from petrisim.engine.ranges import ANYTHING
+from petrisim.errors import PetrisimError
+from petrisim.net import elements
+from petrisim.net import expressions as syntax
+from petrisim.net.expressions import Call, Expression, Name
+from petrisim.net.printing import text
+from petrisim.net.vocabulary import DISTRIBUTIONS, OBSERVATIONS, distribution_arguments
+
+if TYPE_CHECKING:
+    from petrisim.engine.lowering.scope import Scope
+
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": Node.equals,
+    "!=": lambda left, right: ~left.equals(right),
+}
+
+
+class Translator:
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        self._known_defines: dict[object, tuple[Node, set[int]]] = {}
+
+    def value(self, expression: Expression, frame: Frame) -> Node:
+        """Translate an expression whose value may still be NaN."""
+        match expression:
+            case syntax.Number(value):
+                return nodes.constant(value)
+            case Name():
+                return self._name(expression, frame)
+            case syntax.Unary("-", operand):
+                return -self.value(operand, frame)
+            case syntax.Unary("not", operand):
+                return ~self.number(operand, frame)
+            case syntax.Conditional(condition, then, otherwise):
+                branches = self.value(then, frame), self.value(otherwise, frame)
+                return nodes.where(self.number(condition, frame), *branches)
+            case syntax.Chain():
+                return self._chain(expression, frame)
+            case syntax.Comprehension():
+                return self._comprehension(expression, frame)
+            case Call():
+                return self._call(expression, frame)
+        raise TypeError(expression)
+
+    def number(self, expression: Expression, frame: Frame) -> Node:
+        """Translate an expression where a NaN would otherwise vanish, as in a comparison."""
+        value = self.value(expression, frame)
+        if not value.range.nan:
+            return value
+        return nodes.checked(value, value.equals(value), Fault(f"{_quoted(expression)} is {{}}", expression.location))
+
+    def indices(self, reference: Name, shape: Sequence[int], subject: str, frame: Frame) -> list[Node]:
+        if len(reference.indices) != len(shape):
+            sizes = " by ".join(map(str, shape)) or "a single number"
+            raise PetrisimError(
+                f"{subject} is {sizes}, so it takes {len(shape)} in [ ], not {len(reference.indices)}",
+                reference.location,
+            )
+        return [
+            tables.checked_index(self.value(index, frame), size, subject, reference.location)
+            for index, size in zip(reference.indices, shape, strict=True)
+        ]
+
+    def distribution(self, call: Call, frame: Frame) -> Distribution:
+        arguments = {name: self.value(given, frame) for name, given in distribution_arguments(call).items()}
+        return Distribution(call.function, arguments, call.location)
+
+    def _name(self, reference: Name, frame: Frame) -> Node:
+        name, scope = reference.name, self._scope
+        if name in frame.binders:
+            return frame.binders[name]
+        if frame.measure and (mean := frame.measure(reference, frame)):
+            return mean
+        match frame.lets.get(name) or scope.names.get(name):
+            case elements.Let() as let:
+                return self._let(let, reference, frame)
+            case elements.Define() as define:
+                return self._define(define, reference, frame)
+            case elements.Parameter():
+                return scope.parameter(name)
+            case elements.Colour(members=members):
+                return nodes.constant(members.index(name) + 1)
+            case elements.Table():
+                table = scope.table(name)
+                indices = self.indices(reference, table.shape, f"table '{name}'", frame)
+                return tables.lookup(table, tables.flat_position(indices, table.shape))
+            case elements.Place() as place:
+                return self._marking(place, reference, frame)
+        if name != "horizon":
+            return scope.time if name == "time" else scope.tick
+        if math.isinf(scope.horizon()):
+            raise PetrisimError("'horizon' is used here, but the net has none", reference.location)
+        return nodes.constant(scope.horizon())
+
+    def _marking(self, declaration: elements.Place, reference: Name, frame: Frame) -> Node:
+        places, shape = self._scope.places(declaration.name), self._scope.shape(declaration.binders)
+        indices = self.indices(reference, shape, f"the colours of place '{declaration.name}'", frame)
+        if faulty := next(filter(tables.always_faults, indices), None):
+            return faulty
+        position = tables.flat_position(indices, shape)
+        if position.value is not None:
+            places, position = [places[int(position.value)]], nodes.FALSE
+        frame.reads.update(place.cell for place in places)
+        return nodes.pick(position, [place.initial if frame.at_start else place.marking for place in places])
+
+    def _arguments(self, formula: elements.Formula, reference: Name, frame: Frame) -> list[Node]:
+        shape = self._scope.shape(formula.binders)
+        return self.indices(reference, shape, f"the colours of '{formula.name}'", frame)
+
+    def _let(self, let: elements.Let, reference: Name, frame: Frame) -> Node:
+        colours = self._arguments(let, reference, frame)
+        key = (let.name, frame.watching, frame.count, *colours)
+        if key not in frame.known_lets:
+            inner = frame.drawing_for(f"let {let.name}", colours).bound(let.binders, colours)
+            frame.known_lets[key] = _after(colours, self.value(let.value, inner))
+        return frame.known_lets[key]
+
+    def _define(self, define: elements.Define, reference: Name, frame: Frame) -> Node:
+        colours = self._arguments(define, reference, frame)
+        key = (define.name, frame.watching, frame.at_start, *colours)
+        if key in self._known_defines:
+            value, reads = self._known_defines[key]
+        else:
+            reads = set()
+            random = define.name in self._scope.random_defines
+            outer = replace(frame, binders={}, lets={}, reads=reads, observe=None, measure=None)
+            inner = outer.inside(frame.source.next_name() if random else "", define.binders, colours)
+            value = _after(colours, self.value(define.value, inner))
+            if not random:
+                self._known_defines[key] = value, reads
+        frame.reads.update(reads)
+        return value
+
+    def _chain(self, chain: syntax.Chain, frame: Frame) -> Node:
+        first = chain.operators[0]
+        if first in ("and", "or"):
+            operands = [self.number(operand, frame) for operand in chain.operands]
+            return nodes.all_of(*operands) if first == "and" else nodes.any_of(*operands)
+        if first in _COMPARISONS:
+            sides = itertools.pairwise([self.number(operand, frame) for operand in chain.operands])
+            return nodes.all_of(*(self._compare(sign, *pair, frame) for sign, pair in zip(chain.operators, sides, strict=True)))
+        value, *rest = [self.value(operand, frame) for operand in chain.operands]
+        if first in ("+", "-"):
+            if chain.operators == ("-",):
+                return value - rest[0]
+            terms = (term if sign == "+" else -term for sign, term in zip(chain.operators, rest, strict=True))
+            return nodes.apply("add", value, *terms)
+        for sign, operand, written in zip(chain.operators, rest, chain.operands[1:], strict=True):
+            value = self._product(sign, value, operand, written, frame)
+        return value
+
+    def _compare(self, sign: str, left: Node, right: Node, frame: Frame) -> Node:
+        crossing = self._scope.crossings.compare(sign, left, right) if frame.watching else None
+        return crossing or _COMPARISONS[sign](left, right)
+
+    def _product(self, sign: str, left: Node, right: Node, written: Expression, frame: Frame) -> Node:
+        if sign == "*":
+            return left * right
+        if sign == "**":
+            fault = Fault("division by zero: 0 to a negative power", written.location)
+            safe = nodes.any_of(~left.equals(0), ~(right < 0))
+            return nodes.apply("power", nodes.checked(left, safe, fault, ANYTHING), right)
+        if frame.observe:
+            right = nodes.where(right.equals(0), math.nan, right)
+        else:
+            smallest = 1.0 if right.range.whole else math.ulp(0.0)
+            known = ANYTHING._replace(low=smallest) if right.range.low >= 0 else ANYTHING
+            fault = Fault(f"division by zero: {_quoted(written)} is 0", written.location)
+            right = nodes.checked(right, ~right.equals(0), fault, known)
+        if sign == "%":
+            return nodes.apply("modulo", left, right)
+        return left / right if sign == "/" else nodes.apply("floor", left / right)
+
+    def _comprehension(self, loop: syntax.Comprehension, frame: Frame) -> Node:
+        keys = loop.body.items if isinstance(loop.body, syntax.TupleLiteral) else (loop.body,)
+        translate = self.value if loop.function == "sum" else self.number
+        source = frame.source.next_name()
+        terms = []
+        for colours in self._scope.colourings(loop.binders):
+            inner = frame.inside(source, loop.binders, colours)
+            values = tuple(translate(key, inner) for key in keys)
+            terms.append(Term(self.number(loop.condition, inner) if loop.condition else nodes.TRUE, values))
+        return reduce_terms(loop.function, terms, loop.location)
+
+    def _call(self, call: Call, frame: Frame) -> Node:
+        function, arguments = call.function, call.arguments
+        if function in OBSERVATIONS:
+            assert frame.observe
+            return frame.observe(call, frame)
+        if function == "empirical":
+            table = self._whole_table(distribution_arguments(call)["table"])
+            if not table.size:
+                raise PetrisimError("empirical needs a table with at least one entry", call.location)
+            return tables.lookup(table, nodes.apply("floor", frame.source.uniform(frame.count) * table.size))
+        if function in DISTRIBUTIONS:
+            uniform = frame.source.uniform(frame.count)
+            return self.distribution(call, frame).sample(uniform)
+        if function == "interp":
+            xs, ys = (self._whole_table(argument) for argument in arguments[1:])
+            self._scope.check_rising(xs, call.location)
+            return tables.interpolate(self.number(arguments[0], frame), xs, ys, call.location)
+        if function == "size":
+            return self._size(call, frame)
+        if function in ("min", "max", "clip"):
+            first, *rest = [self.number(argument, frame) for argument in arguments]
+            if function == "clip":
+                return nodes.apply("min", nodes.apply("max", first, rest[0]), rest[1])
+            return nodes.apply(function, first, *rest)
+        first, *rest = [self.value(argument, frame) for argument in arguments]
+        if function == "round" and rest:
+            scale = nodes.apply("power", 10, rest[0])
+            return nodes.apply("round", first * scale) / scale
+        return nodes.apply(function, first)
+
+    def _size(self, call: Call, frame: Frame) -> Node:
+        sized = call.arguments[0]
+        if isinstance(sized, Name) and isinstance(self._scope.names[sized.name], elements.Colour):
+            shape: tuple[int, ...] = (self._scope.colour_size(sized.name),)
+        else:
+            shape = self._whole_table(sized).shape
+        dimension = self.value(call.arguments[1], frame) if call.arguments[1:] else nodes.TRUE
+        dimension = tables.checked_index(dimension, len(shape), f"the dimensions of {_quoted(sized)}", call.location)
+        return nodes.pick(dimension - 1, [nodes.constant(size) for size in shape])
+
+    def _whole_table(self, argument: Expression) -> Table:
+        if isinstance(argument, Name):
+            return self._scope.table(argument.name)
+        return self._scope.listed_table("in brackets", argument)
+
+
+def _after(colours: Sequence[Node], value: Node) -> Node:
+    """Return `value`, with the checks on its indices made even if it does not use them."""
+    risky = [colour for colour in colours if colour.can_fault]
+    return nodes.where(nodes.all_of(*risky), value, value) if risky else value
+
+
+def _quoted(expression: Expression) -> str:
+    written = text(expression)
+    return f"'{written if len(written) <= 60 else written[:57] + '...'}'"

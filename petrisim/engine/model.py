@@ -1,0 +1,187 @@
+"""A net with its parameters set and its colours unfolded: all that an engine needs.
+
+The state of a replication is one row of numbers, its *cells*: markings, but also clocks, firing counts
+and the running values of measures. Everything that changes them is a set of simultaneous assignments.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from petrisim.engine.nodes import FALSE, TRUE, Node
+from petrisim.engine.ranges import Range
+from petrisim.errors import Location
+from petrisim.net import elements
+
+TIME, TICK, FIRINGS = 0, 1, 2
+"""Cells that the engine itself sets: the time; `slot`, or the position while a table is filled; and the
+number of firings at this instant."""
+
+FARTHEST_TIME = 1e300
+"""Nothing later ever fires. A clock at infinity is off; one between the two runs but never ends."""
+
+MAX_FIRINGS = 100_000
+
+Effects = dict[int, Node]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Assignments that are made while a condition holds, and that leave it false."""
+
+    condition: Node
+    effects: Effects
+    subject: str
+    """What it belongs to, for messages."""
+
+
+@dataclass(eq=False)
+class Table:
+    """Fixed `values`, or values that each replication works out: `entries`, or `formula` at each TICK."""
+
+    name: str
+    shape: tuple[int, ...]
+    range: Range
+    values: np.ndarray | None = None
+    entries: tuple[Node, ...] = ()
+    formula: Node = FALSE
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(eq=False)
+class Place:
+    """One colour of a place. `marking` reads its cell, and `initial` is its marking at the start."""
+
+    label: str
+    declaration: elements.Place
+    cell: int
+    marking: Node
+    capacity: Node | None
+    initial: Node = FALSE
+
+
+@dataclass
+class Footprint:
+    """The cells of the places that a transition touches as it is written, whatever the parameters."""
+
+    consumes: set[int] = field(default_factory=set)
+    """Inputs and addresses."""
+    tests: set[int] = field(default_factory=set)
+    inhibits: set[int] = field(default_factory=set)
+    reads: set[int] = field(default_factory=set)
+    """Places in expressions, and addresses."""
+    overwrites: set[int] = field(default_factory=set)
+    """Flushes and sets."""
+    adds: set[int] = field(default_factory=set)
+    fills: set[int] = field(default_factory=set)
+    """Places with a capacity that it adds to."""
+
+
+@dataclass(eq=False)
+class Transition:
+    """One colour of a transition, or with no `declaration` an event that the engine needs for itself."""
+
+    label: str
+    declaration: elements.Transition | None
+    effects: Effects
+    enabled: Node = TRUE
+    priority: float = -math.inf
+    footprint: Footprint = field(default_factory=Footprint)
+    chance: Node = TRUE
+    conflict: Conflict | None = None
+    period: Fraction | None = None
+    clock: int | None = None
+    """The cell with the time at which it will fire, if it has a delay."""
+    records: tuple[Node, ...] = ()
+    """Values to write down at each tick of a periodic event."""
+
+    @property
+    def subject(self) -> str:
+        if self.declaration is None:
+            return self.label
+        line = self.declaration.location.line
+        return f"transition '{self.label}'" + (f" (line {line})" if line else "")
+
+
+@dataclass(eq=False)
+class Conflict:
+    """Two or more immediates that compete, and the draw that decides, which `counter` counts."""
+
+    members: list[Transition]
+    draw: Node
+    counter: int
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A measure with samples in one `column` of the outputs, or a `formula` over the columns' means."""
+
+    label: str
+    declaration: elements.Measure
+    column: int | None = None
+    formula: Node = FALSE
+    means: dict[Node, int] = field(default_factory=dict)
+    """The column whose mean stands for each leaf of the formula."""
+
+
+@dataclass(frozen=True)
+class Alert:
+    """A warning to give if an output column, a time, is finite."""
+
+    column: int
+    message: str
+    location: Location
+
+
+@dataclass
+class Model:
+    """Immediate and timed transitions are each in the order in which they take precedence.
+
+    A replication sets its `inputs`, takes the `start` steps and settles. Settling fires immediates until
+    none is enabled, applies the `observers`, ends the run if `stop` holds, and applies `scheduling`.
+    """
+
+    net: elements.NetDefinition
+    horizon: float = math.inf
+    cells: list[Range] = field(default_factory=list)
+    inputs: dict[str, int] = field(default_factory=dict)
+    places: list[Place] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    start: list[Rule | Table] = field(default_factory=list)
+    immediates: list[Transition] = field(default_factory=list)
+    timed: list[Transition] = field(default_factory=list)
+    observers: list[Rule] = field(default_factory=list)
+    stop: Node = FALSE
+    scheduling: list[Rule] = field(default_factory=list)
+    outputs: list[Node] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    random: bool = False
+    """Whether anything may be drawn, so that replications can differ."""
+    max_firings: int = MAX_FIRINGS
+
+    @property
+    def record_shape(self) -> tuple[int, int]:
+        """How many ticks, and how many values at each, a replication writes down."""
+        for transition in self.timed:
+            if transition.records and transition.period:
+                return tick_count(transition.period, self.horizon), len(transition.records)
+        return 0, 0
+
+
+def tick_time(period: Fraction, tick: float) -> float:
+    """Return the time of a tick, rounded once, so that ticks equal as fractions are equal as floats."""
+    return tick * float(period.numerator) / float(period.denominator)
+
+
+def tick_count(period: Fraction, time: float) -> int:
+    """Return how many ticks fall at or before `time`."""
+    count = round(time / period)
+    return count - (tick_time(period, count) > time)

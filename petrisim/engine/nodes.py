@@ -1,0 +1,236 @@
+"""The expressions that the engines run: pure, free of names and colours, with every check spelt out.
+
+Equal nodes are one object. Constants fold as nodes are made, with the arithmetic of a run, so a parameter
+gives the same bits whether it is folded in or read from a lane.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import weakref
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from petrisim.engine import ranges
+from petrisim.engine.arithmetic import OPERATIONS
+from petrisim.engine.ranges import Range
+from petrisim.errors import Location
+from petrisim.net.printing import number_text
+
+DEEPEST_NODE = 200
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What to say when a check fails. `{}` in the message stands for the value."""
+
+    message: str
+    location: Location
+
+    def describe(self, value: float) -> str:
+        shown = "NaN (not a number)" if value != value else number_text(value)
+        return self.message.replace("{}", shown)
+
+
+class Node:
+    """An operation on other nodes.
+
+    Besides `arithmetic.OPERATIONS` there are: `constant`; `cell`, one number of the state; `if`, `and` and
+    `or`, which short-circuit; `pick`, the operand that the first one numbers; `lookup` in a table; `draw`
+    from a stream; `check`, its first operand or a fault if its second is false; and `mean`, of a measure.
+    """
+
+    __slots__ = ("__weakref__", "can_fault", "data", "depth", "operands", "operation", "range")
+
+    def __init__(self, operation: str, operands: tuple[Node, ...], data: Any, known: Range) -> None:
+        self.operation, self.operands, self.data, self.range = operation, operands, data, known
+        self.can_fault: bool = operation == "check" or any(operand.can_fault for operand in operands)
+        self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
+        if self.depth > DEEPEST_NODE:
+            raise RecursionError
+
+    @property
+    def value(self) -> float | None:
+        """The number, if this is a constant."""
+        return self.data if self.operation == "constant" else None
+
+    def __add__(self, other: Operand) -> Node:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Node:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Operand) -> Node:
+        return apply("subtract", self, other)
+
+    def __rsub__(self, other: float) -> Node:
+        return apply("subtract", other, self)
+
+    def __mul__(self, other: Operand) -> Node:
+        return apply("multiply", self, other)
+
+    def __rmul__(self, other: float) -> Node:
+        return apply("multiply", other, self)
+
+    def __truediv__(self, other: Operand) -> Node:
+        return apply("divide", self, other)
+
+    def __rtruediv__(self, other: float) -> Node:
+        return apply("divide", other, self)
+
+    def __neg__(self) -> Node:
+        return apply("negate", self)
+
+    def __invert__(self) -> Node:
+        return apply("not", self)
+
+    def __lt__(self, other: Operand) -> Node:
+        return apply("less", self, other)
+
+    def __le__(self, other: Operand) -> Node:
+        return apply("at_most", self, other)
+
+    def __gt__(self, other: Operand) -> Node:
+        return apply("less", other, self)
+
+    def __ge__(self, other: Operand) -> Node:
+        return apply("at_most", other, self)
+
+    def equals(self, other: Operand) -> Node:
+        return apply("equal", self, other)
+
+
+Operand = Node | float
+
+_existing: weakref.WeakValueDictionary[Hashable, Node] = weakref.WeakValueDictionary()
+
+
+def make(operation: str, operands: Sequence[Node], data: Hashable, known: Range) -> Node:
+    """Return the one node with these parts, or a constant if its range leaves no other value."""
+    key = (operation, tuple(map(id, operands)), data, known)
+    node = _existing.get(key)
+    if node is None:
+        node = _existing[key] = Node(operation, tuple(operands), data, known)
+    if operation != "constant" and known.constant is not None and not node.can_fault:
+        return constant(known.constant)
+    return node
+
+
+def constant(value: Operand) -> Node:
+    if isinstance(value, Node):
+        return value
+    value = math.nan if value != value else float(value) + 0.0
+    return make("constant", (), value, ranges.exactly(value))
+
+
+FALSE, TRUE, NEVER = constant(0), constant(1), constant(math.inf)
+
+
+def apply(operation: str, *given: Operand) -> Node:
+    """Return one of `arithmetic.OPERATIONS` on these operands."""
+    operands = [constant(operand) for operand in given]
+    if len(operands) > 2:
+        return _left_fold(operation, operands)
+    if all(operand.operation == "constant" for operand in operands):
+        return constant(OPERATIONS[operation](*(operand.data for operand in operands)))
+    known = [operand.range for operand in operands]
+    kept = ranges.unchanged_operand(operation, *known)
+    if kept is not None and (len(operands) == 1 or not operands[1 - kept].can_fault):
+        return operands[kept]
+    same = ranges.same_operand(operation, operands[0], operands[-1], known[0])
+    return make(operation, operands, None, ranges.RESULT_RANGES[operation](*known) if same is None else ranges.exactly(same))
+
+
+def _left_fold(operation: str, operands: list[Node]) -> Node:
+    first, position = operands[0], 1
+    while position < len(operands) and first.value is not None and operands[position].value is not None:
+        first, position = apply(operation, first, operands[position]), position + 1
+    rest = [operand for operand in operands[position:] if operation != "add" or operand is not FALSE]
+    if len(rest) < 2:
+        return functools.reduce(functools.partial(apply, operation), rest, first)
+    known = functools.reduce(ranges.RESULT_RANGES[operation], (operand.range for operand in (first, *rest)))
+    return make(operation, [first, *rest], None, known)
+
+
+def total(terms: Sequence[Operand]) -> Node:
+    return apply("add", 0.0, *terms) if terms else FALSE
+
+
+def where(condition: Node, then: Operand, otherwise: Operand) -> Node:
+    then, otherwise = constant(then), constant(otherwise)
+    if not condition.can_fault and (condition.range.truth is not None or then is otherwise):
+        return then if condition.range.truth else otherwise
+    return make("if", (condition, then, otherwise), None, ranges.hull((then.range, otherwise.range)))
+
+
+def all_of(*operands: Node) -> Node:
+    """Python's `and`: the first false operand, or else the last."""
+    return _short_circuit("and", operands or (TRUE,), stops_at=False)
+
+
+def any_of(*operands: Node) -> Node:
+    """Python's `or`: the first true operand, or else the last."""
+    return _short_circuit("or", operands or (FALSE,), stops_at=True)
+
+
+def _short_circuit(operation: str, operands: Sequence[Node], stops_at: bool) -> Node:
+    kept: list[Node] = []
+    for position, operand in enumerate(operands, 1):
+        passes = operand.range.truth is (not stops_at) and not operand.can_fault
+        if not passes or position == len(operands):
+            kept += operand.operands if operand.operation == operation else (operand,)
+        if operand.range.truth is stops_at:
+            break
+    if len(kept) == 1:
+        return kept[0]
+    early = [operand.range for operand in kept[:-1]] if stops_at else [FALSE.range]
+    return make(operation, kept, None, ranges.hull([*early, kept[-1].range]))
+
+
+def truth(value: Node) -> Node:
+    """Return 1 where the value counts as true, and 0 elsewhere."""
+    return value if value.range.within(ranges.TRUTH) == value.range else ~~value
+
+
+def pick(position: Node, options: Sequence[Node]) -> Node:
+    """Return the option at a position that counts from 0 and has been checked. Options must not fault."""
+    if position.value is not None:
+        return options[int(position.value)]
+    options = options or [FALSE]
+    return make("pick", (position, *options), None, ranges.hull(option.range for option in options))
+
+
+def checked(value: Node, condition: Node, fault: Fault, known: Range = ranges.ANY_NUMBER) -> Node:
+    """Return `value`, which stops the run unless `condition` holds, and which then lies in `known`."""
+    if condition.range.truth:
+        return value
+    return make("check", (value, condition), fault, value.range.within(known))
+
+
+def is_whole(value: Node) -> Node:
+    return apply("floor", value).equals(value)
+
+
+def draw(source_key: int, count: Node) -> Node:
+    return make("draw", (count,), source_key, ranges.UNIFORM)
+
+
+def walk(*roots: Node) -> Iterator[Node]:
+    """Yield each node under the roots once."""
+    seen, pending = set(), list(roots)
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            pending.extend(node.operands)
+            yield node
+
+
+def cells_read(*roots: Node) -> set[int]:
+    return {node.data for node in walk(*roots) if node.operation == "cell"}
+
+
+def is_random(*roots: Node) -> bool:
+    return any(node.operation == "draw" for node in walk(*roots))

@@ -1,0 +1,1 @@
+"""What a net is: its elements, its expressions and the rules that they must keep."""
