@@ -71,7 +71,9 @@ class _Cancelled(Exception):
 
 def make_engine(model: Model, name: str = "compiled") -> Engine:
     if name not in ENGINES:
-        raise PetrisimError(f"the engine must be {' or '.join(ENGINES)}, not {name!r}{suggestion(str(name), ENGINES)}")
+        raise PetrisimError(
+            f"the engine must be {' or '.join(ENGINES)}, not {name!r}{suggestion(str(name), ENGINES)}"
+        )
     if name == "interpreter":
         return InterpretingEngine(model)
     from petrisim.engine.compiler.runner import CompiledEngine

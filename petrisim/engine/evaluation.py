@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from petrisim.engine import streams
 from petrisim.engine.arithmetic import OPERATIONS
@@ -85,7 +86,7 @@ class Evaluator:
         return self._tables[table]
 
     def _build(self, node: Node) -> Function:
-        data = self._leaves.get(node, node.data)
+        data: Any = self._leaves.get(node, node.data)
         if node.operation == "cell" or node in self._leaves:
             return functools.partial(self.cells.__getitem__, data)
         if node.operation == "constant":

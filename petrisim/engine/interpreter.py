@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Sequence
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NoReturn, cast
 
 from petrisim.engine import streams
 from petrisim.engine.evaluation import Evaluator, Faulted
@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 # How many firings past the limit are watched, to learn which transitions make up a loop.
 _LOOP_SAMPLE = 1000
+
+
+def moment(time: float, replication: int) -> str:
+    return f"at time {number_text(round(time, 9))} in replication {replication}"
 
 
 class Interpreter:
@@ -57,7 +61,8 @@ class Interpreter:
         import simpy
 
         environment = simpy.Environment()
-        return environment.run(environment.process(self.process(environment, seed, replication, inputs)))
+        process = environment.process(self.process(environment, seed, replication, inputs))
+        return cast(list[float], environment.run(process))
 
     def process(
         self, environment: simpy.Environment, seed: int, replication: int, inputs: Sequence[float] = ()
@@ -75,7 +80,12 @@ class Interpreter:
             raise self.explained(fault) from None
 
     def resume(
-        self, seed: int, replication: int, inputs: Sequence[float], cells: list[float], turn: Transition | None
+        self,
+        seed: int,
+        replication: int,
+        inputs: Sequence[float],
+        cells: list[float],
+        turn: Transition | None,
     ) -> NoReturn:
         """Raise the fault that stopped a compiled lane, from the state in which the lane froze.
 
@@ -86,7 +96,9 @@ class Interpreter:
             self.evaluate.load(cells)
             for transition in self._ticks:
                 assert transition.period
-                self._ticks[transition] = tick_count(transition.period, cells[TIME]) + (transition is not turn)
+                self._ticks[transition] = tick_count(transition.period, cells[TIME]) + (
+                    transition is not turn
+                )
             if turn:
                 self.take_turn(cells[TIME], turn)
             self.settle()
@@ -116,7 +128,7 @@ class Interpreter:
     def settle(self) -> None:
         """Fire immediates until none is enabled; then observe the marking and set the clocks."""
         while first := self.first_enabled():
-            self.fire(self._chosen(first))
+            self.fire(self.choose(first))
         for rule in self.model.observers:
             self._apply(rule)
         self._busy_with = "the stop condition"
@@ -127,10 +139,10 @@ class Interpreter:
         self.on_settled()
 
     def first_enabled(self) -> Transition | None:
-        for self._busy_with, enabled in self._immediates:  # noqa: B020
+        for transition, enabled in self._immediates:
+            self._busy_with = transition
             if enabled():
-                assert isinstance(self._busy_with, Transition)
-                return self._busy_with
+                return transition
         return None
 
     def is_enabled(self, transition: Transition) -> bool:
@@ -143,7 +155,7 @@ class Interpreter:
             self._looping.append(transition)
             if len(self._looping) >= _LOOP_SAMPLE:
                 self._refuse_loop()
-        self._assign(transition.effects)
+        self.assign(transition.effects)
         self.evaluate.assign(FIRINGS, self.cells[FIRINGS] + 1)
         self.on_firing(transition)
 
@@ -188,7 +200,8 @@ class Interpreter:
         subject = self._busy_with if isinstance(self._busy_with, str) else self._busy_with.subject
         return fault.about(f"{subject} {self._moment()}")
 
-    def _chosen(self, first: Transition) -> Transition:
+    def choose(self, first: Transition) -> Transition:
+        """Return one of the enabled members of the conflict set of `first`, by their chances."""
         if not first.conflict:
             return first
         rivals = [member for member in first.conflict.members if self.is_enabled(member)]
@@ -204,9 +217,9 @@ class Interpreter:
     def _apply(self, rule: Rule) -> None:
         self._busy_with = rule
         if self.evaluate(rule.condition):
-            self._assign(rule.effects)
+            self.assign(rule.effects)
 
-    def _assign(self, effects: Effects) -> None:
+    def assign(self, effects: Effects) -> None:
         for cell, value in [(cell, self.evaluate(node)) for cell, node in effects.items()]:
             self.evaluate.assign(cell, value)
 
@@ -218,7 +231,10 @@ class Interpreter:
             self.evaluate.assign(FIRINGS, 0.0)
 
     def _moment(self) -> str:
-        return f"at time {number_text(round(self.cells[TIME], 9))} in replication {self._replication}"
+        inputs = ", ".join(
+            f"{name}={number_text(self.cells[cell])}" for name, cell in self.model.inputs.items()
+        )
+        return moment(self.cells[TIME], self._replication) + (inputs and f" with {inputs}")
 
     def _refuse_loop(self) -> NoReturn:
         members = [member for member in dict.fromkeys(self._looping) if member.declaration] or self._looping

@@ -15,6 +15,7 @@ import numpy as np
 from petrisim.engine.nodes import FALSE, TRUE, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location
+from petrisim.limits import MAX_FIRINGS
 from petrisim.net import elements
 
 TIME, TICK, FIRINGS = 0, 1, 2
@@ -23,8 +24,6 @@ number of firings at this instant."""
 
 FARTHEST_TIME = 1e300
 """Nothing later ever fires. A clock at infinity is off; one between the two runs but never ends."""
-
-MAX_FIRINGS = 100_000
 
 Effects = dict[int, Node]
 
@@ -99,6 +98,8 @@ class Transition:
     period: Fraction | None = None
     clock: int | None = None
     """The cell with the time at which it will fire, if it has a delay."""
+    rate: Node | None = None
+    """If its delay is a bare exponential: how fast it fires while enabled, all its servers together."""
     records: tuple[Node, ...] = ()
     """Values to write down at each tick of a periodic event."""
 
@@ -163,6 +164,8 @@ class Model:
     outputs: list[Node] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
+    thresholds: dict[Node, Node] = field(default_factory=dict)
+    """For each comparison that wakes the run, the value that `time` is compared with."""
     random: bool = False
     """Whether anything may be drawn, so that replications can differ."""
     max_firings: int = MAX_FIRINGS

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 import weakref
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -140,7 +140,12 @@ def apply(operation: str, *given: Operand) -> Node:
     if kept is not None and (len(operands) == 1 or not operands[1 - kept].can_fault):
         return operands[kept]
     same = ranges.same_operand(operation, operands[0], operands[-1], known[0])
-    return make(operation, operands, None, ranges.RESULT_RANGES[operation](*known) if same is None else ranges.exactly(same))
+    return make(
+        operation,
+        operands,
+        None,
+        ranges.RESULT_RANGES[operation](*known) if same is None else ranges.exactly(same),
+    )
 
 
 def _left_fold(operation: str, operands: list[Node]) -> Node:
@@ -217,12 +222,12 @@ def draw(source_key: int, count: Node) -> Node:
     return make("draw", (count,), source_key, ranges.UNIFORM)
 
 
-def walk(*roots: Node) -> Iterator[Node]:
+def walk(*roots: Node, skipping: Container[Node] = ()) -> Iterator[Node]:
     """Yield each node under the roots once."""
     seen, pending = set(), list(roots)
     while pending:
         node = pending.pop()
-        if node not in seen:
+        if node not in seen and node not in skipping:
             seen.add(node)
             pending.extend(node.operands)
             yield node

@@ -44,7 +44,9 @@ UNIFORM = Range(2.0**-53, 1 - 2.0**-53)
 
 
 def exactly(value: float) -> Range:
-    return ANYTHING if value != value else Range(value, value, math.isinf(value) or value == math.floor(value))
+    return (
+        ANYTHING if value != value else Range(value, value, math.isinf(value) or value == math.floor(value))
+    )
 
 
 def hull(ranges: Iterable[Range]) -> Range:
@@ -133,7 +135,9 @@ RESULT_RANGES: dict[str, Callable[..., Range]] = {
     "max": _extreme(max),
     "less": lambda x, y: _comparison(x.high < y.low, x.low >= y.high, x, y),
     "at_most": lambda x, y: _comparison(x.high <= y.low, x.low > y.high, x, y),
-    "equal": lambda x, y: _comparison(x.low == x.high == y.low == y.high, x.low > y.high or x.high < y.low, x, y),
+    "equal": lambda x, y: _comparison(
+        x.low == x.high == y.low == y.high, x.low > y.high or x.high < y.low, x, y
+    ),
     "not": lambda x: TRUTH if x.truth is None else exactly(float(not x.truth)),
     "redraw": lambda uniform, count: UNIFORM,
     "standard_normal": lambda uniform: Range(-9.0, 9.0),

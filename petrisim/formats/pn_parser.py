@@ -54,7 +54,7 @@ def parse(form: str, text: str, start: Location, usage: str = "") -> Any:
 
 def parse_expression(text: str, location: Location) -> Expression:
     """Parse an expression given outside a file, such as on the command line."""
-    return parse(EXPRESSION, text, location)
+    return parse(EXPRESSION, text, location, "a number or an expression")
 
 
 def unquoted(token: str, special: str = "") -> str:

@@ -14,6 +14,7 @@ from petrisim.formats import pn_parser as forms
 from petrisim.formats.pn_lines import Line, logical_lines
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, Element, NetDefinition, Transition
+from petrisim.net.printing import text
 from petrisim.net.validation import validate
 
 FORMAT_VERSION = 1
@@ -27,7 +28,13 @@ STATEMENTS: dict[str, tuple[type[Element], str, str]] = {
     "place": (elements.Place, forms.PLACE, "place NAME = INITIAL capacity C"),
     "fluid": (elements.Place, forms.PLACE, "fluid NAME = INITIAL capacity C"),
     "signed fluid": (elements.Place, forms.PLACE, "signed fluid NAME = INITIAL capacity C"),
-    "transition": (Transition, forms.TRANSITION, "transition NAME: a, b(2) -> c, with clauses on lines below"),
+    "transition": (
+        Transition,
+        forms.TRANSITION,
+        "transition NAME: a, b(2) -> c, with clauses on lines below",
+    ),
+    "flow": (elements.Flow, forms.TRANSITION, "flow NAME: a -> b, with 'rate' on a line below"),
+    "plot": (elements.Plot, forms.FORMULA, "plot NAME = KIND(VALUES)"),
     "measure": (elements.Measure, forms.FORMULA, "measure NAME = EXPRESSION"),
     "horizon": (elements.Horizon, forms.LABELLED, "horizon TIME {unit}"),
     "warmup": (elements.Warmup, forms.LABELLED, "warmup TIME"),
@@ -38,6 +45,9 @@ STATEMENTS: dict[str, tuple[type[Element], str, str]] = {
 CLAUSES = {
     "every": ("period", forms.EXPRESSION, "every PERIOD"),
     "delay": ("delay", forms.EXPRESSION, "delay TIME or delay DISTRIBUTION(...)"),
+    "rate": ("rate", forms.EXPRESSION, "rate EXPRESSION"),
+    "servers": ("servers", forms.EXPRESSION, "servers NUMBER or servers infinite"),
+    "memory": ("memory", forms.EXPRESSION, "memory age"),
     "priority": ("priority", forms.EXPRESSION, "priority NUMBER"),
     "chance": ("chance", forms.EXPRESSION, "chance WEIGHT"),
     "let": ("lets", forms.FORMULA, "let NAME = EXPRESSION"),
@@ -51,7 +61,6 @@ CLAUSES = {
 """For each first word under a transition: the field that it fills, its form, and how to write it."""
 
 _HEADINGS = ("format", "net", "subnet")
-_UNSUPPORTED = ("flow", "servers", "memory")
 _FIRST_WORD = re.compile(r"(\s*)(signed\s+fluid\b|\w+|\S)")
 _HEADING = re.compile(r'\s*([^\s"{}]*)\s*("(?:\\.|[^"\\])*")?')
 
@@ -73,9 +82,9 @@ def parse_pn(source: str, file: str, folder: Path) -> NetDefinition:
     return net
 
 
-def parse_measure(text: str, location: Location) -> elements.Measure:
+def parse_measure(written: str, location: Location) -> elements.Measure:
     """Parse `name = expression {unit}`, as given outside a file."""
-    fields = forms.parse(forms.FORMULA, text, location, "NAME = EXPRESSION")
+    fields = forms.parse(forms.FORMULA, written, location, "NAME = EXPRESSION")
     return elements.Measure(**fields, location=location)
 
 
@@ -99,8 +108,6 @@ class _Reader:
         if indented and self._skipping_clauses:
             return
         try:
-            if word in _UNSUPPORTED:
-                raise PetrisimError(f"'{word}' is not supported by this version of petrisim", location)
             if line.fault:
                 raise PetrisimError(f"syntax error: {line.fault}", location)
             (self._clause if indented else self._statement)(word, rest, location, start)
@@ -129,10 +136,10 @@ class _Reader:
             fields |= {"fluid": word != "place", "signed": word == "signed fluid"}
         if kind is elements.Table:
             source = fields.pop("value")
-            fields["source"] = self._data_file(*source, location) if isinstance(source, tuple) else source
+            fields["source"] = self._data_file(location, *source) if isinstance(source, tuple) else source
         self.elements.append(kind(**fields, subnet=self._subnet, location=location))
 
-    def _data_file(self, written: str, column: str | None, location: Location) -> DataFile:
+    def _data_file(self, location: Location, written: str, column: str | None) -> DataFile:
         try:
             path = data_path(written, self._folder)
             if path.is_file():
@@ -171,17 +178,23 @@ class _Reader:
     def _clause(self, word: str, rest: str, location: Location, start: Location) -> None:
         if word in STATEMENTS or word in _HEADINGS:
             raise PetrisimError(f"'{word}' starts a statement, so it must begin in column one", location)
-        if self._seen[-1:] != ["transition"] or word not in CLAUSES:
+        if self._seen[-1:] not in (["transition"], ["flow"]) or word not in CLAUSES:
             hint = suggestion(word, CLAUSES) or "; a line continues only inside brackets or after a comma"
-            hint = "; only a transition has clauses" if word in CLAUSES else hint
+            hint = "; only a transition or a flow has clauses" if word in CLAUSES else hint
             raise PetrisimError(f"syntax error: {word!r} cannot start an indented line here{hint}", location)
         field, form, usage = CLAUSES[word]
         value = forms.parse(form, rest, start, usage)
         if word == "let":
             value = elements.Let(**value, location=location)
-        present = getattr(self.elements[-1], field)
+        elif word == "memory":
+            value = text(value)
+        owner = self.elements[-1]
+        if not hasattr(owner, field):
+            hint = "; write delay exponential(rate=...)" * (word == "rate")
+            raise PetrisimError(f"a {owner.kind} takes no '{word}'{hint}", location)
+        present = getattr(owner, field)
         if isinstance(present, tuple):
             value = present + (value if isinstance(value, tuple) else (value,))
         elif present is not None:
-            raise PetrisimError(f"this transition already has '{word}'", location)
-        self.elements[-1] = replace(self.elements[-1], **{field: value})
+            raise PetrisimError(f"this {owner.kind} already has '{word}'", location)
+        self.elements[-1] = replace(owner, **{field: value})

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from petrisim.bundled import DATA_FOLDER, DATA_PREFIX
+from petrisim.errors import PetrisimError
 from petrisim.files import PathLike, write_atomically
 from petrisim.formats.pn_reader import CLAUSES, FORMAT_VERSION, STATEMENTS
 from petrisim.net import elements
-from petrisim.net.elements import DataFile, Element, NetDefinition, Transition
-from petrisim.net.expressions import ZERO, ListLiteral
+from petrisim.net.elements import Activity, DataFile, Element, NetDefinition
+from petrisim.net.expressions import ZERO, ListLiteral, PythonCall, walk
 from petrisim.net.printing import indexed, joined, text
 
 _KEYWORDS = {kind: word for word, (kind, _, _) in STATEMENTS.items()} | {elements.Let: "let"}
@@ -25,6 +26,11 @@ def write_pn(net: NetDefinition, path: PathLike) -> None:
 
 def pn_text(net: NetDefinition, folder: Path) -> str:
     """Return a net's text, for a file that lies in `folder`."""
+    for element in net.elements:
+        drawn = isinstance(getattr(element, "source", None), elements.PythonTable)
+        if drawn or any(isinstance(part, PythonCall) for part in walk(*element.expressions())):
+            message = f"the {element.kind} '{element.name}' uses a Python function, which a file cannot hold"
+            raise PetrisimError(message, element.location)
     lines = [f"format {FORMAT_VERSION}", f"net {net.name}{_labels('', net.description)}"]
     headings = {name: f"subnet {name}{_labels('', description)}" for name, description in net.subnets.items()}
     used = {element.subnet for element in net.elements}
@@ -46,7 +52,7 @@ def statement_text(element: Element, folder: Path) -> str:
     keyword, name = _KEYWORDS[type(element)], indexed(element.name, element.binders)
     clauses = ""
     match element:
-        case Transition(inputs=inputs, outputs=outputs):
+        case Activity(inputs=inputs, outputs=outputs):
             arrow = f"{joined(inputs)} -> {joined(outputs)}".strip()
             body = f"{name}: {arrow}" if inputs or outputs else name
             clauses = "".join(f"\n    {clause}" for clause in _clauses(element, folder))
@@ -69,12 +75,14 @@ def statement_text(element: Element, folder: Path) -> str:
     return f"{keyword} {body}{_labels(element.unit, element.description)}{clauses}"
 
 
-def _clauses(transition: Transition, folder: Path) -> Iterator[str]:
+def _clauses(activity: Activity, folder: Path) -> Iterator[str]:
     for word, (field, _, _) in CLAUSES.items():
-        content = getattr(transition, field) or ()
+        content = getattr(activity, field, None) or ()
         items = content if isinstance(content, tuple) else (content,)
         if word == "let":
             yield from (statement_text(let, folder) for let in items)
+        elif isinstance(content, str):
+            yield f"{word} {content}"
         elif word == "set":
             yield from (f"set {text(arc.place)} = {text(arc.weight)}" for arc in items)
         elif word in ("guard", "database"):

@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from petrisim.net.elements import Colour, Define, Horizon, Measure, NetDefinition, Transition, Warmup
+from petrisim.net.elements import (
+    Activity,
+    Colour,
+    Define,
+    Horizon,
+    Measure,
+    NetDefinition,
+    Warmup,
+)
 from petrisim.net.expressions import Binder, Call, Expression, Name, walk
 from petrisim.net.vocabulary import DISTRIBUTIONS, OBSERVATIONS
 
@@ -20,9 +28,9 @@ def dependency_graph(net: NetDefinition) -> dict[str, list[str]]:
     graph = {
         name: mentioned(*element.binders, *element.expressions())
         for name, element in net.names().items()
-        if not isinstance(element, Transition)
+        if not isinstance(element, Activity)
     }
-    graph.update({"horizon": mentioned(horizon.value) for horizon in net.all(Horizon)})
+    graph["horizon"] = mentioned(*(horizon.value for horizon in net.all(Horizon)))
     return graph
 
 
@@ -57,14 +65,17 @@ def structural_names(net: NetDefinition) -> set[str]:
         if isinstance(element, Colour | Horizon | Warmup)
         for expression in element.expressions()
     ]
-    for transition in net.all(Transition):
-        if fixed := [option for option in (transition.period, transition.priority) if option]:
-            lets = {let.name: mentioned(let.value) for let in transition.lets}
+    for activity in net.all(Activity):
+        options = (getattr(activity, name, None) for name in ("period", "priority", "servers"))
+        if fixed := [option for option in options if option]:
+            lets = {let.name: mentioned(let.value) for let in activity.lets}
             shaping += map(Name, reachable(lets, mentioned(*fixed)))
     return reachable(dependency_graph(net), mentioned(*shaping))
 
 
-def measures_used(measure: Measure, measures: Mapping[str, Measure], names: Mapping[str, object]) -> list[str]:
+def measures_used(
+    measure: Measure, measures: Mapping[str, Measure], names: Mapping[str, object]
+) -> list[str]:
     """Return the measures on whose means `measure` is arithmetic: none if it has samples of its own.
 
     A measure's name hides the same name in the net, except inside that measure itself.

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from petrisim.errors import Location
 from petrisim.net.expressions import ONE, ZERO, Binder, Expression, Name
@@ -60,6 +61,12 @@ class Measure(Formula):
     kind = "measure"
 
 
+class Plot(Formula):
+    """A picture for the report: a call of one of `vocabulary.PLOTS`. Plots have their own namespace."""
+
+    kind = "plot"
+
+
 class Requirement(Formula):
     kind = "requirement"
 
@@ -96,12 +103,22 @@ class DataFile:
     column: str | None = None
 
 
+@dataclass(frozen=True)
+class PythonTable:
+    """A function that draws a table for each replication, from a NumPy generator and named parameters."""
+
+    function: Callable[..., Any]
+    parameters: tuple[Name, ...] = ()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Table(Element):
     kind = "table"
-    source: Expression | DataFile
+    source: Expression | DataFile | PythonTable
 
     def expressions(self) -> tuple[Expression, ...]:
+        if isinstance(self.source, PythonTable):
+            return self.source.parameters
         return (self.source,) if isinstance(self.source, Expression) else ()
 
 
@@ -140,33 +157,59 @@ class DatabaseArc(Expression):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transition(Element):
-    kind = "transition"
+class Activity(Element):
+    """What transitions and flows have in common."""
+
     inputs: tuple[Arc, ...] = ()
     outputs: tuple[Arc, ...] = ()
     tests: tuple[Arc, ...] = ()
     inhibitors: tuple[Arc, ...] = ()
+    lets: tuple[Let, ...] = ()
+    guards: tuple[Expression, ...] = ()
+    priority: Expression | None = None
+
+    def arcs(self) -> tuple[Arc, ...]:
+        return self.inputs + self.outputs + self.tests + self.inhibitors
+
+    def expressions(self) -> tuple[Expression, ...]:
+        lets = (part for let in self.lets for part in (*let.binders, let.value))
+        return (*self.arcs(), *self.guards, *filter(None, [self.priority]), *lets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transition(Activity):
+    kind = "transition"
     flushes: tuple[Arc, ...] = ()
     sets: tuple[Arc, ...] = ()
     databases: tuple[DatabaseArc, ...] = ()
-    lets: tuple[Let, ...] = ()
-    guards: tuple[Expression, ...] = ()
     delay: Expression | None = None
     period: Expression | None = None
-    priority: Expression | None = None
     chance: Expression | None = None
+    servers: Expression | None = None
+    memory: str | None = None
+    """Is "age" if it keeps its progress while it is disabled."""
 
     @property
     def immediate(self) -> bool:
         return self.delay is None and self.period is None
 
     def arcs(self) -> tuple[Arc, ...]:
-        return self.inputs + self.outputs + self.tests + self.inhibitors + self.flushes + self.sets
+        return super().arcs() + self.flushes + self.sets
 
     def expressions(self) -> tuple[Expression, ...]:
-        options = filter(None, (self.delay, self.period, self.priority, self.chance))
-        lets = (part for let in self.lets for part in (*let.binders, let.value))
-        return (*self.arcs(), *self.databases, *self.guards, *options, *lets)
+        options = filter(None, (self.delay, self.period, self.chance, self.servers))
+        return (*super().expressions(), *self.databases, *options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow(Activity):
+    """A continuous flow between fluid places. Each arc carries the rate times its weight."""
+
+    kind = "flow"
+    rate: Expression | None = None
+
+    def expressions(self) -> tuple[Expression, ...]:
+        return (*super().expressions(), *filter(None, [self.rate]))
 
 
 ElementType = TypeVar("ElementType", bound=Element)
@@ -187,7 +230,7 @@ class NetDefinition:
         return [element for element in self.elements if isinstance(element, kind)]
 
     def names(self) -> dict[str, Element]:
-        """Return what each name outside the measures stands for. A colour's name gives its set."""
+        """Return what each name outside measures and plots stands for. A colour's name gives its set."""
         names: dict[str, Element] = {}
         for element in self.elements:
             for name in declared_names(element):
@@ -201,6 +244,6 @@ class NetDefinition:
 
 def declared_names(element: Element) -> tuple[str, ...]:
     """Return the names that a statement adds to the net's own namespace."""
-    if isinstance(element, Measure) or not element.name:
+    if isinstance(element, Measure | Plot) or not element.name:
         return ()
     return (element.name, *element.members) if isinstance(element, Colour) else (element.name,)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,6 +43,8 @@ class Name(Expression):
 
     name: str
     indices: tuple[Expression, ...] = ()
+    binder: Binder | None = field(default=None, compare=False, repr=False, kw_only=True)
+    """The binder that this stands for, where the Python builder knows it."""
 
     def children(self) -> tuple[Expression, ...]:
         return self.indices
@@ -112,6 +114,17 @@ class Comprehension(Expression):
 
     def children(self) -> tuple[Expression, ...]:
         return (*self.binders, self.body, *([self.condition] if self.condition else []))
+
+
+@dataclass(frozen=True)
+class PythonCall(Expression):
+    """A Python function of the names that its parameters have. Only the interpreter can run it."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Name, ...] = ()
+
+    def children(self) -> tuple[Expression, ...]:
+        return self.arguments
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,8 @@ def _atom(expression: Expression) -> str:
         case syntax.Comprehension(function, body, binders, condition):
             loops = "".join(f" for {binder.name} in {binder.colour}" for binder in binders)
             return f"{function}({text(body)}{loops}{f' if {text(condition, 1)}' if condition else ''})"
+        case syntax.PythonCall(python_function, names):
+            return f"<Python {getattr(python_function, '__name__', 'function').strip('<>')}({joined(names)})>"
         case syntax.ListLiteral(items):
             return f"[{joined(items)}]"
         case syntax.TupleLiteral(items):

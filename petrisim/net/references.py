@@ -9,6 +9,7 @@ from petrisim.errors import Location, PetrisimError, Problem, suggestion
 from petrisim.net import expressions as syntax
 from petrisim.net import vocabulary
 from petrisim.net.elements import (
+    Activity,
     Colour,
     DataFile,
     Define,
@@ -96,6 +97,8 @@ class References:
                 return self._name(expression, scope)
             case Call():
                 return self._call(expression, scope)
+            case syntax.PythonCall(arguments=names):
+                return self._python_arguments(names, scope)
             case syntax.Comprehension():
                 return self._comprehension(expression, scope)
             case syntax.Star() | Binder():
@@ -104,7 +107,9 @@ class References:
                     expression.location,
                 )
             case syntax.ListLiteral():
-                self.report("a list can only be a table; declare it as table NAME = [...]", expression.location)
+                self.report(
+                    "a list can only be a table; declare it as table NAME = [...]", expression.location
+                )
             case syntax.TupleLiteral():
                 self.report("a tuple can only be the key of argmin", expression.location)
         return self.all_uses(expression.children(), scope)
@@ -148,12 +153,14 @@ class References:
                 hint = suggestion(name, [*known, TIME, SLOT, "horizon"])
                 self.report(f"unknown name '{name}'{hint}", reference.location)
             return found
-        if isinstance(target, Transition):
-            hint = f"; a measure can use count({name})"
-            self.report(f"'{name}' is a transition and has no value{hint}", reference.location)
+        if isinstance(target, Activity):
+            hint = f"; a measure can use count({name})" * isinstance(target, Transition)
+            self.report(f"'{name}' is a {target.kind} and has no value{hint}", reference.location)
             return found
         if isinstance(target, Colour) and target.name == name:
-            self.report(f"'{name}' is a colour set and has no value; size({name}) counts it", reference.location)
+            self.report(
+                f"'{name}' is a colour set and has no value; size({name}) counts it", reference.location
+            )
         self.count_indices(reference, dimensions(target))
         if isinstance(target, Place):
             return {MARKING: name} | found
@@ -163,6 +170,12 @@ class References:
             inner = self.formula_uses(target, Locals()) if inner is None else inner
             return dict.fromkeys(inner, name) | found
         return found
+
+    def _python_arguments(self, names: tuple[Name, ...], scope: Locals) -> Uses:
+        """A coloured place is passed whole, so here it needs no index."""
+        places = [name for name in names if isinstance(self.names.get(name.name), Place)]
+        others = self.all_uses([name for name in names if name not in places], scope)
+        return others | {MARKING: places[0].name if places else "a Python function"}
 
     def _comprehension(self, loop: syntax.Comprehension, scope: Locals) -> Uses:
         if loop.function not in vocabulary.REDUCTIONS:

@@ -6,14 +6,13 @@ import graphlib
 from collections.abc import Collection, Mapping
 
 from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.limits import DEEPEST_EXPRESSION
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, measures_used, mentioned, reachable
 from petrisim.net.elements import Arc, DatabaseArc, Element, NetDefinition, Place, Table, Transition
-from petrisim.net.expressions import Binder, Expression, ListLiteral, Name, Star, depth
+from petrisim.net.expressions import Binder, Call, Expression, ListLiteral, Name, Star, depth
 from petrisim.net.references import DRAW, MARKING, SLOT, TIME, Locals, References, Uses, dimensions
-from petrisim.net.vocabulary import name_fault
-
-DEEPEST_EXPRESSION = 60
+from petrisim.net.vocabulary import PLOTS, name_fault
 
 _NEEDS = {
     MARKING: "the marking",
@@ -51,7 +50,7 @@ class _Validation(References):
 
     def run(self) -> list[Problem]:
         self._declarations()
-        horizons = {"horizon": horizon for horizon in self.net.all(elements.Horizon)}
+        horizons = dict(zip(["horizon"], self.net.all(elements.Horizon), strict=False))
         for name in self._in_order(dependency_graph(self.net), self.names | horizons):
             if isinstance(define := self.names.get(name), elements.Define):
                 self.formula_uses(define, Locals())
@@ -65,7 +64,7 @@ class _Validation(References):
         seen: dict[tuple[str, str], Element] = {}
         for element in self.net.elements:
             keys = [("", name) for name in elements.declared_names(element)]
-            if isinstance(element, elements.Measure | elements.Horizon | elements.Warmup):
+            if isinstance(element, elements.Measure | elements.Plot | elements.Horizon | elements.Warmup):
                 keys = [(element.kind, element.name)]
             for key in keys:
                 if key[1] and (fault := name_fault(key[1])):
@@ -83,7 +82,9 @@ class _Validation(References):
                 return list(graphlib.TopologicalSorter(remaining).static_order())
             except graphlib.CycleError as error:
                 cycle = error.args[1][::-1]
-                self.report(f"'{cycle[0]}' depends on itself: {' -> '.join(cycle)}", owners[cycle[0]].location)
+                self.report(
+                    f"'{cycle[0]}' depends on itself: {' -> '.join(cycle)}", owners[cycle[0]].location
+                )
                 del remaining[cycle[0]]
 
     def _allow(self, what: str, uses: Uses, location: Location, *allowed: str) -> None:
@@ -102,6 +103,13 @@ class _Validation(References):
         match element:
             case Transition():
                 self._transition(element, scope)
+            case elements.Flow():
+                self._flow(element, scope)
+            case elements.Plot():
+                self._plot(element)
+            case Table(source=elements.PythonTable(parameters=parameters)):
+                for parameter in parameters:
+                    self.find(parameter, elements.Parameter)
             case Place(initial=initial, capacity=capacity):
                 self._check("an initial marking", initial, scope, MARKING, DRAW)
                 if capacity:
@@ -110,7 +118,9 @@ class _Validation(References):
                 self._check("a table", source, scope, MARKING, DRAW)
             case Table(source=source):
                 if element.binders:
-                    self.report("a list or a file gives the table its size: drop the binders", element.location)
+                    self.report(
+                        "a list or a file gives the table its size: drop the binders", element.location
+                    )
                 if isinstance(source, ListLiteral):
                     self._allow("a table", self.list_uses(source, scope), source.location, MARKING, DRAW)
             case elements.Parameter(value=value, choices=choices):
@@ -118,7 +128,9 @@ class _Validation(References):
                 if choices:
                     self.find(Name(choices, location=element.location), elements.Colour)
             case elements.Measure(value=value):
-                used = {name: self.measures[name] for name in measures_used(element, self.measures, self.names)}
+                used = {
+                    name: self.measures[name] for name in measures_used(element, self.measures, self.names)
+                }
                 self._check("a measure", value, Locals({**used, **scope.names}, in_measure=True))
             case elements.Stop(value=value):
                 self._check("'stop'", value, scope, MARKING, TIME)
@@ -126,19 +138,55 @@ class _Validation(References):
                 for expression in element.expressions():
                     self._check(f"a {element.kind}", expression, scope)
 
+    def _plot(self, plot: elements.Plot) -> None:
+        call = plot.value
+        if plot.binders or not isinstance(call, Call) or call.function not in PLOTS or not call.arguments:
+            return self.report(f"write plot NAME = KIND(values), of kind {', '.join(PLOTS)}", plot.location)
+        options, needed = [name for name, _ in call.keywords], PLOTS[call.function]
+        if sorted(options) not in (sorted(needed), sorted([*needed, "every" * (call.function != "bars")])):
+            usage = ", ".join(["values", *(f"{name}=..." for name in needed)])
+            self.report(f"wrong arguments: write {call.function}({usage})", call.location)
+        if call.function == "heatmap" and len(call.arguments) > 1:
+            self.report("a heatmap shows one value", call.location)
+        for name, value in (*(("", argument) for argument in call.arguments), *call.keywords):
+            if call.function != "bars":
+                self._check(
+                    "a plot", value, Locals(), *(() if name in ("every", "length") else (MARKING, TIME))
+                )
+            elif not isinstance(value, Name) or value.indices or value.name not in self.measures:
+                hint = suggestion(getattr(value, "name", ""), self.measures)
+                self.report(f"bars takes the names of measures{hint}", value.location)
+
+    def _conditions(self, activity: elements.Activity, scope: Locals, allowed: tuple[str, ...]) -> Locals:
+        """Check the lets, guards, tests, inhibitors, inputs and priority. Return the scope with the lets."""
+        scope, lets = self.bind(scope, *activity.lets), {let.name: let for let in activity.lets}
+        for name in self._in_order(_let_graph(activity), lets):
+            if name in lets:
+                self.formula_uses(lets[name], scope)
+        for guard in activity.guards:
+            self._check("a guard", guard, scope, *allowed)
+        for arc in activity.inputs + activity.tests + activity.inhibitors:
+            self._arc("an input, test or inhibitor arc", arc, scope, allowed)
+        if activity.priority:
+            self._check("a priority", activity.priority, scope)
+        return scope
+
+    def _flow(self, flow: elements.Flow, scope: Locals) -> None:
+        scope = self._conditions(flow, scope, (MARKING, TIME))
+        for arc in flow.outputs:
+            self._arc("a flow", arc, scope, (MARKING,))
+        for arc in flow.inputs + flow.outputs:
+            if isinstance(place := self.names.get(arc.place.name), Place) and not place.fluid:
+                self.report(f"a flow joins fluid places, and '{place.name}' is discrete", arc.place.location)
+        if flow.rate:
+            self._check("a rate", flow.rate, scope, MARKING)
+        else:
+            self.report(f"flow '{flow.name}' needs an indented line 'rate EXPRESSION'", flow.location)
+
     def _transition(self, transition: Transition, scope: Locals) -> None:
-        scope = self.bind(scope, *transition.lets)
-        lets = {let.name: let for let in transition.lets}
-        graph = {name: mentioned(let.value) for name, let in lets.items()}
-        let_uses = {
-            name: self.formula_uses(lets[name], scope) for name in self._in_order(graph, lets) if name in lets
-        }
         enabling = (MARKING, TIME, *([SLOT] if transition.period else []))
         firing = (*enabling, DRAW)
-        for guard in transition.guards:
-            self._check("a guard", guard, scope, *enabling)
-        for arc in transition.inputs + transition.tests + transition.inhibitors:
-            self._arc("an input, test or inhibitor arc", arc, scope, enabling)
+        scope = self._conditions(transition, scope, enabling)
         filled = [arc.place for arc in transition.outputs] + [arc.target for arc in transition.databases]
         limited = {place.name for place in filled if getattr(self.names.get(place.name), "capacity", None)}
         effects = transition.outputs + transition.flushes + transition.sets
@@ -151,12 +199,15 @@ class _Validation(References):
             self._database(database, scope, enabling)
         self._timing(transition, scope, firing)
         if transition.delay:
+            graph = _let_graph(transition)
             shared = reachable(graph, mentioned(transition.delay)) & reachable(graph, mentioned(*effects))
-            for name in sorted(name for name in shared if DRAW in let_uses.get(name, ())):
+            for let in (
+                let for let in transition.lets if let.name in shared and DRAW in self.formula_uses(let, scope)
+            ):
                 self.report(
-                    f"the random let '{name}' cannot serve both the delay and the firing, which happen at "
+                    f"the random let '{let.name}' cannot serve both the delay and the firing, which happen at "
                     "different times; draw it into a fluid place with an earlier transition",
-                    lets[name].location,
+                    let.location,
                 )
 
     def _timing(self, transition: Transition, scope: Locals, firing: tuple[str, ...]) -> None:
@@ -166,8 +217,12 @@ class _Validation(References):
             self._check("a delay", transition.delay, scope, *firing)
         if transition.period:
             self._check("'every'", transition.period, scope)
-        if transition.priority:
-            self._check("a priority", transition.priority, scope)
+        if (transition.servers or transition.memory) and not transition.delay:
+            self.report("'servers' and 'memory' need a transition with a 'delay'", transition.location)
+        if transition.servers:
+            self._check("'servers'", transition.servers, scope)
+        if transition.memory not in (None, "age"):
+            self.report("write 'memory age'; without it a disabled transition forgets", transition.location)
         if transition.chance:
             self._check("a chance", transition.chance, scope, MARKING, TIME)
             if not transition.immediate:
@@ -203,6 +258,10 @@ class _Validation(References):
             self.report("write a database arc as: database TABLE[address] -> place", arc.location)
         elif table and not spread:
             self.count_indices(arc.table, dimensions(table))
+
+
+def _let_graph(activity: elements.Activity) -> dict[str, list[str]]:
+    return {let.name: mentioned(let.value) for let in activity.lets}
 
 
 def _hint(what: str, need: str) -> str:

@@ -34,6 +34,15 @@ DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], ...]] = {
 }
 """The sets of arguments that each distribution accepts."""
 
+PLOTS: dict[str, tuple[str, ...]] = {
+    "timeline": (),
+    "window": ("length", "worst"),
+    "heatmap": ("rows", "columns"),
+    "duration": (),
+    "bars": (),
+}
+"""The named arguments that each kind of plot needs. All but `bars`, of measures, also take `every`."""
+
 # The others need names, because books and tools disagree on the order and meaning of their arguments.
 _POSITIONAL = ("uniform", "integers", "bernoulli", "empirical")
 

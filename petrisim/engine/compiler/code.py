@@ -106,7 +106,9 @@ class Code:
             return f"splat ({element} {name})"
         vector = self.type(element)
         first = self.pure(f"insertelement {vector} poison, {element} {name}, i32 0")
-        return self.pure(f"shufflevector {vector} {first}, {vector} poison, {self.type('i32')} zeroinitializer")
+        return self.pure(
+            f"shufflevector {vector} {first}, {vector} poison, {self.type('i32')} zeroinitializer"
+        )
 
     def variable(self, kind: str) -> str:
         name = self.fresh("%variable")

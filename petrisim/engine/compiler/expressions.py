@@ -21,7 +21,9 @@ _INSTRUCTIONS = {
 
 def cost(*roots: Node) -> int:
     """Return roughly how many instructions the nodes take."""
-    return sum(_INSTRUCTIONS.get(node.operation, max(len(node.operands) - 1, 1)) for node in nodes.walk(*roots))
+    return sum(
+        _INSTRUCTIONS.get(node.operation, max(len(node.operands) - 1, 1)) for node in nodes.walk(*roots)
+    )
 
 
 class Evaluation:
@@ -74,7 +76,9 @@ class Evaluation:
         return result, fault
 
     def _as_indicator(self, value: Value) -> Value:
-        is_truth = value.range.whole and value.range.low >= 0 and value.range.high <= 1 and not value.range.nan
+        is_truth = (
+            value.range.whole and value.range.low >= 0 and value.range.high <= 1 and not value.range.nan
+        )
         return self._machine.indicator(self._machine.truth(value)) if is_truth else value
 
     def _strict(self, node: Node) -> tuple[Value, Mask]:

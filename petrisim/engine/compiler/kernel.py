@@ -15,7 +15,17 @@ from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory, TableLayout
 from petrisim.engine.compiler.sweep import Sweep
 from petrisim.engine.compiler.values import Value, Variable
-from petrisim.engine.model import FARTHEST_TIME, FIRINGS, TICK, TIME, Model, Rule, Table, tick_count, tick_time
+from petrisim.engine.model import (
+    FARTHEST_TIME,
+    FIRINGS,
+    TICK,
+    TIME,
+    Model,
+    Rule,
+    Table,
+    tick_count,
+    tick_time,
+)
 from petrisim.engine.ranges import ANY_NUMBER, TRUTH, Range
 
 ARRAYS = ("state", "fixed", "filled", "inputs", "outputs", "records")
@@ -34,7 +44,9 @@ def kernel_text(model: Model, layout: TableLayout, lane_count: int, hope: Hope |
     code = Code(lane_count)
     _Kernel(model, code, layout, hope).write()
     arrays = ", ".join(f"ptr noalias %{name}" for name in ARRAYS)
-    return "\n".join([code.function(f"i32 @kernel({arrays}, ptr %cancel, i64 %seed, i32 %blocks)"), *code.shared.values()])
+    return "\n".join(
+        [code.function(f"i32 @kernel({arrays}, ptr %cancel, i64 %seed, i32 %blocks)"), *code.shared.values()]
+    )
 
 
 class _Kernel:
@@ -81,10 +93,14 @@ class _Kernel:
             else:
                 lanes.apply(step, self.code.all)
         self._check_hope()
-        changing = {TIME, TICK, FIRINGS} | {each.conflict.counter for each in model.immediates if each.conflict}
+        changing = {TIME, TICK, FIRINGS} | {
+            each.conflict.counter for each in model.immediates if each.conflict
+        }
         for changer in (*model.immediates, *model.timed, *model.observers, *model.scheduling):
             changing.update(changer.effects)  # type: ignore[attr-defined]
-        lanes.hold_steady(set(range(len(model.cells))) - changing | (self.hope.control if self.hope else set()))
+        lanes.hold_steady(
+            set(range(len(model.cells))) - changing | (self.hope.control if self.hope else set())
+        )
         # The first round of events fires nothing: it settles the initial marking.
         for variable in (self.next_time, self.next_rank, self.streak_time):
             variable.set(-1.0)
@@ -158,8 +174,12 @@ class _Kernel:
         machine.inline_budget = _INLINED_IN_A_TICK
         lanes.changed.clear()
         self._advance(time, running)
-        turns = self._turns(self.code.all, rank, [own_rank for own_rank, _, _ in self.periodic], complete=True)
-        for (own_rank, transition, period), turn, tick, number in zip(self.periodic, turns, self.ticks, numbers, strict=True):
+        turns = self._turns(
+            self.code.all, rank, [own_rank for own_rank, _, _ in self.periodic], complete=True
+        )
+        for (own_rank, transition, period), turn, tick, number in zip(
+            self.periodic, turns, self.ticks, numbers, strict=True
+        ):
             tick.set(machine.where(turn, number + 1, number))
             if self.model.horizon < FARTHEST_TIME:
                 number = number.within(Range(1.0, float(max(tick_count(period, self.model.horizon), 1))))
@@ -177,7 +197,9 @@ class _Kernel:
             own = self.machine.equal(Value(self.machine, rank.name, rank.uniform, ANY_NUMBER), own_rank)
             function = left if complete and own_rank == ranks[-1] else logic.choose(own.function, left, 0)
             turn = mask & own
-            turns.append(mask if function == mask.function else Mask(self.code, function, turn.name, turn.uniform))
+            turns.append(
+                mask if function == mask.function else Mask(self.code, function, turn.name, turn.uniform)
+            )
             left = logic.choose(own.function, 0, left)
         return turns
 

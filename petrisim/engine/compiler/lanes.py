@@ -37,7 +37,13 @@ class Lanes:
     """With no `hope` the code is careful: a lane that faults freezes just before the fault."""
 
     def __init__(self, model: Model, machine: Machine, memory: Memory, hope: Hope | None) -> None:
-        self.model, self.machine, self.code, self.memory, self.hope = model, machine, machine.code, memory, hope
+        self.model, self.machine, self.code, self.memory, self.hope = (
+            model,
+            machine,
+            machine.code,
+            memory,
+            hope,
+        )
         self.replication_key = ""
         self.changed: set[int] = set()
         self.trouble = self.code.none

@@ -25,7 +25,7 @@ class Machine:
     def __init__(self, code: Code) -> None:
         self.code, self.words = code, Words(code)
         self.inline_budget = 0
-        """How many more long functions are written out in place. The rest are called, which compiles faster."""
+        """How many more long functions are written out in place. Calls compile faster."""
 
     def lift(self, given: Operand) -> Value:
         if isinstance(given, Value):
@@ -33,7 +33,9 @@ class Machine:
         return Value(self, f"0x{bits(given + 0.0):016X}", True, ranges.exactly(given + 0.0))
 
     def value(self, name: str, uniform: bool, known: Range, cases: Any = None) -> Value:
-        return Value(self, name, uniform, known, cases) if known.constant is None else self.lift(known.constant)
+        return (
+            Value(self, name, uniform, known, cases) if known.constant is None else self.lift(known.constant)
+        )
 
     def indicator(self, mask: Mask) -> Value:
         """Return 1 where the mask holds and 0 elsewhere."""
@@ -57,12 +59,18 @@ class Machine:
         if then.name == otherwise.name:
             return self.value(then.name, then.uniform, known)
         kind, (first, second), uniform = self._operands((then, otherwise), mask.uniform)
-        name = self.code.pure(f"select {self.code.type('i1', mask.uniform)} {mask.name}, {kind} {first}, {kind} {second}")
+        name = self.code.pure(
+            f"select {self.code.type('i1', mask.uniform)} {mask.name}, {kind} {first}, {kind} {second}"
+        )
         return self.value(name, uniform, known, (mask, then, otherwise))
 
     def _operands(self, values: Sequence[Value], uniform: bool = True) -> tuple[str, list[str], bool]:
         uniform = uniform and all(value.uniform for value in values)
-        return self.code.type("double", uniform), [value.name if uniform else value.vector for value in values], uniform
+        return (
+            self.code.type("double", uniform),
+            [value.name if uniform else value.vector for value in values],
+            uniform,
+        )
 
     def compare(self, operation: str, left: Operand, right: Operand) -> Mask:
         left, right = self.lift(left), self.lift(right)
@@ -79,7 +87,9 @@ class Machine:
             # One form for both, so that a test arc and an inhibitor arc are seen to be opposites.
             return ~self.compare("less", right, left)
         kind, (first, second), uniform = self._operands((left, right))
-        return self.code.mask(self.code.pure(f"fcmp {_PREDICATES[operation]} {kind} {first}, {second}"), uniform)
+        return self.code.mask(
+            self.code.pure(f"fcmp {_PREDICATES[operation]} {kind} {first}, {second}"), uniform
+        )
 
     def _decided(self, operation: str, left: Value, right: Value) -> Mask | None:
         known = RESULT_RANGES[operation](left.range, right.range).constant

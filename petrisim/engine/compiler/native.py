@@ -11,7 +11,9 @@ import llvmlite.binding as llvm
 
 from petrisim.engine.compiler.kernel import ARRAYS
 
-_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * (len(ARRAYS) + 1), ctypes.c_uint64, ctypes.c_int32)
+_SIGNATURE = ctypes.CFUNCTYPE(
+    ctypes.c_int32, *[ctypes.c_void_p] * (len(ARRAYS) + 1), ctypes.c_uint64, ctypes.c_int32
+)
 _compiling = threading.Lock()
 
 

@@ -43,16 +43,30 @@ class CompiledEngine:
         model, lanes = self.model, self.block_size
         blocks = -(-len(replications) // lanes)
         # Spare lanes repeat the last replication, so they can neither fault nor last longer on their own.
-        rows = np.column_stack([replications, inputs]).astype(float)[np.arange(blocks * lanes).clip(max=len(replications) - 1)]
+        rows = np.column_stack([replications, inputs]).astype(float)[
+            np.arange(blocks * lanes).clip(max=len(replications) - 1)
+        ]
         given = np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
         outputs = np.empty((blocks, len(model.outputs), lanes))
         records = np.full((blocks, *model.record_shape, lanes), np.nan)
-        state, filled = _aligned_rows(len(model.cells) + 1, lanes), _aligned_rows(self._layout.filled_rows, lanes)
+        state, filled = (
+            _aligned_rows(len(model.cells) + 1, lanes),
+            _aligned_rows(self._layout.filled_rows, lanes),
+        )
 
         def call(hope: Hope | None, start: int, count: int) -> int:
-            arrays = (state, self._layout.fixed_entries, filled, given[start:], outputs[start:], records[start:])
+            arrays = (
+                state,
+                self._layout.fixed_entries,
+                filled,
+                given[start:],
+                outputs[start:],
+                records[start:],
+            )
             addresses = [array.ctypes.data for array in arrays]
-            return self._kernel(hope).call(*addresses, ctypes.addressof(cancel), streams.seed_key(seed), count)
+            return self._kernel(hope).call(
+                *addresses, ctypes.addressof(cancel), streams.seed_key(seed), count
+            )
 
         done = 0
         while done < blocks and not cancel.value:

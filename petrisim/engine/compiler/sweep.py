@@ -88,7 +88,9 @@ class Sweep:
         def passed() -> list[Mask]:
             evaluate, bounds = lanes.evaluation(contested), [machine.lift(0.0)]
             for candidate, own in zip(candidates, enabled, strict=True):
-                bounds.append(bounds[-1] + machine.where(own, evaluate(candidate.chance)[0], 0.0).under(contested))
+                bounds.append(
+                    bounds[-1] + machine.where(own, evaluate(candidate.chance)[0], 0.0).under(contested)
+                )
             point = evaluate(conflict.draw)[0] * bounds[-1]
             return [bound <= point for bound in bounds[:-1]]
 
@@ -105,7 +107,9 @@ class Sweep:
         suspects = dict.fromkeys(candidates)
         for fired in candidates:
             for cell in fired.effects:
-                suspects.update((other, None) for other in self._watchers[cell] if self._may_enable(fired, other, cell))
+                suspects.update(
+                    (other, None) for other in self._watchers[cell] if self._may_enable(fired, other, cell)
+                )
         behind = [suspect for suspect in suspects if self._positions[suspect] < position]
         if len(behind) > _MOST_SECOND_LOOKS:
             return mask

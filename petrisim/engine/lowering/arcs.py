@@ -77,7 +77,9 @@ class Arcs:
         declared = scope.names[reference.name].binders
         written = reference.indices or (Star(),) * len(declared)
         spreading = {
-            position: index if isinstance(index, Binder) else replace(binder, name="*", location=reference.location)
+            position: index
+            if isinstance(index, Binder)
+            else replace(binder, name="*", location=reference.location)
             for position, (index, binder) in enumerate(zip(written, declared, strict=True))
             if isinstance(index, Star | Binder)
         }
@@ -85,9 +87,14 @@ class Arcs:
         for colouring in scope.colourings(binders):
             colours = dict(zip(spreading, map(nodes.constant, colouring), strict=True))
             inner = frame.bound(binders, colouring).drawing_for(source, list(colours.values()))
-            values = [colours.get(at) or scope.translate.value(index, inner) for at, index in enumerate(written)]
+            values = [
+                colours.get(at) or scope.translate.value(index, inner) for at, index in enumerate(written)
+            ]
             pairs = zip(values, scope.shape(declared), strict=True)
-            yield inner, [tables.checked_index(value, size, subject, reference.location) for value, size in pairs]
+            yield (
+                inner,
+                [tables.checked_index(value, size, subject, reference.location) for value, size in pairs],
+            )
 
     def _selection(self, name: str, indices: list[Node]) -> Iterator[tuple[Place, Node]]:
         if faulty := next(filter(tables.always_faults, indices), None):
@@ -100,7 +107,9 @@ class Arcs:
         ]
         for colours in itertools.product(*options):
             position = tables.flat_position([nodes.constant(colour) for colour in colours], shape)
-            selected = nodes.all_of(*(index.equals(colour) for index, colour in zip(indices, colours, strict=True)))
+            selected = nodes.all_of(
+                *(index.equals(colour) for index, colour in zip(indices, colours, strict=True))
+            )
             yield places[int(position.data)], selected
 
     def _totals(self, links: Iterable[Link], role: str) -> Iterator[tuple[Link, str]]:
@@ -112,7 +121,9 @@ class Arcs:
             subject = f"the weight of the {role} arc {'to' if role == 'output' else 'from'} '{place.label}'"
             signed = place.declaration.signed and role != "input"
             weights = [
-                nodes.where(link.selected, bounds.amount(place, link.weight, signed, subject, link.location), 0)
+                nodes.where(
+                    link.selected, bounds.amount(place, link.weight, signed, subject, link.location), 0
+                )
                 for link in group
             ]
             selected = nodes.any_of(*(link.selected for link in group))
@@ -125,7 +136,9 @@ class Arcs:
             cells.add(link.place.cell)
 
     def _take(self, arcs: Iterable[Arc]) -> None:
-        for (place, selected, weight, location), subject in self._totals(self._links(arcs, "input", self._enabling), "input"):
+        for (place, selected, weight, location), subject in self._totals(
+            self._links(arcs, "input", self._enabling), "input"
+        ):
             self.conditions.append(nodes.where(selected, bounds.holds(place, weight), TRUE))
             left = place.marking - bounds.whole(place, weight, subject, location)
             clamped = place.declaration.fluid and not place.declaration.signed
@@ -138,7 +151,9 @@ class Arcs:
             assert isinstance(reference, Name)
             for _, indices in self._spread(reference, self._enabling, "address"):
                 options = list(self._selection(reference.name, indices))
-                addresses.append(nodes.total([nodes.where(chosen, place.marking, 0) for place, chosen in options]))
+                addresses.append(
+                    nodes.total([nodes.where(chosen, place.marking, 0) for place, chosen in options])
+                )
                 for place, chosen in options:
                     self._markings[place] = nodes.where(chosen, 0, self._marking(place))
                     cells.add(place.cell)
@@ -149,7 +164,9 @@ class Arcs:
                 arc.location,
             )
         given = nodes.all_of(*(address >= 1 for address in addresses))
-        inside = nodes.all_of(*(address <= size for address, size in zip(addresses, table.shape, strict=True)))
+        inside = nodes.all_of(
+            *(address <= size for address, size in zip(addresses, table.shape, strict=True))
+        )
         overrun = nodes.all_of(given, ~inside, *self.conditions)
         self.overruns.append(Overrun(table, cells, overrun, arc.location))
         self.conditions += [given, inside]

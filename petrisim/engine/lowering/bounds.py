@@ -28,7 +28,9 @@ def holds(place: Place, weight: Node) -> Node:
 def fits(place: Place, marking: Node) -> Node:
     if place.capacity is None:
         return TRUE
-    return marking <= (place.capacity + _margin(place.capacity) if place.declaration.fluid else place.capacity)
+    return marking <= (
+        place.capacity + _margin(place.capacity) if place.declaration.fluid else place.capacity
+    )
 
 
 def not_above_capacity(place: Place, marking: Node) -> Node:
@@ -51,7 +53,9 @@ def whole(place: Place, value: Node, subject: str, location: Location) -> Node:
     """Return an amount that is no fraction if the place is discrete."""
     if place.declaration.fluid:
         return value
-    message = f"{subject} is {{}}, a fraction, but the place is discrete; round it, or declare the place fluid"
+    message = (
+        f"{subject} is {{}}, a fraction, but the place is discrete; round it, or declare the place fluid"
+    )
     return checked(value, is_whole(value), Fault(message, location), ANYTHING._replace(whole=True))
 
 

@@ -14,10 +14,11 @@ from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.measures import Measures
 from petrisim.engine.lowering.scope import COUNT, FileCache, Scope
 from petrisim.engine.lowering.transitions import Transitions
-from petrisim.engine.model import MAX_FIRINGS, Conflict, Model, Rule, Table, Transition
+from petrisim.engine.model import Conflict, Model, Rule, Table, Transition
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.limits import MAX_FIRINGS
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, mentioned
 from petrisim.net.elements import NetDefinition
@@ -105,15 +106,28 @@ class _Build:
         holds = scope.translate.number(requirement.value, Frame(written, at_start=True))
         reason = f": {requirement.description}" if requirement.description else ""
         if holds.value == 0:
-            names = [name for name in mentioned(requirement.value) if isinstance(scope.names.get(name), elements.Parameter)]
+            names = [
+                name
+                for name in mentioned(requirement.value)
+                if isinstance(scope.names.get(name), elements.Parameter)
+            ]
             values = [(name, scope.parameter(name).value) for name in names]
             shown = ", ".join(f"{name} = {number_text(value)}" for name, value in values if value is not None)
-            raise PetrisimError(f"'require {written}' fails{shown and ' with ' + shown}{reason}", requirement.location)
-        scope.at_start(nodes.checked(holds, holds, Fault(f"it fails{reason}", requirement.location)), f"'require {written}'")
+            raise PetrisimError(
+                f"'require {written}' fails{shown and ' with ' + shown}{reason}", requirement.location
+            )
+        scope.at_start(
+            nodes.checked(holds, holds, Fault(f"it fails{reason}", requirement.location)),
+            f"'require {written}'",
+        )
 
     def declarations(self) -> None:
         scope = self.scope
-        resolvers = {elements.Colour: scope.colour_size, elements.Table: scope.table, elements.Place: scope.places}
+        resolvers = {
+            elements.Colour: scope.colour_size,
+            elements.Table: scope.table,
+            elements.Place: scope.places,
+        }
         with self._gathering(self.net.location):
             self.model.horizon = scope.horizon()
         for element in self._in_order:
@@ -121,7 +135,9 @@ class _Build:
                 with self._gathering(element.location):
                     resolve(element.name)  # type: ignore[operator]
         self._raise_gathered()
-        self.model.places = [place for each in self.net.all(elements.Place) for place in scope.places(each.name)]
+        self.model.places = [
+            place for each in self.net.all(elements.Place) for place in scope.places(each.name)
+        ]
 
     def behaviour(self, watch: Watch | None) -> None:
         scope, model, transitions = self.scope, self.model, Transitions(self.scope)
@@ -156,7 +172,9 @@ class _Build:
         everything = list(nodes.walk(*_roots(model)))
         model.random = any(node.operation == "draw" for node in everything)
         filled = [step for step in model.start if isinstance(step, Table)]
-        model.tables = list(dict.fromkeys(filled + [node.data for node in everything if node.operation == "lookup"]))
+        model.tables = list(
+            dict.fromkeys(filled + [node.data for node in everything if node.operation == "lookup"])
+        )
 
     def _warmup(self) -> float:
         for warmup in self.net.all(elements.Warmup):
@@ -172,7 +190,9 @@ class _Build:
         for members in conflict_sets(self.model.immediates):
             counter = self.scope.new_cell(COUNT)
             draw = nodes.draw(streams.text_key(f"{members[0].label}/choice"), counter)
-            conflict = Conflict([member for member in members if member.enabled.value != 0], draw, counter.data)
+            conflict = Conflict(
+                [member for member in members if member.enabled.value != 0], draw, counter.data
+            )
             for member in conflict.members if len(conflict.members) > 1 else ():
                 member.conflict = conflict
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import TYPE_CHECKING
 
 from petrisim.engine import nodes
@@ -22,7 +22,7 @@ class Crossings:
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
-        self._thresholds: dict[Node, Node] = {}
+        self._thresholds = scope.model.thresholds
         self._woken: Node | None = None
         self._alarms: dict[Node, Node] = {}
 
@@ -40,16 +40,6 @@ class Crossings:
         self._thresholds[reached] = self._thresholds[passed] = right
         at = nodes.all_of(reached, ~passed)
         return {">=": reached, ">": passed, "<": ~reached, "<=": ~passed, "==": at, "!=": ~at}[operator]
-
-    def drifts(self, root: Node) -> bool:
-        """Tell whether a value changes between events, by reading `time` outside such a comparison."""
-        seen, pending = set(), [root]
-        while pending:
-            node = pending.pop()
-            if node not in seen and node not in self._thresholds:
-                seen.add(node)
-                pending.extend(node.operands)
-        return self._scope.time in seen
 
     def add_event(self, watched: Iterable[Node]) -> None:
         """Add the event that comes, after all others of its instant, when a watched value may change."""
@@ -87,3 +77,10 @@ class Crossings:
                 if alarm is not NEVER
             ]
         return nodes.apply("min", NEVER, *alarms)
+
+
+def drifts(root: Node, thresholds: Container[Node]) -> bool:
+    """Tell whether a value changes between events, by reading `time` outside the thresholds."""
+    return any(
+        node.operation == "cell" and node.data == TIME for node in nodes.walk(root, skipping=thresholds)
+    )

@@ -106,5 +106,7 @@ def _gamma_function(x: Node) -> Node:
     series: Node | float = 0.0
     for coefficient in _STIRLING_SERIES:
         series = series / (shifted * shifted) + coefficient
-    logarithm = (shifted - 0.5) * apply("log", shifted) - shifted + math.log(2 * math.pi) / 2 + series / shifted
+    logarithm = (
+        (shifted - 0.5) * apply("log", shifted) - shifted + math.log(2 * math.pi) / 2 + series / shifted
+    )
     return apply("exp", logarithm) / product

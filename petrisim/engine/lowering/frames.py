@@ -56,7 +56,9 @@ class Frame:
         return replace(self, source=Source(f"{self.owner}/{role}", tuple(colours)))
 
     def bound(self, binders: Sequence[Binder], colours: Sequence[Node | int]) -> Frame:
-        values = {binder.name: nodes.constant(colour) for binder, colour in zip(binders, colours, strict=True)}
+        values = {
+            binder.name: nodes.constant(colour) for binder, colour in zip(binders, colours, strict=True)
+        }
         return replace(self, binders={**self.binders, **values})
 
     def inside(self, source_name: str, binders: Sequence[Binder], colours: Sequence[Node | int]) -> Frame:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from petrisim.engine import nodes
 from petrisim.engine.lowering import tables
+from petrisim.engine.lowering.crossings import drifts
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.scope import COUNT, Scope
 from petrisim.engine.lowering.transitions import Transitions
@@ -75,7 +76,9 @@ class Measures:
             raise PetrisimError(faulty.data.describe(faulty.operands[0].range.low), reference.location)
         return nodes.pick(tables.flat_position(indices, shape), options)
 
-    def _find_means(self, node: Node, owner: elements.Measure, means: dict[Node, int], seen: set[Node]) -> None:
+    def _find_means(
+        self, node: Node, owner: elements.Measure, means: dict[Node, int], seen: set[Node]
+    ) -> None:
         """Find the leaves of a formula: measures, and values that differ between replications."""
         if node in seen:
             return
@@ -84,7 +87,9 @@ class Measures:
         if node.operation == "mean":
             means[node] = node.data
         elif drawn_table and any(part.operation == "mean" for part in nodes.walk(node)):
-            raise PetrisimError("a mean cannot index a table that differs between replications", owner.location)
+            raise PetrisimError(
+                "a mean cannot index a table that differs between replications", owner.location
+            )
         elif drawn_table or node.operation == "cell":
             means[node] = self._column(node)
         else:
@@ -103,7 +108,7 @@ class Measures:
         if function in ("ever", "first"):
             first = self._once("first", nodes.truth(value), frame.owner)
             return first if function == "first" else first < NEVER
-        if self._scope.crossings.drifts(value):
+        if drifts(value, self._model.thresholds):
             raise PetrisimError(
                 f"{function}() needs a value that is steady between events, so it may use 'time' only in a "
                 "plain comparison such as time > 10",
@@ -114,7 +119,9 @@ class Measures:
         fault = Fault(f"the value in {function}() is {{}}, but it must be finite", call.location)
         value = nodes.checked(value, nodes.apply("abs", value) <= _FINITE.high, fault, _FINITE)
         integral, duration = self._once("integral", value, frame.owner), self._scope.time - self._warmup
-        return integral if function == "integral" else nodes.where(duration > 0, integral / duration, math.nan)
+        return (
+            integral if function == "integral" else nodes.where(duration > 0, integral / duration, math.nan)
+        )
 
     def _firings(self, reference: Name, frame: Frame) -> Node:
         scope, wanted = self._scope, dict[int, int]()
@@ -129,7 +136,9 @@ class Measures:
         instances = self._transitions.by_name.get(reference.name, {})
         if wanted and len(wanted) == len(shape) and instances:
             return self._transitions.count(instances[tuple(wanted.values())])
-        chosen = (each for colours, each in instances.items() if all(colours[at] == wanted[at] for at in wanted))
+        chosen = (
+            each for colours, each in instances.items() if all(colours[at] == wanted[at] for at in wanted)
+        )
         return nodes.total([self._transitions.count(transition) for transition in chosen])
 
     def _once(self, kind: str, value: Node, owner: str) -> Node:
@@ -159,7 +168,11 @@ class Measures:
 
     def _integral(self, value: Node, subject: str) -> Node:
         scope = self._scope
-        area, level, since = scope.new_cell(ANYTHING), scope.new_cell(_FINITE), scope.new_cell(scope.time.range)
+        area, level, since = (
+            scope.new_cell(ANYTHING),
+            scope.new_cell(_FINITE),
+            scope.new_cell(scope.time.range),
+        )
         up_to_now = area + level * (scope.time - since)
         effects = {area.data: up_to_now, level.data: value, since.data: scope.time}
         self._model.observers.append(Rule(~value.equals(level), effects, subject))

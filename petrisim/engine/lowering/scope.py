@@ -20,6 +20,7 @@ from petrisim.engine.model import TICK, TIME, Model, Place, Rule, Table
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError
+from petrisim.limits import MOST_COLOURS, MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net.dependencies import random_defines
 from petrisim.net.elements import DataFile, Element, NetDefinition
@@ -27,8 +28,6 @@ from petrisim.net.expressions import Binder, Expression, ListLiteral, list_entri
 from petrisim.net.printing import number_text, text
 from petrisim.series import read_table
 
-MOST_COLOURS = 100_000
-MOST_TABLE_ENTRIES = 20_000_000
 COUNT = Range(0.0, 2.0**52, whole=True)
 
 FileCache = dict[DataFile, np.ndarray]
@@ -232,7 +231,9 @@ class Scope:
                 capacity = nodes.checked(capacity, capacity >= 0, fault, ranges.NOT_NEGATIVE)
             capacity = self.at_start(capacity, f"place '{label}'")
         marking = self.new_cell(bounds.marking_range(declaration, capacity))
-        place = Place(label, declaration, marking.data, marking, None if capacity is nodes.NEVER else capacity)
+        place = Place(
+            label, declaration, marking.data, marking, None if capacity is nodes.NEVER else capacity
+        )
         initial = self.translate.value(declaration.initial, frame)
         initial = bounds.new_marking(place, initial, "the initial marking", location)
         place.initial = self.at_start(initial, f"place '{label}'")

@@ -19,7 +19,9 @@ from petrisim.net.expressions import Expression, literal
 from petrisim.net.validation import validate
 
 
-def configured(net: NetDefinition, params: Mapping[str, Any], horizon: float | str | None = None) -> NetDefinition:
+def configured(
+    net: NetDefinition, params: Mapping[str, Any], horizon: float | str | None = None
+) -> NetDefinition:
     """Return the net with these values written into it."""
     names, changed, problems = net.names(), dict[str, Element](), list[Problem]()
     for name, value in params.items():
@@ -29,18 +31,24 @@ def configured(net: NetDefinition, params: Mapping[str, Any], horizon: float | s
             problems += error.problems
     if problems:
         raise PetrisimError(problems)
-    statements = [changed.get(each.name, each) if each is names.get(each.name) else each for each in net.elements]
+    statements = [
+        changed.get(each.name, each) if each is names.get(each.name) else each for each in net.elements
+    ]
     if horizon is not None:
         location = Location("the horizon given")
         statements = [statement for statement in statements if not isinstance(statement, elements.Horizon)]
-        statements.append(elements.Horizon(value=_value(horizon, location), unit=net.time_unit, location=location))
+        statements.append(
+            elements.Horizon(value=_value(horizon, location), unit=net.time_unit, location=location)
+        )
     net = replace(net, elements=tuple(statements))
     if not all(_is_number(value) for value in [*params.values(), 0 if horizon is None else horizon]):
         validate(net)
     return net
 
 
-def settable(net: NetDefinition, names: Mapping[str, Element], name: str) -> elements.Parameter | elements.Table:
+def settable(
+    net: NetDefinition, names: Mapping[str, Element], name: str
+) -> elements.Parameter | elements.Table:
     """Return the parameter or table of this name."""
     element = names.get(name)
     if isinstance(element, elements.Parameter | elements.Table):

@@ -50,7 +50,8 @@ def interpolate(x: Node, xs: Table, ys: Table, location: Location) -> Node:
     """Return the straight-line value at `x`, and the nearer end's value outside `xs`."""
     if len(xs.shape) != 1 or xs.shape != ys.shape or xs.size < 2:
         raise PetrisimError(
-            f"interp needs two lists of one length, 2 or more, but has sizes {xs.shape} and {ys.shape}", location
+            f"interp needs two lists of one length, 2 or more, but has sizes {xs.shape} and {ys.shape}",
+            location,
         )
     last = xs.size - 1
     x = nodes.apply("min", nodes.apply("max", x, lookup(xs, nodes.FALSE)), lookup(xs, nodes.constant(last)))

@@ -61,7 +61,9 @@ class Transitions:
             conditions.append(nodes.checked(nodes.TRUE, fits, fault) if declaration.period else fits)
         if declaration.chance:
             chance = scope.translate.value(declaration.chance, replace(frame, watching=True))
-            fault = Fault("the chance is {}, but it must be finite and not negative", declaration.chance.location)
+            fault = Fault(
+                "the chance is {}, but it must be finite and not negative", declaration.chance.location
+            )
             valid = nodes.all_of(chance >= 0, chance <= bounds.LARGEST_WEIGHT)
             transition.chance = nodes.checked(chance, valid, fault, Range(0.0, bounds.LARGEST_WEIGHT))
             conditions.append(transition.chance > 0)
@@ -91,6 +93,7 @@ class Transitions:
         if bare_exponential:
             assert isinstance(written, Call)
             mean = scope.translate.distribution(written, frame).exponential_mean()
+            transition.rate = None if nodes.is_random(mean) else 1 / mean
             if not nodes.is_random(mean) and (frame.reads or scope.time in nodes.walk(mean)):
                 # It has no memory, so to draw again when the rate changes is to follow the rate.
                 drawn_for = scope.new_cell(NOT_NEGATIVE)
@@ -117,7 +120,9 @@ class Transitions:
                 if addresses & (other.footprint.consumes | other.footprint.overwrites):
                     other.effects[first.data] = nodes.where(new, time, first)
             sizes = " by ".join(map(str, overruns[0].table.shape))
-            message = f"transition '{name}' was disabled by an address beyond table '{table}' ({sizes} entries)"
+            message = (
+                f"transition '{name}' was disabled by an address beyond table '{table}' ({sizes} entries)"
+            )
             model.alerts.append(Alert(len(model.outputs), message, overruns[0].location))
             model.outputs.append(first)
 

@@ -73,7 +73,9 @@ class Translator:
         value = self.value(expression, frame)
         if not value.range.nan:
             return value
-        return nodes.checked(value, value.equals(value), Fault(f"{_quoted(expression)} is {{}}", expression.location))
+        return nodes.checked(
+            value, value.equals(value), Fault(f"{_quoted(expression)} is {{}}", expression.location)
+        )
 
     def indices(self, reference: Name, shape: Sequence[int], subject: str, frame: Frame) -> list[Node]:
         if len(reference.indices) != len(shape):
@@ -164,7 +166,12 @@ class Translator:
             return nodes.all_of(*operands) if first == "and" else nodes.any_of(*operands)
         if first in _COMPARISONS:
             sides = itertools.pairwise([self.number(operand, frame) for operand in chain.operands])
-            return nodes.all_of(*(self._compare(sign, *pair, frame) for sign, pair in zip(chain.operators, sides, strict=True)))
+            return nodes.all_of(
+                *(
+                    self._compare(sign, *pair, frame)
+                    for sign, pair in zip(chain.operators, sides, strict=True)
+                )
+            )
         value, *rest = [self.value(operand, frame) for operand in chain.operands]
         if first in ("+", "-"):
             if chain.operators == ("-",):
@@ -245,7 +252,9 @@ class Translator:
         else:
             shape = self._whole_table(sized).shape
         dimension = self.value(call.arguments[1], frame) if call.arguments[1:] else nodes.TRUE
-        dimension = tables.checked_index(dimension, len(shape), f"the dimensions of {_quoted(sized)}", call.location)
+        dimension = tables.checked_index(
+            dimension, len(shape), f"the dimensions of {_quoted(sized)}", call.location
+        )
         return nodes.pick(dimension - 1, [nodes.constant(size) for size in shape])
 
     def _whole_table(self, argument: Expression) -> Table:

@@ -1,0 +1,3 @@
+from petrisim.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""What can be learnt of a net without a Monte Carlo study."""

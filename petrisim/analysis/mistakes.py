@@ -1,0 +1,128 @@
+"""Likely mistakes in a valid net: unused names, dead transitions, and order that is left to luck."""
+
+from __future__ import annotations
+
+from petrisim.analysis.ordering import order_dependence
+from petrisim.engine import nodes
+from petrisim.engine.lowering.crossings import drifts
+from petrisim.engine.model import Model, Transition
+from petrisim.engine.nodes import Node
+from petrisim.engine.ranges import ANYTHING, RESULT_RANGES, Range, exactly, hull
+from petrisim.errors import Problem
+from petrisim.net import elements
+from petrisim.net.dependencies import measures_used, mentioned
+from petrisim.net.elements import NetDefinition
+
+
+def likely_mistakes(model: Model) -> list[Problem]:
+    """Return the warnings in the order of their lines. A fault in the short trial run is raised."""
+    found = [
+        *unused_names(model.net),
+        *dead_transitions(model),
+        *_unwatched_time(model),
+        *order_dependence(model),
+    ]
+    return sorted(dict.fromkeys(found), key=lambda problem: problem.location.line)
+
+
+def unused_names(net: NetDefinition) -> list[Problem]:
+    names, measures = net.names(), {measure.name: measure for measure in net.all(elements.Measure)}
+    used: set[str] = set()
+    unused: list[elements.Element] = []
+    for element in net.elements:
+        own = set(mentioned(*element.binders, *element.expressions()))
+        if isinstance(element, elements.Measure):
+            own -= set(measures_used(element, measures, names))
+        if isinstance(element, elements.Transition):
+            unused += [let for let in element.lets if let.name not in own]
+        used |= own
+    for element in net.elements:
+        declared = elements.declared_names(element)
+        if declared and not isinstance(element, elements.Transition) and used.isdisjoint(declared):
+            unused.append(element)
+    return [Problem(f"the {each.kind} '{each.name}' is never used", each.location) for each in unused]
+
+
+def dead_transitions(model: Model) -> list[Problem]:
+    """Return the transitions of which no colour can fire, as far as ranges and priorities show it."""
+    transitions = [each for each in model.immediates + model.timed if each.declaration]
+    reasons = {each: reason for each in transitions if (reason := _always_too_late(each, model))}
+    markings = {place.cell: place.initial.range for place in model.places}
+    waiting = [each for each in transitions if each not in reasons]
+    while live := {each for each in waiting if _range(each.enabled, markings, {}).truth is not False}:
+        waiting = [each for each in waiting if each not in live]
+        for touched in (transition.footprint for transition in live):
+            for cell in touched.adds | touched.overwrites:
+                markings[cell] = model.cells[cell]
+            for cell in touched.consumes:
+                markings[cell] = markings[cell]._replace(
+                    low=model.cells[cell].low, whole=model.cells[cell].whole
+                )
+    labels = {place.cell: place.label for place in model.places}
+    for transition in waiting:
+        needed = sorted(transition.footprint.consumes | transition.footprint.tests)
+        empty = [labels[cell] for cell in needed if markings[cell].constant == 0]
+        reasons[transition] = f"'{empty[0]}' is never marked" if empty else "its conditions cannot hold"
+    alive = {id(each.declaration) for each in transitions if each not in reasons}
+    dead = {id(each.declaration): each for each in reversed(transitions) if id(each.declaration) not in alive}
+    return [
+        Problem(
+            f"transition '{each.declaration.name}' can never fire: {reasons[each]}", each.declaration.location
+        )
+        for each in dead.values()
+        if each.declaration
+    ]
+
+
+def _always_too_late(transition: Transition, model: Model) -> str:
+    assert transition.declaration
+    if transition.period and transition.period > model.horizon * (1 + 1e-12):
+        return "its period is longer than the horizon"
+    own = _conjuncts(transition.enabled)
+    for other in model.immediates:
+        if transition.declaration.immediate and other.priority <= transition.priority:
+            break
+        if other.enabled.value is None and _conjuncts(other.enabled) <= own:
+            return f"the immediate '{other.label}' is enabled whenever it is, and goes first"
+    return ""
+
+
+def _conjuncts(condition: Node) -> set[Node]:
+    return set(condition.operands) if condition.operation == "and" else {condition}
+
+
+def _range(node: Node, markings: dict[int, Range], known: dict[Node, Range]) -> Range:
+    """Return a node's range, given narrower ranges for some cells."""
+    if node not in known:
+        operands = [_range(operand, markings, known) for operand in node.operands]
+        found = ANYTHING
+        if node.operation == "cell":
+            found = markings.get(node.data, ANYTHING)
+        elif node.operation == "check":
+            found = operands[0]
+        elif node.operation == "if":
+            found = hull(operands[1:]) if operands[0].truth is None else operands[2 - operands[0].truth]
+        elif node.operation in ("and", "or"):
+            quantifier = any if node.operation == "and" else all
+            found = exactly(0.0) if quantifier(operand.truth is False for operand in operands) else ANYTHING
+        elif node.operation in RESULT_RANGES and len(operands) <= 2:
+            found = RESULT_RANGES[node.operation](*operands)
+        known[node] = found.within(node.range)
+    return known[node]
+
+
+def _unwatched_time(model: Model) -> list[Problem]:
+    message = (
+        "{} uses 'time' other than in a plain comparison such as time >= start + 5, so it is looked at "
+        "only when something else happens"
+    )
+    if any(each.period for each in model.timed):
+        return []
+    found = [
+        Problem(message.format(f"transition '{each.declaration.name}'"), each.declaration.location)
+        for each in model.immediates + model.timed
+        if each.declaration and drifts(each.enabled, model.thresholds)
+    ]
+    if model.stop is not nodes.FALSE and drifts(model.stop, model.thresholds):
+        found.append(Problem(message.format("'stop'"), model.net.all(elements.Stop)[0].location))
+    return found

@@ -1,0 +1,87 @@
+"""`simulate` and `sweep`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from petrisim.api.models import ModelLike, prepared
+from petrisim.api.results import Results, SweepResults
+from petrisim.engine.lowering.scope import FileCache
+from petrisim.errors import PetrisimError
+from petrisim.limits import MAX_FIRINGS
+from petrisim.net.elements import NetDefinition
+from petrisim.study.options import Options, Precision
+from petrisim.study.runs import run_scenarios
+from petrisim.study.scenarios import Variation, expand, make_scenario
+
+
+def simulate(
+    model: ModelLike,
+    replications: int | None = None,
+    *,
+    precision: Precision | None = None,
+    seed: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    horizon: float | str | None = None,
+    measures: str | Sequence[str] = (),
+    workers: int | None = None,
+    engine: str = "compiled",
+    max_firings: int = MAX_FIRINGS,
+    progress: bool = True,
+) -> Results:
+    """Run a Monte Carlo study.
+
+    Args:
+        model: A net, a file's path or a bundled model's name.
+        replications: How many to run: 1,000 by default, and one if nothing is random. With `precision`,
+            the most to run: a million by default.
+        precision: Run until half of each 95% interval is at most this share of its mean: 0.01 or "1%",
+            or such shares by the measures' names.
+        seed: Fixes the random numbers. Without it one is drawn, which the results give.
+        params: Values for the net's parameters and tables, by name.
+        horizon: Replaces the net's horizon, in its unit of time.
+        measures: More measures, each written "name = expression". One replaces the net's own of its name.
+        workers: Threads to use: one for each core by default. It does not change the results.
+        engine: "compiled" or "interpreter". It does not change the results.
+        max_firings: More firings than this at one instant are taken for an endless loop.
+        progress: Whether a long run shows its progress on standard error.
+
+    On Ctrl-C it warns and returns what has finished.
+    """
+    options = Options(replications, precision, seed, workers, engine, max_firings, progress)
+    return _run(prepared(model, params, horizon, measures), [{}], options)[0]
+
+
+def sweep(
+    model: ModelLike,
+    vary: Variation,
+    replications: int | None = None,
+    *,
+    precision: Precision | None = None,
+    seed: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    horizon: float | str | None = None,
+    measures: str | Sequence[str] = (),
+    workers: int | None = None,
+    engine: str = "compiled",
+    max_firings: int = MAX_FIRINGS,
+    progress: bool = True,
+) -> SweepResults:
+    """Run scenarios on the same random numbers, and compare each with the first.
+
+    `vary` gives lists of values by name, for all their combinations; or it is a list of scenarios, each
+    with values by name. The other arguments are those of `simulate`, and hold for every scenario.
+    """
+    options = Options(replications, precision, seed, workers, engine, max_firings, progress)
+    scenarios, net = expand(vary), prepared(model, params, horizon, measures)
+    for name in params or ():
+        if all(name in scenario for scenario in scenarios):
+            raise PetrisimError(f"'{name}' is both set and varied; give it once")
+    return SweepResults(_run(net, scenarios, options))
+
+
+def _run(net: NetDefinition, settings: Sequence[Mapping[str, Any]], options: Options) -> list[Results]:
+    files: FileCache = {}
+    scenarios = [make_scenario(net, each, files) for each in settings]
+    return [Results(outcome) for outcome in run_scenarios(scenarios, options, files)]

@@ -1,0 +1,64 @@
+"""The `petrisim` command. Each command is thin, and imports what it needs when it runs."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from petrisim.errors import PetrisimError, PetrisimWarning
+from petrisim.version import __version__
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for module in pkgutil.iter_modules(__path__):
+    for command in getattr(importlib.import_module(f"{__name__}.{module.name}"), "COMMANDS", ()):
+        app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"petrisim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Coloured fluid stochastic Petri nets for reliability studies. Try: petrisim run wind-diesel"""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: with 0 on success, 2 on bad input and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PetrisimWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="petrisim")
+        except PetrisimError as error:
+            for problem in error.problems:
+                print(f"error: {problem}", file=sys.stderr)
+            sys.exit(BAD_INPUT)

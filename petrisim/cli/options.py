@@ -1,0 +1,81 @@
+"""The options that several commands share, declared once."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrisim.errors import PetrisimError
+
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model's file, or a name from 'petrisim examples'.")
+]
+Replications = Annotated[
+    int | None,
+    typer.Option(
+        "--replications", "-n", metavar="N", help="How many to run (1000); with --precision, the most."
+    ),
+]
+Precision = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[NAME=]1%", help="Run until each 95% interval, or the named one, is within this of its mean."
+    ),
+]
+Seed = Annotated[
+    int | None, typer.Option(metavar="N", help="Fix the random numbers. Without it, one is drawn and shown.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Set a parameter, or give a table another file. Repeatable."
+    ),
+]
+Horizon = Annotated[str | None, typer.Option(metavar="TIME", help="Replace the model's horizon.")]
+Measures = Annotated[
+    list[str] | None, typer.Option("--measure", metavar="'NAME = ...'", help="Add a measure. Repeatable.")
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads to use (one for each core).")]
+Engine = Annotated[str, typer.Option(metavar="compiled|interpreter", help="Both give the same results.")]
+MaxFirings = Annotated[
+    int, typer.Option(metavar="N", help="More firings at one instant count as an endless loop.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also save as .json or .csv.")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+
+
+def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
+    """Return texts of the form NAME=VALUE by name."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise PetrisimError(f"{option} takes NAME=VALUE, not {text!r}")
+        if name in found:
+            raise PetrisimError(f"{option} gives '{name}' twice")
+        found[name] = value
+    return found
+
+
+def comma_separated(text: str) -> list[str]:
+    """Split at the commas that lie outside brackets."""
+    parts, depth = [""], 0
+    for piece in re.split(r"([,()\[\]{}])", text):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return [part.strip() for part in parts]
+
+
+def precision_targets(texts: Iterable[str] | None) -> dict[str, str]:
+    """Return the precision by measure, with "" for all of them."""
+    return {name.strip(): share for name, _, share in (text.rpartition("=") for text in texts or ())}

@@ -1,0 +1,120 @@
+"""`petrisim run` and `petrisim sweep`."""
+
+from __future__ import annotations
+
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import petrisim
+from petrisim.cli import options
+from petrisim.errors import PetrisimError
+from petrisim.files import check_writable, csv_text, write_atomically
+from petrisim.limits import MAX_FIRINGS
+
+if TYPE_CHECKING:
+    from petrisim.api.results import Results, SweepResults
+
+INTERRUPTED = 130
+
+
+def run(
+    model: options.Model,
+    replications: options.Replications = None,
+    precision: options.Precision = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    horizon: options.Horizon = None,
+    measures: options.Measures = None,
+    workers: options.Workers = None,
+    engine: options.Engine = "compiled",
+    max_firings: options.MaxFirings = MAX_FIRINGS,
+    json: options.Json = False,
+    output: options.Output = None,
+    samples: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save each replication's measures as CSV.")
+    ] = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
+    arguments = _study_arguments(locals())
+    if samples:
+        check_writable(samples)
+    results = petrisim.simulate(model, **arguments)
+    _show(results, json, output)
+    if samples:
+        table = results.samples
+        write_atomically(
+            samples, csv_text(itertools.chain([[table.index.name, *table.columns]], table.itertuples()))
+        )
+    _exit_if_interrupted(results)
+
+
+def sweep(
+    model: options.Model,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B,C", help="Values to try. Repeat it for all combinations."),
+    ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=A,NAME=B", help="One scenario, to compare with the model as it is. Repeatable."
+        ),
+    ] = None,
+    replications: options.Replications = None,
+    precision: options.Precision = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    horizon: options.Horizon = None,
+    measures: options.Measures = None,
+    workers: options.Workers = None,
+    engine: options.Engine = "compiled",
+    max_firings: options.MaxFirings = MAX_FIRINGS,
+    json: options.Json = False,
+    output: options.Output = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Compare scenarios on the same random numbers. Print each one's difference from the first."""
+    arguments = _study_arguments(locals())
+    if bool(vary) == bool(scenario):
+        raise PetrisimError("give either --vary NAME=A,B,C or --scenario NAME=A,NAME=B")
+    grid = {
+        name: options.comma_separated(values) for name, values in options.assignments(vary, "--vary").items()
+    }
+    listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
+    results = petrisim.sweep(model, grid or [{}, *listed], **arguments)
+    _show(results, json, output)
+    _exit_if_interrupted(results)
+
+
+def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the shared options as the arguments of `simulate`, and refuse a bad output path early."""
+    from petrisim.api.results import check_destination
+
+    if given["output"]:
+        check_destination(given["output"])
+    unchanged = ("replications", "seed", "horizon", "measures", "workers", "engine", "max_firings")
+    return {name: given[name] for name in unchanged} | {
+        "precision": options.precision_targets(given["precision"]),
+        "params": options.assignments(given["settings"], "--set"),
+        "progress": not given["quiet"],
+    }
+
+
+def _show(results: Results | SweepResults, json: bool, output: Path | None) -> None:
+    try:
+        print(results.to_json().rstrip() if json else results, flush=True)
+    finally:
+        if output:
+            results.save(output)
+
+
+def _exit_if_interrupted(results: Results | SweepResults) -> None:
+    if results.interrupted:
+        raise typer.Exit(INTERRUPTED)
+
+
+COMMANDS = (run, sweep)

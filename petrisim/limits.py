@@ -1,0 +1,10 @@
+"""Limits that users can meet, each well above real use."""
+
+MAX_FIRINGS = 100_000
+"""At one instant, unless a study says otherwise."""
+DEEPEST_EXPRESSION = 60
+MOST_COLOURS = 100_000
+"""For one place, transition, measure or loop."""
+MOST_TABLE_ENTRIES = 20_000_000
+MOST_SCENARIOS = 100_000
+MOST_SAMPLE_BYTES = 8 * 2**30

@@ -1,0 +1,44 @@
+"""Shows how far a long run has come, on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from types import TracebackType
+
+_QUIET_SECONDS = 2.0
+_SECONDS_BETWEEN_LOG_LINES = 10.0
+_BAR_WIDTH = 20
+
+
+class Progress:
+    """A bar on a terminal or in a notebook, and a line now and then in a log. A short run shows nothing."""
+
+    def __init__(self, shown: bool, things: str = "replications") -> None:
+        self._shown, self._things = shown, things
+        self._started = time.monotonic()
+        self._next = self._started + _QUIET_SECONDS
+        self._width = 0
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._width:
+            print(f"\r{'':{self._width + 2}}\r", end="", file=sys.stderr, flush=True)
+
+    def update(self, done: int, total: int, note: str = "") -> None:
+        now = time.monotonic()
+        if not self._shown or now < self._next:
+            return
+        line = f"{done:,} of {total:,} {self._things}"
+        if 0 < done < total:
+            line += f", about {(now - self._started) * (total - done) / done:,.0f} s left"
+        line += note and f"; {note}"
+        if sys.stderr.isatty() or "ipykernel" in sys.modules:
+            line = f"[{'#' * (_BAR_WIDTH * done // max(total, 1)):-<{_BAR_WIDTH}}] {line}"
+            self._width = max(self._width, len(line))
+            print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
+            self._next = now + _SECONDS_BETWEEN_LOG_LINES

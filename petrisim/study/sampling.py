@@ -1,0 +1,61 @@
+"""From a model's outputs, one row for each replication, to its measures."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from petrisim.engine import nodes
+from petrisim.engine.evaluation import Evaluator, Faulted
+from petrisim.engine.model import Measure, Model
+from petrisim.study.estimates import Estimate, Sampled
+
+_RELATIVE_STEP = 1e-6
+
+
+def sampled_measures(model: Model, outputs: np.ndarray) -> dict[str, Sampled]:
+    columns = [Sampled.of(outputs[:, column]) for column in range(outputs.shape[1])]
+    return {
+        measure.label: _derived(measure, columns, len(outputs))
+        if measure.column is None
+        else columns[measure.column]
+        for measure in model.measures
+    }
+
+
+def estimates(model: Model, measures: dict[str, Sampled], exact: bool) -> dict[str, Estimate]:
+    return {
+        each.label: measures[each.label].estimate(exact, each.declaration.unit, each.declaration.description)
+        for each in model.measures
+        if each.label in measures
+    }
+
+
+def formula_value(measure: Measure, means: list[float]) -> float:
+    """Return a measure that is arithmetic on the means of the outputs, or NaN where it is undefined."""
+    evaluate = Evaluator(len(means), measure.means)
+    evaluate.load(means)
+    try:
+        value = evaluate(measure.formula)
+    except Faulted:
+        return math.nan
+    return value + 0.0 if math.isfinite(value) else math.nan
+
+
+def _derived(measure: Measure, columns: list[Sampled], count: int) -> Sampled:
+    means = [column.mean for column in columns]
+    mean, influence = formula_value(measure, means), np.zeros(count)
+    used = sorted(set(measure.means.values()))
+    for position in used if math.isfinite(mean) else ():
+        samples = columns[position].influence
+        if not math.isfinite(means[position]) or samples.min() == samples.max():
+            continue
+        step = _RELATIVE_STEP * float(np.abs(samples).mean())
+        above, below = (
+            formula_value(measure, [*means[:position], means[position] + change, *means[position + 1 :]])
+            for change in (step, -step)
+        )
+        influence += (above - below) / (2 * step) * (samples - means[position])
+    leaves = (node for node in nodes.walk(measure.formula) if node.operation == "mean")
+    return Sampled(mean, influence, zero=any(columns[leaf.data].zero for leaf in leaves))
