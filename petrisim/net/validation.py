@@ -5,7 +5,7 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Collection, Mapping
 
-from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.errors import Location, PetrisimError, Problem, suggestion
 from petrisim.limits import DEEPEST_EXPRESSION
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, measures_used, mentioned, reachable
@@ -205,8 +205,8 @@ class _Validation(References):
                 let for let in transition.lets if let.name in shared and DRAW in self.formula_uses(let, scope)
             ):
                 self.report(
-                    f"the random let '{let.name}' cannot serve both the delay and the firing, which happen at "
-                    "different times; draw it into a fluid place with an earlier transition",
+                    f"the random let '{let.name}' cannot serve both the delay and the firing, which "
+                    "happen at different times; draw it into a fluid place with an earlier transition",
                     let.location,
                 )
 
