@@ -1,0 +1,101 @@
+"""The look of every plot. Figures are made without pyplot, so no window opens and no state is shared."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from petrisim.views.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+INK, MUTED, RULE = "#1c2530", "#5b6672", "#dde2e8"
+COLOURS = ("#1f6fb2", "#e08a00", "#1a9471", "#c9372c", "#8459b3", "#56b4e9", "#8c6d46", "#5b6672")
+BLUE, ORANGE, GREEN, RED = COLOURS[:4]
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9.5,
+    "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
+    "text.color": INK,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 8),
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.4,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "petrisim",
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Draw in the project's style, where `$` is plain text. Use it as `with styled():` or `@styled()`."""
+    import matplotlib
+
+    with matplotlib.rc_context({**_SETTINGS, "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS)}):
+        yield
+
+
+@styled()
+def new_figure(wide: bool = False, rows: int = 1, height: float = 0) -> tuple[Figure, Any]:
+    """Return a figure, half a page wide or a whole one, and its axes: an array if there are several rows.
+
+    The rows share their x axis. `height` is in inches.
+    """
+    from petrisim.views.figure import ShownFigure
+
+    size = (9.6 if wide else 4.7, height or (3.0 if rows == 1 else 0.6 + 1.5 * rows))
+    figure = ShownFigure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, sharex=True)
+
+
+def legend_above(axes: Axes, labels: list[str] | None = None, handles: list[Any] | None = None) -> None:
+    """Put the legend in rows over the axes, where it hides no data."""
+    if labels is None or handles is None:
+        handles, labels = axes.get_legend_handles_labels()
+    room = axes.figure.bbox.width / axes.figure.dpi * 13
+    labels = [wrapped(label, int(room) - 12) for label in labels]
+    fitting = (
+        count
+        for count in range(len(labels), 1, -1)
+        if sum(sorted((len(label) + 6 for label in labels), reverse=True)[:count]) <= room
+    )
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    axes.legend(handles, labels, ncols=next(fitting, 1), columnspacing=1.4, handlelength=1.5, **place)
+
+
+def wrapped(text: str, width: int) -> str:
+    """Return a label in at most three lines of so many characters."""
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder="…")
+
+
+@styled()
+def figure_svg(figure: Figure) -> str:
+    drawn = io.StringIO()
+    with warnings.catch_warnings():
+        # The text stays text, and the browser finds a font for it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return printable(drawn.getvalue())
