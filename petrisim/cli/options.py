@@ -48,6 +48,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also save as .json or .csv.")
 ]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Also write a report: one page that works offline.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
