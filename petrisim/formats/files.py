@@ -2,21 +2,58 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
+from petrisim.formats.foreign import chosen_net
 from petrisim.formats.pn_reader import read_pn
 from petrisim.formats.pn_writer import write_pn
 from petrisim.net.elements import NetDefinition
 
+LARGEST_NET_FILE = 64 * 2**20
+"""In bytes."""
+_XML_SUFFIXES = (".pnml", ".pnpro", ".xml")
 
-def read_net(path: PathLike) -> NetDefinition:
-    """Return the valid net that a file holds."""
-    return read_pn(path)
+
+def read_net(path: PathLike, name: str | None = None) -> NetDefinition:
+    """Return the valid net that a file holds. `name` picks one where it holds several."""
+    location = Location(str(path))
+    with contextlib.suppress(OSError, ValueError):  # The reader says why it cannot be read.
+        if (size := Path(path).stat().st_size) > LARGEST_NET_FILE:
+            limit = f"the limit for a net file is {LARGEST_NET_FILE // 2**20} MiB"
+            raise PetrisimError(f"this file has {size:,} bytes, and {limit}", location)
+    if Path(path).suffix.lower() in _XML_SUFFIXES:
+        return _read_xml_net(path, name)
+    net = read_pn(path)
+    chosen_net([net.name], name, location)
+    return net
+
+
+def _read_xml_net(path: PathLike, name: str | None) -> NetDefinition:
+    from petrisim.formats.greatspn.reader import read_pnpro
+    from petrisim.formats.iso_pnml.reader import read_pnml
+    from petrisim.formats.xml_tree import read_xml
+
+    root = read_xml(path)
+    readers = {"pnml": read_pnml, "project": read_pnpro}
+    if root.name not in readers:
+        raise root.fault(f"this XML starts with <{root.name}>, not PNML's <pnml> or GreatSPN's <project>")
+    try:
+        return readers[root.name](root, name)
+    except RecursionError:
+        raise root.fault("an expression nests too deeply, with the declarations that it uses") from None
 
 
 def write_net(net: NetDefinition, path: PathLike) -> None:
-    if Path(path).suffix.lower() != ".pn":
-        raise PetrisimError("a net file's name ends in .pn", Location(str(path)))
-    write_pn(net, path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".pn":
+        write_pn(net, path)
+    elif suffix == ".pnml":
+        from petrisim.formats.iso_pnml.writer import write_pnml
+
+        write_pnml(net, path)
+    else:
+        hint = "; GreatSPN's files are only read" * (suffix == ".pnpro")
+        raise PetrisimError(f"a net file's name ends in .pn or .pnml{hint}", Location(str(path)))

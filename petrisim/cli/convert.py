@@ -1,0 +1,40 @@
+"""`petrisim convert`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from petrisim.cli import options
+from petrisim.errors import Location, PetrisimError
+
+
+def convert(
+    model: Annotated[
+        str,
+        typer.Argument(metavar="IN", help="A .pn, .pnml, .pnpro or plant file, or a bundled model's name."),
+    ],
+    output: Annotated[Path, typer.Argument(metavar="OUT", help="The .pn or .pnml file to write.")],
+    settings: options.Settings = None,
+    horizon: options.Horizon = None,
+    measures: options.Measures = None,
+    net: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which net to take from a file that holds several.")
+    ] = None,
+) -> None:
+    """Write a model as .pn or PNML, and name whatever that format cannot carry."""
+    from petrisim.api.builder import as_net
+    from petrisim.api.models import model_path, prepared
+    from petrisim.formats.files import read_net, write_net
+
+    path = model_path(model)
+    if output.resolve() == path.resolve():
+        raise PetrisimError("this is the file being read; write to another", Location(str(output)))
+    source = model if net is None else as_net(read_net(path, net))
+    write_net(prepared(source, options.assignments(settings, "--set"), horizon, measures or ()), output)
+    print(output)
+
+
+COMMANDS = (convert,)

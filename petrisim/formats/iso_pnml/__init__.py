@@ -1,0 +1,1 @@
+"""PNML, the Petri Net Markup Language of ISO/IEC 15909-2."""
