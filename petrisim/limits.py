@@ -8,3 +8,7 @@ MOST_COLOURS = 100_000
 MOST_TABLE_ENTRIES = 20_000_000
 MOST_SCENARIOS = 100_000
 MOST_SAMPLE_BYTES = 8 * 2**30
+MOST_SERVERS = 1000
+"""Busy at once in one transition, unless its delay is exponential."""
+FEWEST_SERVERS_FOR_INFINITE = 64
+"""Such a transition with `servers infinite` gets this many clocks, or one for each initial token."""

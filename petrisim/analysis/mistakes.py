@@ -33,12 +33,12 @@ def unused_names(net: NetDefinition) -> list[Problem]:
         own = set(mentioned(*element.binders, *element.expressions()))
         if isinstance(element, elements.Measure):
             own -= set(measures_used(element, measures, names))
-        if isinstance(element, elements.Transition):
+        if isinstance(element, elements.Activity):
             unused += [let for let in element.lets if let.name not in own]
         used |= own
     for element in net.elements:
         declared = elements.declared_names(element)
-        if declared and not isinstance(element, elements.Transition) and used.isdisjoint(declared):
+        if declared and not isinstance(element, elements.Activity) and used.isdisjoint(declared):
             unused.append(element)
     return [Problem(f"the {each.kind} '{each.name}' is never used", each.location) for each in unused]
 
@@ -47,7 +47,7 @@ def dead_transitions(model: Model) -> list[Problem]:
     """Return the transitions of which no colour can fire, as far as ranges and priorities show it."""
     transitions = [each for each in model.immediates + model.timed if each.declaration]
     reasons = {each: reason for each in transitions if (reason := _always_too_late(each, model))}
-    markings = {place.cell: place.initial.range for place in model.places}
+    markings = {place.cell: (place.marking if place.speed else place.initial).range for place in model.places}
     waiting = [each for each in transitions if each not in reasons]
     while live := {each for each in waiting if _range(each.enabled, markings, {}).truth is not False}:
         waiting = [each for each in waiting if each not in live]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+import warnings
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model
-from petrisim.errors import PetrisimError, suggestion
+from petrisim.errors import PetrisimError, PetrisimWarning, suggestion
 
 ENGINES = ("compiled", "interpreter")
 
@@ -74,7 +75,10 @@ def make_engine(model: Model, name: str = "compiled") -> Engine:
         raise PetrisimError(
             f"the engine must be {' or '.join(ENGINES)}, not {name!r}{suggestion(str(name), ENGINES)}"
         )
-    if name == "interpreter":
+    if model.calls_python and name != "interpreter":
+        notice = "this net calls a Python function, so it runs on the interpreter, which is far slower"
+        warnings.warn(notice, PetrisimWarning, stacklevel=2)
+    if model.calls_python or name == "interpreter":
         return InterpretingEngine(model)
     from petrisim.engine.compiler.runner import CompiledEngine
 

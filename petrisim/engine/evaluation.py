@@ -39,6 +39,7 @@ class Evaluator:
         self._tables: dict[Table, list[float]] = {}
         self._functions: dict[Node, Function] = {}
         self._steps: dict[Node, int] = {}
+        self._indices: dict[int, float] = {}
         self._remembered: dict[Node, float] = {}
 
     def __call__(self, node: Node) -> float:
@@ -58,14 +59,17 @@ class Evaluator:
         for position in range(len(values), table.size):
             self.assign(TICK, float(position))
             values.append(self(table.formula))
-        self._entries(table)[:] = values
+        self.keep(table, values)
         return values
+
+    def keep(self, table: Table, values: list[float]) -> None:
+        self._entries(table)[:] = values
 
     def function(self, node: Node) -> Function:
         if node not in self._functions:
             function = self._build(node)
             steps = 1 + sum(self._steps.get(operand, 1) for operand in node.operands)
-            if steps > _WORTH_REMEMBERING or node.operation in ("log", "power", "draw"):
+            if steps > _WORTH_REMEMBERING or node.operation in ("log", "power", "draw", "fold", "python"):
                 function, steps = self._remembering(node, function), 1
             self._functions[node], self._steps[node] = function, steps
         return self._functions[node]
@@ -80,6 +84,16 @@ class Evaluator:
 
         return recall
 
+    def _fold(self, start: Function, term: Function, operation: str, index: int, size: int) -> float:
+        total, combine, outer = start(), OPERATIONS[operation], self._indices.get(index, 0.0)
+        for position in range(size):
+            self._indices[index] = float(position)
+            self._remembered.clear()
+            total = combine(total, term())
+        self._indices[index] = outer
+        self._remembered.clear()
+        return total
+
     def _entries(self, table: Table) -> list[float]:
         if table not in self._tables:
             self._tables[table] = [] if table.values is None else table.values.ravel().tolist()
@@ -91,6 +105,11 @@ class Evaluator:
             return functools.partial(self.cells.__getitem__, data)
         if node.operation == "constant":
             return data.__float__
+        if node.operation == "index":
+            return functools.partial(self._indices.__getitem__, data)
+        if node.operation == "python":
+            arguments = [self.function(operand) for operand in node.operands]
+            return lambda: data([argument() for argument in arguments])
         first, *rest = [self.function(operand) for operand in node.operands]
         match node.operation:
             case "if":
@@ -105,6 +124,8 @@ class Evaluator:
                 return lambda: entries[int(first())]
             case "draw":
                 return lambda: streams.draw(self.replication_key, data, first())
+            case "fold":
+                return functools.partial(self._fold, first, rest[0], *data)
             case "check":
                 return _check(first, rest[0], data)
         operation = OPERATIONS[node.operation]

@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 # How many firings past the limit are watched, to learn which transitions make up a loop.
 _LOOP_SAMPLE = 1000
+_LOOP_ADVICE = (
+    "Give one of them a delay, or an input that runs out; if so many are meant, raise max_firings "
+    "(--max-firings)"
+)
 
 
 def moment(time: float, replication: int) -> str:
@@ -114,12 +118,14 @@ class Interpreter:
         """Set the initial marking, which is not yet settled."""
         self._replication, self.stopped, self._looping, self.records = replication, False, [], []
         self._ticks = {transition: 1.0 for transition in self.model.timed if transition.period}
-        self.evaluate.replication_key = streams.number(streams.seed_key(seed), replication)
+        self.evaluate.replication_key = streams.replication_key(seed, replication)
         self.evaluate.load([0.0] * len(self.cells))
         for cell, value in zip(self.model.inputs.values(), inputs, strict=True):
             self.evaluate.assign(cell, float(value))
         for step in self.model.start:
-            if isinstance(step, Table):
+            if isinstance(step, Table) and step.drawing:
+                self.evaluate.keep(step, step.drawing.entries(seed, replication, step.shape).ravel().tolist())
+            elif isinstance(step, Table):
                 self._busy_with = f"table '{step.name}'"
                 self.evaluate.fill(step)
             else:
@@ -175,7 +181,7 @@ class Interpreter:
 
     def take_turn(self, time: float, transition: Transition) -> None:
         """Move to `time` and fire a timed transition; a periodic one only if it is enabled."""
-        self._advance(time)
+        self.advance(time)
         if transition.period:
             self.evaluate.assign(TICK, float(self._ticks[transition]))
             self._ticks[transition] += 1
@@ -189,7 +195,7 @@ class Interpreter:
         if self._looping:
             self._refuse_loop()
         if not self.stopped and self.model.horizon < math.inf:
-            self._advance(self.model.horizon)
+            self.advance(self.model.horizon)
         self._busy_with = "a measure"
         return [self.evaluate(output) for output in self.model.outputs]
 
@@ -216,17 +222,23 @@ class Interpreter:
 
     def _apply(self, rule: Rule) -> None:
         self._busy_with = rule
-        if self.evaluate(rule.condition):
+        while self.evaluate(rule.condition):
             self.assign(rule.effects)
+            if not rule.repeats:
+                break
 
     def assign(self, effects: Effects) -> None:
         for cell, value in [(cell, self.evaluate(node)) for cell, node in effects.items()]:
             self.evaluate.assign(cell, value)
 
-    def _advance(self, time: float) -> None:
+    def advance(self, time: float) -> None:
+        """Let time pass, up to the next event at most."""
         if time != self.cells[TIME]:
             if self._looping:
                 self._refuse_loop()
+            if self.model.until is not None:
+                self.evaluate.assign(self.model.until, time)
+                self.assign(self.model.drift)
             self.evaluate.assign(TIME, time)
             self.evaluate.assign(FIRINGS, 0.0)
 
@@ -237,12 +249,12 @@ class Interpreter:
         return moment(self.cells[TIME], self._replication) + (inputs and f" with {inputs}")
 
     def _refuse_loop(self) -> NoReturn:
-        members = [member for member in dict.fromkeys(self._looping) if member.declaration] or self._looping
+        members = list(dict.fromkeys(self._looping))
         names = ", ".join(member.subject for member in members[:8])
         more = f" and {len(members) - 8} more" if len(members) > 8 else ""
+        advice = next((member.advice for member in members if member.advice), _LOOP_ADVICE)
         raise PetrisimError(
-            f"more than {self.model.max_firings:,} firings {self._moment()}, in a loop of {names}{more}. "
-            "Give one of them a delay, or an input that runs out; if so many are meant, raise "
-            "max_firings (--max-firings)",
-            members[0].declaration.location if members[0].declaration else self.model.net.location,
+            f"more than {self.model.max_firings:,} firings {self._moment()}, in a loop of "
+            f"{names}{more}. {advice}",
+            members[0].location if members[0].location.file else self.model.net.location,
         )

@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from petrisim.engine.callbacks import Drawing
 from petrisim.engine.nodes import FALSE, TRUE, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location
@@ -36,11 +37,14 @@ class Rule:
     effects: Effects
     subject: str
     """What it belongs to, for messages."""
+    repeats: bool = False
+    """Whether it may take several goes to make the condition false."""
 
 
 @dataclass(eq=False)
 class Table:
-    """Fixed `values`, or values that each replication works out: `entries`, or `formula` at each TICK."""
+    """Fixed `values`, or values that each replication works out: `entries`, `formula` at each TICK, or
+    a `drawing`."""
 
     name: str
     shape: tuple[int, ...]
@@ -48,6 +52,7 @@ class Table:
     values: np.ndarray | None = None
     entries: tuple[Node, ...] = ()
     formula: Node = FALSE
+    drawing: Drawing | None = None
 
     @property
     def size(self) -> int:
@@ -64,6 +69,8 @@ class Place:
     marking: Node
     capacity: Node | None
     initial: Node = FALSE
+    speed: Node | None = None
+    """If a flow joins it: the cell with the rate at which its level changes until the next event."""
 
 
 @dataclass
@@ -103,6 +110,10 @@ class Transition:
     records: tuple[Node, ...] = ()
     """Values to write down at each tick of a periodic event."""
 
+    location: Location = field(default_factory=Location)
+    advice: str = ""
+    """What to do about it, if it is an event of the engine's own and comes endlessly at one instant."""
+
     @property
     def subject(self) -> str:
         if self.declaration is None:
@@ -133,6 +144,19 @@ class Measure:
 
 
 @dataclass(frozen=True)
+class Observation:
+    """One `final`, `mean`, `integral`, `peak`, `count`, `ever` or `first` in a measure.
+
+    `result` stands for it in the outputs. It is of the value `watched`, or of the transitions `counted`.
+    """
+
+    kind: str
+    result: Node
+    watched: Node = FALSE
+    counted: tuple[Transition, ...] = ()
+
+
+@dataclass(frozen=True)
 class Alert:
     """A warning to give if an output column, a time, is finite."""
 
@@ -151,6 +175,7 @@ class Model:
 
     net: elements.NetDefinition
     horizon: float = math.inf
+    warmup: float = 0.0
     cells: list[Range] = field(default_factory=list)
     inputs: dict[str, int] = field(default_factory=dict)
     places: list[Place] = field(default_factory=list)
@@ -163,9 +188,14 @@ class Model:
     scheduling: list[Rule] = field(default_factory=list)
     outputs: list[Node] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
+    observations: list[Observation] = field(default_factory=list)
+    until: int | None = None
+    drift: Effects = field(default_factory=dict)
+    """What flows do while time passes from TIME to the cell `until`."""
     alerts: list[Alert] = field(default_factory=list)
-    thresholds: dict[Node, Node] = field(default_factory=dict)
-    """For each comparison that wakes the run, the value that `time` is compared with."""
+    thresholds: dict[Node, tuple[Node, Node]] = field(default_factory=dict)
+    """For each comparison that wakes the run: `time` or a flowing level, and what it is compared with."""
+    calls_python: bool = False
     random: bool = False
     """Whether anything may be drawn, so that replications can differ."""
     max_firings: int = MAX_FIRINGS

@@ -39,14 +39,18 @@ class Node:
 
     Besides `arithmetic.OPERATIONS` there are: `constant`; `cell`, one number of the state; `if`, `and` and
     `or`, which short-circuit; `pick`, the operand that the first one numbers; `lookup` in a table; `draw`
-    from a stream; `check`, its first operand or a fault if its second is false; and `mean`, of a measure.
+    from a stream; `check`, its first operand or a fault if its second is false;
+    `fold`, a loop that combines its first operand with its second at each `index`; `python`, a user's
+    function; and `mean`, of a measure.
     """
 
     __slots__ = ("__weakref__", "can_fault", "data", "depth", "operands", "operation", "range")
 
     def __init__(self, operation: str, operands: tuple[Node, ...], data: Any, known: Range) -> None:
         self.operation, self.operands, self.data, self.range = operation, operands, data, known
-        self.can_fault: bool = operation == "check" or any(operand.can_fault for operand in operands)
+        self.can_fault: bool = operation in ("check", "python") or any(
+            operand.can_fault for operand in operands
+        )
         self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
         if self.depth > DEEPEST_NODE:
             raise RecursionError
@@ -220,6 +224,20 @@ def is_whole(value: Node) -> Node:
 
 def draw(source_key: int, count: Node) -> Node:
     return make("draw", (count,), source_key, ranges.UNIFORM)
+
+
+def fold(operation: str, start: float, index: Node, size: int, term: Node) -> Node:
+    """Return `add`, `min` or `max` over a term at each index from 0 to `size` - 1."""
+    known = ranges.hull((term.range, ranges.exactly(start)))
+    if operation == "add":
+        known = ranges.RESULT_RANGES["multiply"](known, ranges.exactly(2.0 * size))
+        known = known._replace(nan=known.nan or not known.finite)
+    return make("fold", (constant(start), term), (operation, index.data, size), known)
+
+
+def python_number(value: float) -> float:
+    """Return a number as a user's function should get it: an int if it is whole."""
+    return int(value) if abs(value) < 2**53 and value == int(value) else value
 
 
 def walk(*roots: Node, skipping: Container[Node] = ()) -> Iterator[Node]:

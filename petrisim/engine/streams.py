@@ -37,9 +37,13 @@ def seed_key(seed: int) -> int:
     return text_key(str(seed))
 
 
-def draw(replication_key: int, source_key: int, count: float) -> float:
-    """Return a source's draw after `count` earlier ones, uniform on (0, 1)."""
-    return _uniform(number(mix(replication_key ^ source_key), count))
+def replication_key(seed: int, replication: int) -> int:
+    return number(seed_key(seed), replication)
+
+
+def draw(key: int, source_key: int, count: float) -> float:
+    """Return a source's draw after `count` earlier ones in the replication with this key, on (0, 1)."""
+    return _uniform(number(mix(key ^ source_key), count))
 
 
 def redraw(uniform: float, count: float) -> float:

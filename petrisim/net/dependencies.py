@@ -11,6 +11,8 @@ from petrisim.net.elements import (
     Horizon,
     Measure,
     NetDefinition,
+    PythonTable,
+    Table,
     Warmup,
 )
 from petrisim.net.expressions import Binder, Call, Expression, Name, walk
@@ -65,6 +67,8 @@ def structural_names(net: NetDefinition) -> set[str]:
         if isinstance(element, Colour | Horizon | Warmup)
         for expression in element.expressions()
     ]
+    for table in net.all(Table):
+        shaping += table.expressions() if isinstance(table.source, PythonTable) else ()
     for activity in net.all(Activity):
         options = (getattr(activity, name, None) for name in ("period", "priority", "servers"))
         if fixed := [option for option in options if option]:

@@ -59,7 +59,7 @@ def run_scenarios(scenarios: Sequence[Scenario], options: Options, files: FileCa
     seconds = {"compile": compiling, "simulate": time.perf_counter() - started - compiling}
     outcomes = []
     for scenario, (model, outputs) in zip(scenarios, study.by_scenario(), strict=True):
-        notes = (*_alerts(model, outputs, scenario.label), *study.notes)
+        notes = (*alerts(model, outputs, scenario.label), *study.notes)
         outcomes.append(Outcome(scenario, model, outputs, options, seconds, interrupted, notes))
     for note in dict.fromkeys(note for outcome in outcomes for note in outcome.warnings):
         warnings.warn(note, PetrisimWarning, stacklevel=4)
@@ -188,7 +188,7 @@ class _Study:
         return {name: ratio for name, ratio in ratios.items() if ratio > 1}
 
 
-def _alerts(model: Model, outputs: np.ndarray, label: str) -> list[str]:
+def alerts(model: Model, outputs: np.ndarray, label: str) -> list[str]:
     found = []
     for alert in model.alerts:
         rows = np.flatnonzero(np.isfinite(outputs[:, alert.column]))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.evaluation import Evaluator, Faulted
+from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.model import Measure, Model
 from petrisim.study.estimates import Estimate, Sampled
 
@@ -34,13 +34,15 @@ def estimates(model: Model, measures: dict[str, Sampled], exact: bool) -> dict[s
 
 def formula_value(measure: Measure, means: list[float]) -> float:
     """Return a measure that is arithmetic on the means of the outputs, or NaN where it is undefined."""
-    evaluate = Evaluator(len(means), measure.means)
-    evaluate.load(means)
-    try:
-        value = evaluate(measure.formula)
-    except Faulted:
-        return math.nan
-    return value + 0.0 if math.isfinite(value) else math.nan
+    return float(formula_values(measure, np.array([means]))[0])
+
+
+def formula_values(measure: Measure, means: np.ndarray) -> np.ndarray:
+    """Return any measure for each row of a matrix of the outputs' means, with NaN where it is undefined."""
+    if measure.column is not None:
+        return np.where(np.isfinite(means[:, measure.column]), means[:, measure.column], math.nan)
+    values, faulty = ArrayEvaluator(dict(enumerate(means.T)), measure.means)(measure.formula)
+    return np.broadcast_to(np.where(faulty | ~np.isfinite(values), math.nan, values + 0.0), len(means))
 
 
 def _derived(measure: Measure, columns: list[Sampled], count: int) -> Sampled:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler.code import Mask
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
-from petrisim.engine.compiler.values import Value
+from petrisim.engine.compiler.values import Value, Variable
 from petrisim.engine.nodes import Node
+from petrisim.engine.ranges import TRUTH
 
 _INSTRUCTIONS = {
     **dict.fromkeys(("constant", "cell", "check"), 0),
     **dict.fromkeys(("draw", "redraw", "lookup", "power", "modulo"), 10),
     **dict.fromkeys(("log", "exp", "sin", "cos"), 45),
-    **dict.fromkeys(("standard_normal", "standard_gamma"), 150),
+    **dict.fromkeys(("standard_normal", "standard_gamma", "fold"), 150),
 }
 
 
@@ -38,12 +40,15 @@ class Evaluation:
     ) -> None:
         self._machine, self._memory, self._read, self._mask = machine, memory, read, mask
         self._replication_key = replication_key
+        self._indices: dict[int, Value] = {}
         self._results: dict[Node, tuple[Value, Mask]] = {}
 
     def __call__(self, node: Node) -> tuple[Value, Mask]:
         if node not in self._results:
             if node.operation == "if":
                 self._results[node] = self._branch(*node.operands)
+            elif node.operation == "fold":
+                self._results[node] = self._fold(node)
             elif node.operation in ("and", "or"):
                 self._results[node] = self._short_circuit(node)
             else:
@@ -75,6 +80,25 @@ class Evaluation:
                 break
         return result, fault
 
+    def _fold(self, node: Node) -> tuple[Value, Mask]:
+        machine, (operation, index, size) = self._machine, node.data
+        for leaf in nodes.walk(node):
+            if leaf.operation == "cell":
+                self(leaf)
+        total, faulty = Variable(machine, node.range), Variable(machine, TRUTH)
+        total.set(self(node.operands[0])[0])
+        faulty.set(0.0)
+        with machine.counting(size) as position:
+            inner = copy.copy(self)
+            inner._indices = self._indices | {index: position}
+            inner._results = {
+                leaf: known for leaf, known in self._results.items() if leaf.operation == "cell"
+            }
+            value, fault = inner(node.operands[1])
+            total.set(machine.apply(operation, total.get(), value))
+            faulty.set(machine.where(fault, 1.0, faulty.get()))
+        return total.get(), machine.code.none if fault.never else machine.truth(faulty.get())
+
     def _as_indicator(self, value: Value) -> Value:
         is_truth = (
             value.range.whole and value.range.low >= 0 and value.range.high <= 1 and not value.range.nan
@@ -92,6 +116,8 @@ class Evaluation:
                 return machine.lift(node.data), fault
             case "cell":
                 return self._read(node.data).under(self._mask), fault
+            case "index":
+                return self._indices[node.data], fault
             case "check":
                 return values[0].within(node.range), fault | ~machine.truth(values[1])
             case "lookup":

@@ -31,8 +31,8 @@ from petrisim.engine.ranges import ANY_NUMBER, TRUTH, Range
 ARRAYS = ("state", "fixed", "filled", "inputs", "outputs", "records")
 """The kernel's first arguments. The others are a cancel flag, the seed's key and the number of blocks.
 
-A block's inputs are its replication numbers and then the model's inputs. The kernel returns how many
-blocks it finished. If that is not all, `state` holds the cells of the next one, and then its stages.
+A block's inputs are its replication numbers, the model's inputs and the drawn tables. The kernel returns
+how many blocks it finished. If that is not all, `state` holds the next one's cells, then its stages.
 """
 
 _COUNT = Range(0.0, 2.0**40, whole=True)
@@ -65,21 +65,17 @@ class _Kernel:
         self.block = machine.lift(0.0)
 
     def write(self) -> None:
-        code, counter = self.code, Variable(self.machine, _COUNT, uniform=True)
+        code = self.code
         blocks = self.machine.value(code.pure("sitofp i32 %blocks to double"), True, _COUNT)
-        counter.set(0.0)
-        with code.loop() as done:
-            self.block = counter.get()
-            code.go_on_while(self.block < blocks, done)
+        with self.machine.counting(blocks) as self.block:
             self._start()
             self._run()
             self._finish()
-            counter.set(self.block + 1)
         code.write("ret i32 %blocks")
 
     def _start(self) -> None:
         model, machine, lanes = self.model, self.machine, self.lanes
-        first_row = self.block * (len(model.inputs) + 1)
+        first_row = self.block * self.memory.layout.input_rows
         replication = machine.whole_word(self.memory.row("%inputs", first_row).get())
         lanes.replication_key = machine.words.stream_number(self.code.spread("i64", "%seed"), replication)
         lanes.stage.set(RUNNING)
@@ -87,17 +83,19 @@ class _Kernel:
             lanes.set(cell, 0.0)
         for row, cell in enumerate(model.inputs.values(), 1):
             lanes.set(cell, self.memory.row("%inputs", first_row + row).get())
+        self.memory.copy_drawn_tables(first_row + 1 + len(model.inputs))
         for step in model.start:
-            if isinstance(step, Table):
-                self._fill(step)
-            else:
+            if isinstance(step, Rule):
                 lanes.apply(step, self.code.all)
+            elif not step.drawing:
+                self._fill(step)
         self._check_hope()
         changing = {TIME, TICK, FIRINGS} | {
             each.conflict.counter for each in model.immediates if each.conflict
         }
         for changer in (*model.immediates, *model.timed, *model.observers, *model.scheduling):
             changing.update(changer.effects)  # type: ignore[attr-defined]
+        changing.update(model.drift, [model.until or TIME])
         lanes.hold_steady(
             set(range(len(model.cells))) - changing | (self.hope.control if self.hope else set())
         )
@@ -116,15 +114,10 @@ class _Kernel:
             return
         self._check_hope()
         others = range(TICK + 1, len(self.model.cells))
-        counter = Variable(self.machine, Range(0.0, float(table.size), whole=True), uniform=True)
-        counter.set(0.0)
-        with code.loop() as done:
-            position = counter.get()
-            code.go_on_while(position < table.size, done)
+        with self.machine.counting(table.size) as position:
             lanes.set(TICK, position)
             self.memory.store_entry(table, position, lanes.values([table.formula], code.all)[table.formula])
             self._check_hope()
-            counter.set(position + 1)
         lanes.forget(keeping=others)
 
     def _run(self) -> None:
@@ -215,6 +208,9 @@ class _Kernel:
         lanes = self.lanes
         if not self.hope:
             lanes.set(FIRINGS, 0.0, mask & ~self.machine.equal(time, lanes.get(TIME)))
+        if self.model.until is not None:
+            lanes.set(self.model.until, time)
+            lanes.assign(self.model.drift, mask & (lanes.get(TIME) < time))
         lanes.set(TIME, time, mask)
 
     def _settle(self, mask: Mask, every_rule: bool) -> None:
@@ -272,15 +268,16 @@ class _Kernel:
     def _finish(self) -> None:
         model, machine, lanes = self.model, self.machine, self.lanes
         lanes.forget()
-        last_time = lanes.get(TIME)
+        before = {cell: lanes.get(cell) for cell in (TIME, FIRINGS, *model.drift)}
         if model.horizon < math.inf:
-            lanes.set(TIME, model.horizon, lanes.running())
+            self._advance(machine.lift(model.horizon), lanes.running())
         values = lanes.values(model.outputs, self.code.all if self.hope else lanes.stage.get() < SETTLING)
         for column, node in enumerate(model.outputs):
             self.memory.row("%outputs", self.block * len(model.outputs) + column).set(values[node])
         self._check_hope()
         if not self.hope:
-            lanes.set(TIME, last_time)
+            for cell, value in before.items():
+                lanes.set(cell, value)
             stage = lanes.stage.get()
             self.memory.row("%state", len(model.cells)).set(stage)
             self._give_up(machine.compare("at_most", SETTLING, stage), range(len(model.cells)))

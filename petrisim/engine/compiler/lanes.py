@@ -13,7 +13,7 @@ from petrisim.engine.compiler.memory import Memory
 from petrisim.engine.compiler.values import Operand, Value, Variable
 from petrisim.engine.model import FIRINGS, Effects, Model, Rule, Transition
 from petrisim.engine.nodes import Node
-from petrisim.engine.ranges import Range
+from petrisim.engine.ranges import TRUTH, Range
 
 RUNNING, STOPPED, SETTLING = -3, -2, -1
 """A lane's stage. From SETTLING upward it has frozen at a fault: 0 and above number a timed transition."""
@@ -152,7 +152,21 @@ class Lanes:
             self.set(cell, values[node], mask)
 
     def apply(self, rule: Rule, mask: Mask) -> None:
-        self.assign(rule.effects, self.holds(rule.condition, self.unfrozen(mask)))
+        if not rule.repeats:
+            return self.assign(rule.effects, self.holds(rule.condition, self.unfrozen(mask)))
+        untouched = [cell for cell in self._values if cell not in rule.effects]
+        troubled = Variable(self.machine, TRUTH)
+        troubled.set(self.machine.indicator(self.trouble))
+        with self.code.loop() as done:
+            self.forget(keeping=untouched)
+            self.trouble = self.machine.truth(troubled.get())
+            due = self.holds(rule.condition, mask & ~self.trouble)
+            troubled.set(self.machine.indicator(self.trouble))
+            self.code.go_on_while(due & ~self.trouble, done)
+            self.assign(rule.effects, due)
+            troubled.set(self.machine.indicator(self.trouble))
+        self.forget(keeping=untouched)
+        self.trouble = self.machine.truth(troubled.get())
 
     def fire(self, transition: Transition, mask: Mask, stage: int = SETTLING) -> None:
         if self.hope or mask.never:

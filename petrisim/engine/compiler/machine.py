@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from petrisim.engine import mathematics, ranges
@@ -177,6 +178,18 @@ class Machine:
             else:
                 merged.append(self.value(name, result.uniform, result.range))
         return merged
+
+    @contextlib.contextmanager
+    def counting(self, size: Operand) -> Iterator[Value]:
+        """Repeat the body for each position from 0 up to, and without, `size`."""
+        most = self.lift(size).range.high
+        counter = Variable(self, Range(0.0, max(most, 1.0), whole=True), uniform=True)
+        counter.set(0.0)
+        with self.code.loop() as done:
+            position = counter.get()
+            self.code.go_on_while(position < size, done)
+            yield position.within(Range(0.0, max(most - 1, 0.0)))
+            counter.set(position + 1)
 
     def uniform_from(self, key: str, count: Value) -> Value:
         """Return the number at position `count` of the stream with this key, uniform on (0, 1)."""

@@ -22,6 +22,9 @@ class TableLayout:
         for group in (fixed, filled):
             starts = itertools.accumulate((table.size for table in group), initial=0)
             self.offsets.update(zip(group, starts, strict=False))
+        self.drawn = [table for table in filled if table.drawing]
+        """The tables whose entries follow the model's inputs."""
+        self.input_rows = 1 + len(model.inputs) + sum(table.size for table in self.drawn)
         # One spare entry at each end lets even an empty table be read safely.
         self.fixed_entries = np.concatenate([*(np.ravel(table.values) for table in fixed), [0.0]])  # type: ignore[arg-type]
         self.filled_rows = sum(table.size for table in filled) + 1
@@ -29,7 +32,7 @@ class TableLayout:
 
 class Memory:
     def __init__(self, machine: Machine, layout: TableLayout) -> None:
-        self._machine, self._code, self._layout = machine, machine.code, layout
+        self._machine, self._code, self.layout = machine, machine.code, layout
 
     def address(self, array: str, row: Operand) -> str:
         code, position = self._code, self._machine.lift(row)
@@ -41,7 +44,13 @@ class Memory:
         return Variable(self._machine, known, address=self.address(array, row))
 
     def store_entry(self, table: Table, position: Operand, value: Value) -> None:
-        self.row("%filled", position + self._layout.offsets[table]).set(value)
+        self.row("%filled", position + self.layout.offsets[table]).set(value)
+
+    def copy_drawn_tables(self, first_row: Value) -> None:
+        for table in self.layout.drawn:
+            with self._machine.counting(table.size) as position:
+                self.store_entry(table, position, self.row("%inputs", first_row + position).get())
+            first_row += table.size
 
     def lookup(self, table: Table, position: Value) -> Value:
         """Return a table's entries. Lanes that are masked off or faulty hold anything, so all are clamped."""
@@ -49,7 +58,7 @@ class Memory:
         if table.values is not None and position.constant is not None and 0 <= position.constant < table.size:
             return machine.lift(float(table.values.flat[int(position.constant)]))
         position = machine.max(0.0, Value(machine, position.name, position.uniform, ANYTHING))
-        position = machine.min(position, float(max(table.size - 1, 0))) + float(self._layout.offsets[table])
+        position = machine.min(position, float(max(table.size - 1, 0))) + float(self.layout.offsets[table])
         if position.uniform and table.values is None:
             return self.row("%filled", position, table.range).get()
         if position.uniform:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 import time
+from collections.abc import Iterator
 from typing import NoReturn
 
 import numpy as np
@@ -43,9 +44,8 @@ class CompiledEngine:
         model, lanes = self.model, self.block_size
         blocks = -(-len(replications) // lanes)
         # Spare lanes repeat the last replication, so they can neither fault nor last longer on their own.
-        rows = np.column_stack([replications, inputs]).astype(float)[
-            np.arange(blocks * lanes).clip(max=len(replications) - 1)
-        ]
+        rows = np.column_stack([replications, inputs, *self._drawn_tables(seed, replications)]).astype(float)
+        rows = rows[np.arange(blocks * lanes).clip(max=len(replications) - 1)]
         given = np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
         outputs = np.empty((blocks, len(model.outputs), lanes))
         records = np.full((blocks, *model.record_shape, lanes), np.nan)
@@ -85,6 +85,14 @@ class CompiledEngine:
         count = min(done * lanes, len(replications))
         return Batch(_by_replication(outputs)[:count], _by_replication(records)[:count])
 
+    def _drawn_tables(self, seed: int, replications: np.ndarray) -> Iterator[np.ndarray]:
+        for table in self._layout.drawn:
+            assert table.drawing
+            numbers, rows = np.unique(replications, return_inverse=True)
+            with self._lock:  # A user's function need not be safe in threads.
+                drawn = [table.drawing.entries(seed, int(number), table.shape).ravel() for number in numbers]
+            yield np.array(drawn)[rows]
+
     def _kernel(self, hope: Hope | None) -> NativeKernel:
         with self._lock:
             if hope not in self._kernels:
@@ -105,7 +113,10 @@ class CompiledEngine:
 
     def _raise_fault(self, seed: int, given: np.ndarray, state: np.ndarray) -> NoReturn:
         lane = int(np.argmax(state[-1] >= SETTLING))
-        stage, (replication, *inputs) = int(state[-1, lane]), given[:, lane].tolist()
+        stage, (replication, *inputs) = (
+            int(state[-1, lane]),
+            given[: 1 + len(self.model.inputs), lane].tolist(),
+        )
         turn = None if stage == SETTLING else self.model.timed[stage]
         Interpreter(self.model).resume(seed, int(replication), inputs, state[:-1, lane].tolist(), turn)
 

@@ -22,7 +22,9 @@ class Sweep:
         self._lanes, self._machine, self._none = lanes, lanes.machine, lanes.code.none
         self.order = [each for each in lanes.model.immediates if each.enabled.value != 0]
         self._positions = {transition: position for position, transition in enumerate(self.order)}
-        self._signed = {place.cell for place in lanes.model.places if place.declaration.signed}
+        self._plain = {
+            each.cell for each in lanes.model.places if not (each.declaration.signed or each.speed)
+        }
         self._watchers: dict[int, list[Transition]] = defaultdict(list)
         for transition in self.order:
             for cell in lanes.cells_read(transition.enabled):
@@ -120,7 +122,7 @@ class Sweep:
 
     def _may_enable(self, fired: Transition, other: Transition, cell: int) -> bool:
         changes, needs = fired.footprint, other.footprint
-        if cell in changes.overwrites or cell in needs.reads or cell in self._signed:
+        if cell in changes.overwrites or cell in needs.reads or cell not in self._plain:
             return True
         helped_by_more = cell in needs.consumes or cell in needs.tests
         helped_by_less = cell in needs.inhibits or cell in needs.fills

@@ -38,30 +38,20 @@ class Overrun:
     location: Location
 
 
-class Arcs:
-    """Gives `conditions` in the order of the enabling check, `room` for the capacities, and `effects`."""
+class Links:
+    """Resolves arcs to places. `conditions` starts with the guards, inhibitor arcs and test arcs."""
 
-    def __init__(self, scope: Scope, declaration: elements.Transition, frame: Frame, nowhere: Place) -> None:
-        self._scope, self._nowhere = scope, nowhere
-        self._frame = frame
-        self._enabling = replace(frame, watching=declaration.period is None)
-        self._markings: dict[Place, Node] = {}
-        self.footprint = footprint = Footprint(reads=frame.reads)
-        self.overruns: list[Overrun] = []
-
+    def __init__(
+        self, scope: Scope, declaration: elements.Activity, frame: Frame, nowhere: Place, watching: bool
+    ) -> None:
+        self._scope, self._nowhere, self._frame = scope, nowhere, frame
+        self._enabling = replace(frame, watching=watching)
+        self.footprint = Footprint(reads=frame.reads)
         self.conditions = [scope.translate.number(guard, self._enabling) for guard in declaration.guards]
-        self._compare(declaration.inhibitors, "inhibitor", footprint.inhibits)
-        self._compare(declaration.tests, "test", footprint.tests)
-        self._take(declaration.inputs)
-        entries = [link for arc in declaration.databases for link in self._read(arc)]
-        self._overwrite(declaration.flushes, "flush")
-        self._overwrite(declaration.sets, "set")
-        self.room = self._give([*self._links(declaration.outputs, "output", frame), *entries])
-        self.effects: Effects = {place.cell: marking for place, marking in self._markings.items()}
-        for cells in vars(footprint).values():
-            cells.discard(nowhere.cell)
+        self._compare(declaration.inhibitors, "inhibitor", self.footprint.inhibits)
+        self._compare(declaration.tests, "test", self.footprint.tests)
 
-    def _links(self, arcs: Iterable[Arc], role: str, frame: Frame) -> Iterator[Link]:
+    def links(self, arcs: Iterable[Arc], role: str, frame: Frame) -> Iterator[Link]:
         seen: list[str] = []
         for arc in arcs:
             seen.append(arc.place.name)
@@ -112,17 +102,17 @@ class Arcs:
             )
             yield places[int(position.data)], selected
 
-    def _totals(self, links: Iterable[Link], role: str) -> Iterator[tuple[Link, str]]:
+    def totals(self, links: Iterable[Link], role: str, signed: bool = True) -> Iterator[tuple[Link, str]]:
         """Yield one link for each place, with the checked weights added up, and the words for it."""
         grouped: dict[Place, list[Link]] = {}
         for link in links:
             grouped.setdefault(link.place, []).append(link)
         for place, group in grouped.items():
             subject = f"the weight of the {role} arc {'to' if role == 'output' else 'from'} '{place.label}'"
-            signed = place.declaration.signed and role != "input"
+            negative = signed and place.declaration.signed and role != "input"
             weights = [
                 nodes.where(
-                    link.selected, bounds.amount(place, link.weight, signed, subject, link.location), 0
+                    link.selected, bounds.amount(place, link.weight, negative, subject, link.location), 0
                 )
                 for link in group
             ]
@@ -130,19 +120,56 @@ class Arcs:
             yield Link(place, selected, nodes.total(weights), group[0].location), subject
 
     def _compare(self, arcs: Iterable[Arc], role: str, cells: set[int]) -> None:
-        for link, _ in self._totals(self._links(arcs, role, self._enabling), role):
-            holds = bounds.holds(link.place, link.weight)
+        for link, _ in self.totals(self.links(arcs, role, self._enabling), role):
+            holds = self._holds(link.place, link.weight)
             self.conditions.append(nodes.where(link.selected, holds if role == "test" else ~holds, TRUE))
             cells.add(link.place.cell)
 
+    def _holds(self, place: Place, weight: Node) -> Node:
+        return self._threshold(place, ">=", weight) or bounds.holds(place, weight)
+
+    def _threshold(self, place: Place, operator: str, value: Node) -> Node | None:
+        watched = self._enabling.watching and place.speed
+        return self._scope.crossings.compare(operator, place.marking, value) if watched else None
+
+
+class Arcs(Links):
+    """Gives `conditions` in the order of the enabling check, `room` for the capacities, and `effects`."""
+
+    def __init__(self, scope: Scope, declaration: elements.Transition, frame: Frame, nowhere: Place) -> None:
+        super().__init__(scope, declaration, frame, nowhere, watching=declaration.period is None)
+        self._markings: dict[Place, Node] = {}
+        self._taken: dict[Place, Node] = {}
+        self.overruns: list[Overrun] = []
+        self._take(declaration.inputs)
+        entries = [link for arc in declaration.databases for link in self._read(arc)]
+        self._overwrite(declaration.flushes, "flush")
+        self._overwrite(declaration.sets, "set")
+        self.room = self._give([*self.links(declaration.outputs, "output", frame), *entries])
+        self.effects: Effects = {place.cell: marking for place, marking in self._markings.items()}
+        for place, marking in self._markings.items():
+            if level := scope.crossings.levels.get(place.marking):
+                self.effects[level.side.data] = nodes.where(marking.equals(place.marking), level.side, 0)
+        for cells in vars(self.footprint).values():
+            cells.discard(nowhere.cell)
+
+    def degree(self) -> Node:
+        """Return how many times over the inputs are there."""
+        counts = (
+            nodes.where(weight > 0, nodes.apply("floor", bounds.stock(place, weight) / weight), nodes.NEVER)
+            for place, weight in self._taken.items()
+        )
+        return nodes.apply("min", nodes.NEVER, nodes.NEVER, *counts)
+
     def _take(self, arcs: Iterable[Arc]) -> None:
-        for (place, selected, weight, location), subject in self._totals(
-            self._links(arcs, "input", self._enabling), "input"
+        for (place, selected, weight, location), subject in self.totals(
+            self.links(arcs, "input", self._enabling), "input"
         ):
-            self.conditions.append(nodes.where(selected, bounds.holds(place, weight), TRUE))
+            self.conditions.append(nodes.where(selected, self._holds(place, weight), TRUE))
             left = place.marking - bounds.whole(place, weight, subject, location)
             clamped = place.declaration.fluid and not place.declaration.signed
             self._markings[place] = nodes.apply("max", left, 0) if clamped else left
+            self._taken[place] = weight
             self.footprint.consumes.add(place.cell)
 
     def _read(self, arc: DatabaseArc) -> list[Link]:
@@ -173,10 +200,10 @@ class Arcs:
         self.footprint.consumes |= cells
         self.footprint.reads |= cells
         entry = tables.lookup(table, tables.flat_position(addresses, table.shape))
-        return [link._replace(weight=entry) for link in self._links([Arc(arc.target)], "entry", self._frame)]
+        return [link._replace(weight=entry) for link in self.links([Arc(arc.target)], "entry", self._frame)]
 
     def _overwrite(self, arcs: Iterable[Arc], role: str) -> None:
-        for place, selected, value, location in self._links(arcs, role, self._frame):
+        for place, selected, value, location in self.links(arcs, role, self._frame):
             subject = f"the marking that it sets in '{place.label}'"
             value = bounds.new_marking(place, value, subject, location) if role == "set" else nodes.FALSE
             self._markings[place] = nodes.where(selected, value, self._marking(place))
@@ -184,10 +211,13 @@ class Arcs:
 
     def _give(self, links: Iterable[Link]) -> list[tuple[Place, Node]]:
         room = []
-        for (place, _, weight, location), subject in self._totals(links, "output"):
+        for (place, _, weight, location), subject in self.totals(links, "output"):
             before = self._marking(place)
             if place.capacity:
-                room.append((place, bounds.fits(place, before + weight)))
+                fits = None
+                if place.speed and place.cell not in self.footprint.overwrites:
+                    fits = self._threshold(place, "<=", place.capacity - weight + self._taken.get(place, 0))
+                room.append((place, fits or bounds.fits(place, before + weight)))
                 self.footprint.fills.add(place.cell)
             after = before + bounds.whole(place, weight, subject, location)
             self._markings[place] = bounds.not_above_capacity(place, after)

@@ -21,8 +21,18 @@ def marking_range(declaration: elements.Place, capacity: Node | None) -> Range:
     return Range(low, max(high, low + 1), whole=not declaration.fluid)
 
 
+def near(level: Node, value: Node) -> Node:
+    """Tell whether a level is on a value, within the margin. No level is on an infinite one."""
+    return apply("abs", level - value) <= apply("min", _margin(value), LARGEST_WEIGHT)
+
+
 def holds(place: Place, weight: Node) -> Node:
     return place.marking >= (weight - _margin(weight) if place.declaration.fluid else weight)
+
+
+def stock(place: Place, weight: Node) -> Node:
+    """Return the marking, with the margin by which it may fall short of a multiple of this weight."""
+    return place.marking + _margin(weight) if place.declaration.fluid else place.marking
 
 
 def fits(place: Place, marking: Node) -> Node:

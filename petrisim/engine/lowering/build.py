@@ -10,6 +10,7 @@ from typing import Any
 
 from petrisim.engine import nodes, streams
 from petrisim.engine.lowering.conflicts import conflict_sets
+from petrisim.engine.lowering.flows import Flows
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.measures import Measures
 from petrisim.engine.lowering.scope import COUNT, FileCache, Scope
@@ -59,8 +60,7 @@ def parameter_values(net: NetDefinition, files: FileCache | None = None) -> dict
     for parameter in net.all(elements.Parameter):
         value = build.scope.parameter(parameter.name).data
         members = getattr(build.scope.names.get(parameter.choices), "members", ())
-        whole = abs(value) < 2**53 and value == int(value)
-        values[parameter.name] = members[int(value) - 1] if members else int(value) if whole else value
+        values[parameter.name] = members[int(value) - 1] if members else nodes.python_number(value)
     return values
 
 
@@ -144,7 +144,13 @@ class _Build:
         for transition in self.net.all(elements.Transition):
             with self._gathering(transition.location):
                 transitions.add(transition)
-        warmup = self._warmup()
+        if self.net.all(elements.Flow):
+            flows = Flows(scope, transitions.nowhere)
+            for flow in self.net.all(elements.Flow):
+                with self._gathering(flow.location):
+                    flows.add(flow)
+            flows.finish()
+        model.warmup = warmup = self._warmup()
         measures = Measures(scope, transitions, warmup)
         for measure in self.net.all(elements.Measure):
             with self._gathering(measure.location):
@@ -152,6 +158,7 @@ class _Build:
         for stop in self.net.all(elements.Stop):
             with self._gathering(stop.location):
                 condition = scope.translate.number(stop.value, Frame("stop", watching=True))
+                scope.crossings.refuse_levels(condition, "'stop'", stop.location)
                 model.stop = nodes.any_of(model.stop, condition)
         self._raise_gathered()
 
@@ -164,14 +171,18 @@ class _Build:
                 period = scope.span(watch.period, "the period of recording")
                 model.timed.append(Transition("a recorded value", None, {}, period=period, records=records))
             conditions = [rule.condition for rule in model.observers + model.scheduling]
-            scope.crossings.add_event([model.stop, *conditions, *(each.enabled for each in model.immediates)])
+            scope.crossings.add_events(
+                [model.stop, *conditions, *(each.enabled for each in model.immediates)]
+            )
             if warmup:
                 model.timed.append(measures.warmup_event)
         self._raise_gathered()
         self._conflicts()
+        _drop_unread_tables(model)
         everything = list(nodes.walk(*_roots(model)))
-        model.random = any(node.operation == "draw" for node in everything)
         filled = [step for step in model.start if isinstance(step, Table)]
+        drawn = any(node.operation in ("draw", "python") for node in everything)
+        model.random = drawn or any(table.drawing for table in filled)
         model.tables = list(
             dict.fromkeys(filled + [node.data for node in everything if node.operation == "lookup"])
         )
@@ -197,12 +208,24 @@ class _Build:
                 member.conflict = conflict
 
 
-def _roots(model: Model) -> Iterator[Node]:
+def _drop_unread_tables(model: Model) -> None:
+    def read(*roots: Node) -> set[Table]:
+        return {node.data for node in nodes.walk(*roots) if node.operation == "lookup"}
+
+    if any(isinstance(step, Table) for step in model.start):
+        needed = read(*_roots(model, with_tables=False))
+        for table in reversed(model.start):
+            if isinstance(table, Table) and table in needed:
+                needed |= read(table.formula, *table.entries)
+        model.start = [step for step in model.start if isinstance(step, Rule) or step in needed]
+
+
+def _roots(model: Model, with_tables: bool = True) -> Iterator[Node]:
     yield from (model.stop, *model.outputs)
     for step in (*model.start, *model.observers, *model.scheduling):
         if isinstance(step, Rule):
             yield from (step.condition, *step.effects.values())
-        else:
+        elif with_tables:
             yield from (step.formula, *step.entries)
     for transition in model.immediates + model.timed:
         yield from (transition.enabled, *transition.effects.values(), *transition.records)

@@ -1,86 +1,212 @@
-"""Comparisons with `time`. The moment at which one changes is an event, and is judged just after it."""
+"""What changes between events: `time`, and the levels that flows feed.
+
+A comparison of one of them with a steady value is a *threshold*. Reaching it is an event, which comes
+after all others of its instant, and from which on the comparison is judged just past the threshold.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from petrisim.engine import nodes
-from petrisim.engine.model import TIME, Rule, Transition
-from petrisim.engine.nodes import NEVER, Node
-from petrisim.engine.ranges import NOT_NEGATIVE, Range
+from petrisim.engine.lowering import bounds
+from petrisim.engine.model import TIME, Model, Place, Rule, Transition
+from petrisim.engine.nodes import FALSE, NEVER, Node, all_of, any_of, where
+from petrisim.engine.ranges import ANY_NUMBER, NOT_NEGATIVE, Range
+from petrisim.errors import Location, PetrisimError
+from petrisim.net import elements
 
 if TYPE_CHECKING:
     from petrisim.engine.lowering.scope import Scope
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+_SWITCHING_ADVICE = (
+    "A flow there switches itself on and off without end; let two transitions switch it at two levels"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A flowing place. On a threshold, `side` is 1 or -1 if the level counts as just above or below it."""
+
+    place: Place
+    speed: Node
+    side: Node
+
+    @property
+    def empty(self) -> Node:
+        return FALSE if self.place.declaration.signed else bounds.near(self.place.marking, FALSE)
+
+    @property
+    def full(self) -> Node:
+        capacity = self.place.capacity
+        return all_of(capacity < NEVER, bounds.near(self.place.marking, capacity)) if capacity else FALSE
 
 
 class Crossings:
-    """The thresholds that `time` is compared with, and the one event that wakes the run at each."""
-
     def __init__(self, scope: Scope) -> None:
-        self._scope = scope
-        self._thresholds = scope.model.thresholds
+        self._scope, self._thresholds = scope, scope.model.thresholds
+        self.levels: dict[Node, Level] = {}
         self._woken: Node | None = None
-        self._alarms: dict[Node, Node] = {}
+
+    def add_level(self, place: Place) -> None:
+        place.speed = self._scope.new_cell(Range(-1e200, 1e200))
+        self.levels[place.marking] = Level(place, place.speed, self._scope.new_cell(Range(-1.0, 1.0, True)))
+
+    def moving(self, root: Node) -> list[Node]:
+        """Return the time and the levels that a value reads other than through thresholds."""
+        parts = nodes.walk(root, skipping=self._thresholds)
+        return [part for part in parts if part is self._scope.time or part in self.levels]
+
+    def refuse_levels(self, root: Node, subject: str, location: Location) -> None:
+        for level in filter(None, map(self.levels.get, self.moving(root)) if self.levels else ()):
+            name = level.place.label
+            raise PetrisimError(
+                f"{subject} depends on '{name}', which flows between events; it may only compare that level "
+                f"with a value that does not, as in {name} >= 10",
+                location,
+            )
 
     def compare(self, operator: str, left: Node, right: Node) -> Node | None:
-        """Return the comparison if it is of `time` with something steady between events."""
+        """Return the comparison if it is a threshold."""
         time = self._scope.time
-        if right is time:
+        if right is time or right in self.levels:
             operator, left, right = _MIRRORED[operator], right, left
-        if left is not time or TIME in nodes.cells_read(right):
+        if not (left is time or left in self.levels) or self.moving(right):
             return None
-        if self._woken is None:
-            self._woken = self._scope.new_cell(Range(-1.0, math.inf), initial=-1.0)
-        reached = time >= right
-        passed = nodes.where(self._woken.equals(time), reached, time > right)
-        self._thresholds[reached] = self._thresholds[passed] = right
-        at = nodes.all_of(reached, ~passed)
+        if left is time:
+            self._woken = self._woken or self._scope.new_cell(Range(-1.0, math.inf), initial=-1.0)
+            reached = time >= right
+            passed = where(self._woken.equals(time), reached, time > right)
+        else:
+            side, near = self.levels[left].side, bounds.near(left, right)
+            reached, passed = where(near, side >= 0, left > right), where(near, side > 0, left > right)
+        self._thresholds.update((node, (left, right)) for node in (reached, passed) if node.value is None)
+        at = all_of(reached, ~passed)
         return {">=": reached, ">": passed, "<": ~reached, "<=": ~passed, "==": at, "!=": ~at}[operator]
 
-    def add_event(self, watched: Iterable[Node]) -> None:
-        """Add the event that comes, after all others of its instant, when a watched value may change."""
-        if self._woken is None:
+    def slope(self, node: Node) -> Node | None:
+        """Return how fast a value changes until the next event, or None if not in a straight line."""
+        if not self.moving(node):
+            return FALSE
+        if node.operation == "cell":
+            return self.levels[node].speed if node in self.levels else nodes.TRUE
+        operands = node.operands[:1] if node.operation == "check" else node.operands
+        slopes = [slope for slope in map(self.slope, operands) if slope is not None]
+        if len(slopes) < len(operands):
+            return None
+        match node.operation, [slope is FALSE for slope in slopes]:
+            case ("add" | "subtract" | "negate", _):
+                return nodes.apply(node.operation, *slopes)
+            case ("check", _):
+                return slopes[0]
+            case ("multiply" | "divide", [_, True]):
+                return nodes.apply(node.operation, slopes[0], operands[1])
+            case ("multiply", [True, _]):
+                return operands[0] * slopes[1]
+            case ("if", [True, _, _]):
+                return where(operands[0], *slopes[1:])
+        return None
+
+    def add_events(self, watched: Iterable[Node]) -> None:
+        """Add the events at which a watched value may change, or a level reaches a bound."""
+        if self._woken is None and not self.levels:
             return
-        due = nodes.apply("min", NEVER, NEVER, *map(self._alarm, watched))
-        clock, model = self._scope.new_cell(NOT_NEGATIVE, initial=math.inf), self._scope.model
-        subject = "a comparison with 'time'"
-        model.scheduling.append(Rule(~due.equals(clock), {clock.data: due}, subject))
-        effects = {self._woken.data: self._scope.time}
-        model.timed.append(Transition(subject, None, effects, clock=clock.data))
-
-    def _alarm(self, node: Node) -> Node:
-        """Return the next time at which a node changes, evaluating only what the node itself would."""
-        if node not in self._alarms:
-            self._alarms[node] = self._new_alarm(node)
-        return self._alarms[node]
-
-    def _new_alarm(self, node: Node) -> Node:
-        if node in self._thresholds:
-            assert self._woken
-            threshold, time = self._thresholds[node], self._scope.time
-            ahead = nodes.where(self._woken.equals(time), threshold > time, threshold >= time)
-            return nodes.where(ahead, threshold, NEVER)
-        alarms = [self._alarm(operand) for operand in node.operands]
-        if all(alarm is NEVER for alarm in alarms):
-            return NEVER
-        if node.operation == "if":
-            alarms = [alarms[0], nodes.where(node.operands[0], alarms[1], alarms[2])]
-        elif node.operation in ("and", "or"):
-            going_on = [operand if node.operation == "and" else ~operand for operand in node.operands]
-            alarms = [
-                nodes.where(nodes.all_of(*going_on[:position]), alarm, NEVER)
-                for position, alarm in enumerate(alarms)
-                if alarm is not NEVER
+        found: dict[Node, dict[Node, list[Node]]] = {}
+        known: dict[Node, dict[Node, Node]] = {}
+        for root in watched:
+            for threshold, consulted in self._consulted(root, known).items():
+                mover, value = self._thresholds[threshold]
+                found.setdefault(mover, {}).setdefault(value, []).append(consulted)
+        active = {
+            mover: [(value, any_of(*dict.fromkeys(conditions))) for value, conditions in values.items()]
+            for mover, values in found.items()
+        }
+        for marking, level in self.levels.items():
+            self._add_level_event(level, active.get(marking, []))
+        if self._woken:
+            time = self._scope.time
+            ahead = [
+                where(all_of(on, where(self._woken.equals(time), value > time, value >= time)), value, NEVER)
+                for value, on in active.get(time, [])
             ]
-        return nodes.apply("min", NEVER, *alarms)
+            event = Transition("a comparison with 'time'", None, {self._woken.data: time})
+            self._add_event(event, nodes.apply("min", NEVER, NEVER, *ahead))
+
+    def _add_level_event(self, level: Level, thresholds: Sequence[tuple[Node, Node]]) -> None:
+        place, marking = level.place, level.place.marking
+        direction = where(level.speed < 0, -1, 1)
+        # Levels are multiplied by the direction, so that the least is the first to be reached.
+        ahead = [
+            where(
+                all_of(
+                    on,
+                    where(
+                        bounds.near(marking, value),
+                        ~level.side.equals(direction),
+                        (value - marking) * direction > 0,
+                    ),
+                ),
+                value * direction,
+                NEVER,
+            )
+            for value, on in thresholds
+        ]
+        bound = where(level.speed < 0, NEVER if place.declaration.signed else FALSE, place.capacity or NEVER)
+        on_bound = where(level.speed < 0, level.empty, level.full)
+        target = nodes.apply("min", bound, *ahead, NEVER) * direction
+        wait = where(bounds.near(marking, target), 0, (target - marking) / level.speed)
+        due = where(
+            any_of(level.speed.equals(0), on_bound, nodes.apply("abs", target).equals(NEVER)),
+            NEVER,
+            self._scope.time + wait,
+        )
+        goal = self._scope.new_cell(ANY_NUMBER)
+        at_bound = (goal * direction).equals(bound)
+        effects = {place.cell: goal, level.side.data: where(at_bound, 0, direction)}
+        flows = ", ".join(_flows_joining(self._scope.model, place))
+        event = Transition(f"the level of '{place.label}' ({flows})", None, effects, advice=_SWITCHING_ADVICE)
+        event.location = place.declaration.location
+        self._scope.model.scheduling.append(Rule(~target.equals(goal), {goal.data: target}, event.label))
+        self._add_event(event, due)
+
+    def _add_event(self, event: Transition, due: Node) -> None:
+        clock, model = self._scope.new_cell(NOT_NEGATIVE, initial=math.inf), self._scope.model
+        event.clock = clock.data
+        model.scheduling.append(Rule(~due.equals(clock), {clock.data: due}, event.label))
+        model.timed.append(event)
+
+    def _consulted(self, node: Node, known: dict[Node, dict[Node, Node]]) -> dict[Node, Node]:
+        """Return the thresholds in a node, each with the condition under which evaluation gets to it."""
+        if node not in known:
+            inner = [self._consulted(operand, known) for operand in node.operands]
+            conditions: dict[Node, list[Node]] = {node: [nodes.TRUE]} if node in self._thresholds else {}
+            for position, found in enumerate(inner):
+                for threshold, condition in found.items():
+                    conditions.setdefault(threshold, []).append(all_of(*_way_to(node, position), condition))
+            known[node] = {threshold: any_of(*dict.fromkeys(ways)) for threshold, ways in conditions.items()}
+        return known[node]
+
+
+def _way_to(node: Node, position: int) -> list[Node]:
+    if node.operation == "if" and position:
+        return [node.operands[0] if position == 1 else ~node.operands[0]]
+    if node.operation in ("and", "or"):
+        return [operand if node.operation == "and" else ~operand for operand in node.operands[:position]]
+    return []
+
+
+def _flows_joining(model: Model, place: Place) -> Iterator[str]:
+    for flow in model.net.all(elements.Flow):
+        if any(arc.place.name == place.declaration.name for arc in flow.inputs + flow.outputs):
+            yield f"flow '{flow.name}'"
 
 
 def drifts(root: Node, thresholds: Container[Node]) -> bool:
-    """Tell whether a value changes between events, by reading `time` outside the thresholds."""
+    """Tell whether a value reads `time` outside the thresholds."""
     return any(
         node.operation == "cell" and node.data == TIME for node in nodes.walk(root, skipping=thresholds)
     )

@@ -7,11 +7,10 @@ from dataclasses import replace
 
 from petrisim.engine import nodes
 from petrisim.engine.lowering import tables
-from petrisim.engine.lowering.crossings import drifts
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.scope import COUNT, Scope
 from petrisim.engine.lowering.transitions import Transitions
-from petrisim.engine.model import Effects, Measure, Rule, Transition
+from petrisim.engine.model import Effects, Measure, Observation, Rule, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node
 from petrisim.engine.ranges import ANY_NUMBER, ANYTHING, NOT_NEGATIVE, Range
 from petrisim.errors import PetrisimError
@@ -53,7 +52,9 @@ class Measures:
         def mean(reference: Name, frame: Frame) -> Node | None:
             return self._mean(reference, frame) if reference.name in used else None
 
-        frame = Frame(label, observe=self._observe, measure=mean).bound(declaration.binders, colours)
+        frame = Frame(label, observe=self._observe, measure=mean if used else None).bound(
+            declaration.binders, colours
+        )
         value = self._scope.translate.value(declaration.value, frame)
         if not used:
             return Measure(label, declaration, column=self._column(value))
@@ -101,29 +102,39 @@ class Measures:
         frame = replace(frame, observe=None, measure=None, watching=function != "final")
         if function == "count":
             assert isinstance(argument, Name)
-            return self._once("count", self._firings(argument, frame), frame.owner)
-        value = self._scope.translate.number(argument, frame)
+            counted = self._counted(argument, frame)
+            firings = nodes.total([self._transitions.count(transition) for transition in counted])
+            observation = Observation(function, self._once("count", firings, frame.owner), counted=counted)
+        else:
+            value = self._scope.translate.number(argument, frame)
+            observation = Observation(function, self._watch(call, value, frame.owner), value)
+        self._model.observations.append(observation)
+        return observation.result
+
+    def _watch(self, call: Call, value: Node, owner: str) -> Node:
+        function, crossings = call.function, self._scope.crossings
         if function == "final":
             return value
         if function in ("ever", "first"):
-            first = self._once("first", nodes.truth(value), frame.owner)
+            crossings.refuse_levels(value, f"the condition in {function}()", call.location)
+            first = self._once("first", nodes.truth(value), owner)
             return first if function == "first" else first < NEVER
-        if drifts(value, self._model.thresholds):
+        if crossings.slope(value) is None:
             raise PetrisimError(
-                f"{function}() needs a value that is steady between events, so it may use 'time' only in a "
-                "plain comparison such as time > 10",
+                f"{function}() needs a value that is steady or moves in a straight line between events, "
+                "so it may add, scale and plainly compare 'time' and flowing levels, and no more",
                 call.location,
             )
         if function == "peak":
-            return self._once("peak", value, frame.owner)
+            return self._once("peak", value, owner)
         fault = Fault(f"the value in {function}() is {{}}, but it must be finite", call.location)
         value = nodes.checked(value, nodes.apply("abs", value) <= _FINITE.high, fault, _FINITE)
-        integral, duration = self._once("integral", value, frame.owner), self._scope.time - self._warmup
+        integral, duration = self._once("integral", value, owner), self._scope.time - self._warmup
         return (
             integral if function == "integral" else nodes.where(duration > 0, integral / duration, math.nan)
         )
 
-    def _firings(self, reference: Name, frame: Frame) -> Node:
+    def _counted(self, reference: Name, frame: Frame) -> tuple[Transition, ...]:
         scope, wanted = self._scope, dict[int, int]()
         shape = scope.shape(scope.names[reference.name].binders)
         for position, index in enumerate(reference.indices):
@@ -135,11 +146,11 @@ class Measures:
                 wanted[position] = int(colour)
         instances = self._transitions.by_name.get(reference.name, {})
         if wanted and len(wanted) == len(shape) and instances:
-            return self._transitions.count(instances[tuple(wanted.values())])
+            return (instances[tuple(wanted.values())],)
         chosen = (
             each for colours, each in instances.items() if all(colours[at] == wanted[at] for at in wanted)
         )
-        return nodes.total([self._transitions.count(transition) for transition in chosen])
+        return tuple(chosen)
 
     def _once(self, kind: str, value: Node, owner: str) -> Node:
         if (kind, value) not in self._observed:
@@ -162,19 +173,41 @@ class Measures:
 
     def _peak(self, value: Node, subject: str) -> Node:
         peak = self._scope.new_cell(ANY_NUMBER, initial=-math.inf)
-        self._model.observers.append(Rule(value > peak, {peak.data: value}, subject))
         self._restart[peak.data] = -NEVER
-        return nodes.where(self._warm, peak, math.nan)
+        if self._scope.crossings.slope(value) is nodes.FALSE:
+            self._model.observers.append(Rule(value > peak, {peak.data: value}, subject))
+            return nodes.where(self._warm, peak, math.nan)
+        line = _Line(self._scope, value, started=-math.inf)
+        highest = nodes.apply("max", peak, line.level, line.level + line.rise)
+        self._model.observers.append(Rule(line.bends, line.anew | {peak.data: highest}, subject))
+        self._restart |= {line.since.data: self._scope.time, line.level.data: -NEVER}
+        return nodes.where(self._warm, highest, math.nan)
 
     def _integral(self, value: Node, subject: str) -> Node:
-        scope = self._scope
-        area, level, since = (
-            scope.new_cell(ANYTHING),
-            scope.new_cell(_FINITE),
+        area, line = self._scope.new_cell(ANYTHING), _Line(self._scope, value)
+        up_to_now = area + (line.level + line.rise / 2) * line.elapsed
+        self._model.observers.append(Rule(line.bends, line.anew | {area.data: up_to_now}, subject))
+        self._restart |= {
+            line.since.data: self._scope.time,
+            line.level.data: line.level + line.rise,
+            area.data: nodes.FALSE,
+        }
+        return nodes.where(self._warm, up_to_now, 0)
+
+
+class _Line:
+    """The straight line that a watched value has followed since it last jumped or changed its slope."""
+
+    def __init__(self, scope: Scope, value: Node, started: float = 0.0) -> None:
+        self.level, self.since = (
+            scope.new_cell(ANY_NUMBER if started else _FINITE, started),
             scope.new_cell(scope.time.range),
         )
-        up_to_now = area + level * (scope.time - since)
-        effects = {area.data: up_to_now, level.data: value, since.data: scope.time}
-        self._model.observers.append(Rule(~value.equals(level), effects, subject))
-        self._restart |= {area.data: nodes.FALSE, since.data: scope.time}
-        return nodes.where(self._warm, up_to_now, 0)
+        self.elapsed, self.rise = scope.time - self.since, nodes.FALSE
+        self.anew = {self.level.data: value, self.since.data: scope.time}
+        self.bends = ~value.equals(self.level)
+        slope = scope.crossings.slope(value)
+        if slope and slope is not nodes.FALSE:
+            followed = scope.new_cell(ANYTHING)
+            self.anew[followed.data], self.rise = slope, followed * self.elapsed
+            self.bends = nodes.any_of(self.bends, ~slope.equals(followed), self.elapsed > 0)

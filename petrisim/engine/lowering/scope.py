@@ -11,6 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from petrisim.engine import nodes, ranges
+from petrisim.engine.arrays import ArrayEvaluator
+from petrisim.engine.callbacks import Drawing
 from petrisim.engine.evaluation import Evaluator, Faulted
 from petrisim.engine.lowering import bounds, tables
 from petrisim.engine.lowering.crossings import Crossings
@@ -46,6 +48,9 @@ class Scope:
         self.translate = Translator(self)
         self.crossings = Crossings(self)
         self._files = files
+        self._flowing = {
+            arc.place.name for flow in net.all(elements.Flow) for arc in flow.inputs + flow.outputs
+        }
         self._sizes: dict[str, int] = {}
         self._tables: dict[object, Table] = {}
         self._places: dict[str, list[Place]] = {}
@@ -160,6 +165,8 @@ class Scope:
             assert isinstance(declaration, elements.Table)
             if isinstance(declaration.source, DataFile):
                 self._tables[name] = tables.fixed_table(name, self._read(declaration, declaration.source))
+            elif isinstance(declaration.source, elements.PythonTable):
+                self._tables[name] = self._drawn_table(declaration, declaration.source)
             elif isinstance(declaration.source, ListLiteral):
                 self._tables[name] = self.listed_table(name, declaration.source)
             else:
@@ -174,6 +181,16 @@ class Scope:
                 raise PetrisimError(f"table '{declaration.name}': {error}", declaration.location) from None
         return self._files[file]
 
+    def _drawn_table(self, declaration: elements.Table, source: elements.PythonTable) -> Table:
+        arguments = tuple(
+            nodes.python_number(self.fixed(name, f"'{name.name}'")) for name in source.parameters
+        )
+        drawing = Drawing(declaration.name, source.function, arguments, declaration.location)
+        shape = self.shape(declaration.binders) or drawing.entries(0, 1, None).shape
+        table = Table(declaration.name, shape, ranges.ANY_NUMBER, drawing=drawing)
+        self.model.start.append(table)
+        return table
+
     def listed_table(self, name: str, literal: Expression) -> Table:
         if (name, literal) not in self._tables:
             frame, shape = Frame(name, at_start=True).drawing_for("entry"), list_shape(literal) or ()
@@ -187,11 +204,7 @@ class Scope:
         if math.prod(shape) > MOST_TABLE_ENTRIES:
             message = f"this table has {math.prod(shape):,} entries, and the limit is {MOST_TABLE_ENTRIES:,}"
             raise PetrisimError(message, declaration.location)
-        rest, colours = nodes.apply("min", self.tick, max(math.prod(shape) - 1, 0)), list[Node]()
-        for size in reversed(shape[1:]):
-            colours.insert(0, nodes.apply("modulo", rest, max(size, 1)) + 1)
-            rest = nodes.apply("floor", rest / max(size, 1))
-        colours = [rest + 1, *colours][: len(shape)]
+        colours = tables.colours_at(nodes.apply("min", self.tick, max(math.prod(shape) - 1, 0)), shape)
         frame = Frame(declaration.name, at_start=True).drawing_for("entry", colours)
         value = self.translate.number(formula, frame.bound(declaration.binders, colours))
         return self._filled(Table(declaration.name, shape, value.range, formula=value))
@@ -201,8 +214,11 @@ class Scope:
         if _varies(table.formula, *table.entries):
             self.model.start.append(table)
             return table
-        with _about(f"table '{table.name}'"):
-            values = Evaluator(TICK + 1).fill(table)
+        values, faulty = ArrayEvaluator({TICK: np.arange(float(table.size))})(table.formula)
+        values = np.broadcast_to(values, table.size)
+        if table.entries or np.any(faulty):
+            with _about(f"table '{table.name}'"):
+                values = Evaluator(TICK + 1).fill(table)
         return tables.fixed_table(table.name, np.array(values, dtype=float).reshape(table.shape))
 
     def check_rising(self, table: Table, location: Location) -> None:
@@ -234,6 +250,8 @@ class Scope:
         place = Place(
             label, declaration, marking.data, marking, None if capacity is nodes.NEVER else capacity
         )
+        if declaration.name in self._flowing:
+            self.crossings.add_level(place)
         initial = self.translate.value(declaration.initial, frame)
         initial = bounds.new_marking(place, initial, "the initial marking", location)
         place.initial = self.at_start(initial, f"place '{label}'")
@@ -244,7 +262,7 @@ class Scope:
 
 def _varies(*roots: Node) -> bool:
     return any(
-        node.operation == "draw"
+        node.operation in ("draw", "python")
         or (node.operation == "cell" and node.data != TICK)
         or (node.operation == "lookup" and node.data.values is None)
         for node in nodes.walk(*roots)

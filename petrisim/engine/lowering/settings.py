@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from petrisim.bundled import data_path
 from petrisim.errors import Location, PetrisimError, Problem, suggestion
-from petrisim.formats.pn_parser import parse_expression
+from petrisim.formats.pn_parser import TABLE, parse, parse_expression
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, Element, NetDefinition
 from petrisim.net.expressions import Expression, literal
+from petrisim.net.python import python_table
 from petrisim.net.validation import validate
 
 
@@ -78,9 +80,14 @@ def _changed(element: elements.Parameter | elements.Table, value: Any) -> Elemen
     location = Location(f"the value given for '{element.name}'")
     if isinstance(element, elements.Parameter):
         return replace(element, value=_value(value, location))
+    if callable(value):
+        return replace(element, source=python_table(value, location))
+    if isinstance(value, str) and value.lstrip().startswith('"'):
+        path, column = parse(TABLE, f"_ = {value}", location, '"FILE" column "NAME"')["value"]
+        return replace(element, binders=(), source=DataFile(data_path(path, Path()), column))
     if isinstance(value, str) and value.lstrip().startswith("["):
         return replace(element, binders=(), source=parse_expression(value, location))
     if isinstance(value, str | os.PathLike):
         column = element.source.column if isinstance(element.source, DataFile) else None
-        return replace(element, binders=(), source=DataFile(Path(value).resolve(), column))
+        return replace(element, binders=(), source=DataFile(data_path(os.fspath(value), Path()), column))
     return replace(element, binders=(), source=literal(value, location))

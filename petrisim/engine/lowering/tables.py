@@ -40,6 +40,15 @@ def flat_position(indices: Sequence[Node], shape: Sequence[int]) -> Node:
     return position
 
 
+def colours_at(position: Node, shape: Sequence[int]) -> list[Node]:
+    """Return the indices that a flat position stands for."""
+    colours: list[Node] = []
+    for size in reversed(shape[1:]):
+        colours.insert(0, nodes.apply("modulo", position, max(size, 1)) + 1)
+        position = nodes.apply("floor", position / max(size, 1))
+    return [position + 1, *colours][: len(shape)]
+
+
 def lookup(table: Table, position: Node) -> Node:
     if table.values is not None and table.size and position.value is not None:
         return nodes.constant(float(table.values.flat[int(position.value)]))

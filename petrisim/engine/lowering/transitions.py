@@ -1,4 +1,4 @@
-"""Transitions: their timing, their chances, and the warning for an address beyond a table."""
+"""Transitions: their conditions, their chances, and the warning for an address beyond a table."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from dataclasses import replace
 from petrisim.engine import nodes
 from petrisim.engine.lowering import bounds
 from petrisim.engine.lowering.arcs import Arcs, Overrun
+from petrisim.engine.lowering.clocks import Clock
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.scope import COUNT, Scope
-from petrisim.engine.model import FARTHEST_TIME, TICK, Alert, Place, Rule, Transition
+from petrisim.engine.model import TICK, Alert, Place, Rule, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node
 from petrisim.engine.ranges import NOT_NEGATIVE, Range
 from petrisim.net import elements
-from petrisim.net.expressions import Call, Expression
 
 
 class Transitions:
@@ -28,7 +28,7 @@ class Transitions:
         # Stands in for a place whose index is always out of range, so that the arc can still fault.
         declaration = elements.Place(fluid=True, signed=True)
         marking = scope.new_cell(bounds.marking_range(declaration, None))
-        self._nowhere = Place("", declaration, marking.data, marking, None)
+        self.nowhere = Place("", declaration, marking.data, marking, None)
 
     def add(self, declaration: elements.Transition) -> None:
         colourings = self._scope.colourings(declaration.binders)
@@ -46,9 +46,9 @@ class Transitions:
         scope, label = self._scope, self._scope.label(declaration, colours)
         lets = {let.name: let for let in declaration.lets}
         frame = Frame(label, lets=lets, count=scope.new_cell(COUNT)).bound(declaration.binders, colours)
-        arcs = Arcs(scope, declaration, frame, self._nowhere)
+        arcs = Arcs(scope, declaration, frame, self.nowhere)
         transition = Transition(label, declaration, arcs.effects, priority=1.0, footprint=arcs.footprint)
-        self._counts[transition] = frame.count
+        transition.location, self._counts[transition] = declaration.location, frame.count
         if nodes.is_random(*arcs.effects.values()):
             self.count(transition)
         for overrun in arcs.overruns:
@@ -68,43 +68,18 @@ class Transitions:
             transition.chance = nodes.checked(chance, valid, fault, Range(0.0, bounds.LARGEST_WEIGHT))
             conditions.append(transition.chance > 0)
         transition.enabled = nodes.truth(nodes.all_of(*conditions))
+        if not declaration.period:
+            scope.crossings.refuse_levels(
+                transition.enabled, f"the enabling of '{label}'", declaration.location
+            )
 
         if declaration.priority:
             transition.priority = scope.fixed(declaration.priority, f"the priority of '{label}'", frame)
         if declaration.period:
             transition.period = scope.span(declaration.period, f"the period of '{label}'", frame)
         if declaration.delay:
-            self._schedule(transition, declaration.delay, frame)
+            Clock(scope, transition, frame, arcs.degree() if declaration.servers else nodes.TRUE)
         return transition
-
-    def _schedule(self, transition: Transition, written: Expression, frame: Frame) -> None:
-        """Give a transition its clock, and the rules that start and stop it."""
-        scope = self._scope
-        clock, draws = scope.new_cell(NOT_NEGATIVE, initial=math.inf), scope.new_cell(COUNT)
-        bare_exponential = isinstance(written, Call) and written.function == "exponential"
-        frame = replace(frame, count=draws, reads=set(), watching=bare_exponential)
-        delay = scope.translate.value(written, frame.drawing_for("delay"))
-        fault = Fault("the delay is {}, but it must not be negative", written.location)
-        delay = nodes.checked(delay, delay >= 0, fault, NOT_NEGATIVE)
-        effects = {clock.data: nodes.apply("min", scope.time + delay, 2 * FARTHEST_TIME)}
-        if nodes.is_random(delay):
-            effects[draws.data] = draws + 1
-        stale = idle = clock.equals(NEVER)
-        if bare_exponential:
-            assert isinstance(written, Call)
-            mean = scope.translate.distribution(written, frame).exponential_mean()
-            transition.rate = None if nodes.is_random(mean) else 1 / mean
-            if not nodes.is_random(mean) and (frame.reads or scope.time in nodes.walk(mean)):
-                # It has no memory, so to draw again when the rate changes is to follow the rate.
-                drawn_for = scope.new_cell(NOT_NEGATIVE)
-                effects[drawn_for.data] = mean
-                stale = nodes.any_of(idle, ~mean.equals(drawn_for))
-        transition.clock = clock.data
-        transition.effects[clock.data] = NEVER
-        self._model.scheduling += [
-            Rule(nodes.all_of(transition.enabled, stale), effects, transition.subject),
-            Rule(nodes.all_of(~idle, ~transition.enabled), {clock.data: NEVER}, transition.subject),
-        ]
 
     def add_alerts(self) -> None:
         """Note the first time that an address lies beyond its table, settled or about to be cleared."""

@@ -6,6 +6,7 @@ depend on how the net is written, and not on which parameters are folded in.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import operator
@@ -14,14 +15,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from petrisim.engine import nodes
+from petrisim.engine.callbacks import Callback
+from petrisim.engine.evaluation import Evaluator, Faulted
 from petrisim.engine.lowering import tables
 from petrisim.engine.lowering.distributions import Distribution
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.reductions import Term, reduce_terms
 from petrisim.engine.model import Table
 from petrisim.engine.nodes import Fault, Node
-from petrisim.engine.ranges import ANYTHING
+from petrisim.engine.ranges import ANYTHING, Range
 from petrisim.errors import PetrisimError
+from petrisim.limits import MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net import expressions as syntax
 from petrisim.net.expressions import Call, Expression, Name
@@ -41,9 +45,14 @@ _COMPARISONS = {
 }
 
 
+_FOLDS = {"sum": ("add", 0.0), "min": ("min", math.inf), "max": ("max", -math.inf)}
+_LONGEST_UNROLLED = 48
+
+
 class Translator:
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
+        self._loops: dict[int, int] = {}
         self._known_defines: dict[object, tuple[Node, set[int]]] = {}
 
     def value(self, expression: Expression, frame: Frame) -> Node:
@@ -66,6 +75,8 @@ class Translator:
                 return self._comprehension(expression, frame)
             case Call():
                 return self._call(expression, frame)
+            case syntax.PythonCall():
+                return self._python(expression, frame)
         raise TypeError(expression)
 
     def number(self, expression: Expression, frame: Frame) -> Node:
@@ -208,12 +219,54 @@ class Translator:
         keys = loop.body.items if isinstance(loop.body, syntax.TupleLiteral) else (loop.body,)
         translate = self.value if loop.function == "sum" else self.number
         source = frame.source.next_name()
+        if looped := self._as_loop(loop, frame):
+            return looped
         terms = []
         for colours in self._scope.colourings(loop.binders):
             inner = frame.inside(source, loop.binders, colours)
             values = tuple(translate(key, inner) for key in keys)
             terms.append(Term(self.number(loop.condition, inner) if loop.condition else nodes.TRUE, values))
         return reduce_terms(loop.function, terms, loop.location)
+
+    def _as_loop(self, loop: syntax.Comprehension, frame: Frame) -> Node | None:
+        """Return a long sum, min or max over tables as a loop, which gives what its terms in a row would."""
+        shape, fold = self._scope.shape(loop.binders), _FOLDS.get(loop.function)
+        size, summed = math.prod(shape), loop.function == "sum"
+        observes = any(isinstance(part, Call) and part.function in OBSERVATIONS for part in syntax.walk(loop))
+        if not fold or observes or frame.measure or (loop.condition and not summed):
+            return None
+        if not _LONGEST_UNROLLED < size <= MOST_TABLE_ENTRIES:
+            return None
+        number = self._loops.setdefault(id(loop), len(self._loops))
+        index = nodes.make("index", (), number, Range(0.0, size - 1.0, whole=True))
+        inner = replace(frame, reads=set(), known_lets={}).inside(
+            "", loop.binders, tables.colours_at(index, shape)
+        )
+        term = self.value(loop.body, inner) if summed else self.number(loop.body, inner)
+        term = nodes.where(self.number(loop.condition, inner), term, 0) if loop.condition else term
+        parts = list(nodes.walk(term))
+        if any(
+            part.operation in ("draw", "pick", "python") or part in self._scope.model.thresholds
+            for part in parts
+        ):
+            return None
+        frame.reads.update(inner.reads)
+        looped = nodes.fold(*fold, index, size, term)
+        with contextlib.suppress(Faulted):
+            if not any(_differs(part) for part in parts if part is not index):
+                return nodes.constant(Evaluator(0)(looped))
+        return looped
+
+    def _python(self, call: syntax.PythonCall, frame: Frame) -> Node:
+        operands, shapes = list[Node](), list[tuple[int, ...]]()
+        for name in call.arguments:
+            place = self._scope.names.get(name.name)
+            binders = place.binders if isinstance(place, elements.Place) else ()
+            shapes.append(self._scope.shape(binders))
+            for colours in self._scope.colourings(binders):
+                operands.append(self.value(replace(name, indices=tuple(map(syntax.Number, colours))), frame))
+        self._scope.model.calls_python = True
+        return nodes.make("python", operands, Callback(call.function, tuple(shapes), call.location), ANYTHING)
 
     def _call(self, call: Call, frame: Frame) -> Node:
         function, arguments = call.function, call.arguments
@@ -249,6 +302,8 @@ class Translator:
         sized = call.arguments[0]
         if isinstance(sized, Name) and isinstance(self._scope.names[sized.name], elements.Colour):
             shape: tuple[int, ...] = (self._scope.colour_size(sized.name),)
+        elif isinstance(sized, Name) and self._scope.names[sized.name].binders:
+            shape = self._scope.shape(self._scope.names[sized.name].binders)
         else:
             shape = self._whole_table(sized).shape
         dimension = self.value(call.arguments[1], frame) if call.arguments[1:] else nodes.TRUE
@@ -261,6 +316,10 @@ class Translator:
         if isinstance(argument, Name):
             return self._scope.table(argument.name)
         return self._scope.listed_table("in brackets", argument)
+
+
+def _differs(node: Node) -> bool:
+    return node.operation in ("cell", "index") or (node.operation == "lookup" and node.data.values is None)
 
 
 def _after(colours: Sequence[Node], value: Node) -> Node:

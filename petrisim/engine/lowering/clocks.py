@@ -1,0 +1,143 @@
+"""The clocks of a transition with a delay, and the rules that start and stop them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from petrisim.engine import nodes
+from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.scope import COUNT, Scope
+from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, Transition
+from petrisim.engine.nodes import NEVER, Fault, Node, all_of, any_of, apply, where
+from petrisim.engine.ranges import NOT_NEGATIVE, Range
+from petrisim.errors import PetrisimError
+from petrisim.limits import FEWEST_SERVERS_FOR_INFINITE, MOST_SERVERS
+from petrisim.net.expressions import Call
+from petrisim.net.printing import number_text
+
+
+class Clock:
+    """`degree` is how many times over the transition's inputs are there."""
+
+    def __init__(self, scope: Scope, transition: Transition, frame: Frame, degree: Node) -> None:
+        declaration = transition.declaration
+        assert declaration and declaration.delay
+        self._scope, self._transition, self._written = scope, transition, declaration.delay
+        self._clock, self._draws = scope.new_cell(NOT_NEGATIVE, initial=math.inf), scope.new_cell(COUNT)
+        transition.clock, transition.effects[self._clock.data] = self._clock.data, NEVER
+        frame = replace(frame, count=self._draws, reads=set())
+
+        servers = self._servers(frame)
+        # With no input to count, there is nothing for infinitely many servers to share out.
+        degree = where(degree < NEVER, degree, 1 if math.isinf(servers) else servers)
+        busy = apply("min", apply("max", degree, 1), servers)
+        scope.crossings.refuse_levels(
+            busy, f"the number of busy servers of '{transition.label}'", declaration.location
+        )
+        if (mean := self._exponential_mean(frame)) is not None:
+            self._race(mean, busy, frame)
+        elif servers == 1 and not declaration.memory:
+            delay = self._delay(frame)
+            self._single(nodes.FALSE, {self._clock.data: self._due(delay), **self._counted(delay)})
+        else:
+            self._pool(busy, servers, self._delay(frame), bool(declaration.memory))
+
+    def _servers(self, frame: Frame) -> float:
+        written = getattr(self._transition.declaration, "servers", None)
+        servers = self._scope.fixed(written, "'servers'", frame) if written else 1.0
+        if written and (servers < 1 or (servers < math.inf and servers % 1)):
+            message = (
+                f"'servers' is {number_text(servers)}, but it must be a whole number from 1, or infinite"
+            )
+            raise PetrisimError(message, written.location)
+        return servers
+
+    def _exponential_mean(self, frame: Frame) -> Node | None:
+        if not (isinstance(self._written, Call) and self._written.function == "exponential"):
+            return None
+        watched = replace(frame, watching=True).drawing_for("delay")
+        mean = self._scope.translate.distribution(self._written, watched).exponential_mean()
+        return None if nodes.is_random(mean) else mean
+
+    def _delay(self, frame: Frame) -> Node:
+        delay = self._scope.translate.value(self._written, frame.drawing_for("delay"))
+        fault = Fault("the delay is {}, but it must not be negative", self._written.location)
+        return nodes.checked(delay, delay >= 0, fault, NOT_NEGATIVE)
+
+    def _due(self, delay: Node) -> Node:
+        return apply("min", self._scope.time + delay, 2 * FARTHEST_TIME)
+
+    def _counted(self, delay: Node, drawn: Node = nodes.TRUE) -> Effects:
+        return {self._draws.data: self._draws + drawn} if nodes.is_random(delay) else {}
+
+    def _race(self, mean: Node, busy: Node, frame: Frame) -> None:
+        """An exponential delay has no memory. So servers add their rates, and a new rate takes a new draw."""
+        scope = self._scope
+        scope.crossings.refuse_levels(mean, f"the rate of '{self._transition.label}'", self._written.location)
+        mean = mean / busy
+        self._transition.rate = 1 / mean
+        delay = -apply("log", frame.drawing_for("delay").source.uniform(self._draws)) * mean
+        effects, stale = {self._clock.data: self._due(delay), **self._counted(delay)}, nodes.FALSE
+        if (
+            frame.reads
+            or busy is not nodes.TRUE
+            or scope.model.calls_python
+            or scope.time in nodes.walk(mean)
+        ):
+            drawn_for = scope.new_cell(NOT_NEGATIVE)
+            effects[drawn_for.data], stale = mean, ~mean.equals(drawn_for)
+        self._single(stale, effects)
+
+    def _single(self, stale: Node, starting: Effects) -> None:
+        transition, idle = self._transition, self._clock.equals(NEVER)
+        self._scope.model.scheduling += [
+            Rule(all_of(transition.enabled, any_of(idle, stale)), starting, transition.subject),
+            Rule(all_of(~idle, ~transition.enabled), {self._clock.data: NEVER}, transition.subject),
+        ]
+
+    def _pool(self, busy: Node, servers: float, delay: Node, ages: bool) -> None:
+        """Keep a clock for each server, in the order of starting. The latest is the first to stop."""
+        scope, transition, time = self._scope, self._transition, self._scope.time
+        tokens = sum(
+            min(place.initial.range.high, MOST_SERVERS)
+            for place in scope.model.places
+            if not place.declaration.fluid
+        )
+        size = int(
+            min(servers if servers < math.inf else max(tokens, FEWEST_SERVERS_FOR_INFINITE), MOST_SERVERS)
+        )
+        message = f"{{}} servers are busy at once, but it has clocks for {size}; "
+        message += f"write 'servers N', up to {MOST_SERVERS:,}"
+        busy = nodes.checked(busy, busy <= size, Fault(message, transition.location), Range(1.0, size))
+        size = int(min(size, busy.range.high))
+        wanted, running = where(transition.enabled, busy, 0), scope.new_cell(Range(0.0, size, whole=True))
+        dues = [scope.new_cell(NOT_NEGATIVE, initial=math.inf) for _ in range(size)]
+        paused = [scope.new_cell(NOT_NEGATIVE, initial=math.inf) for _ in range(size * ages)]
+
+        left = nodes.pick(apply("min", running, size - 1), paused) if ages else NEVER
+        due = self._due(where(left < NEVER, left, delay))
+        start = {running.data: running + 1, **self._counted(delay, left.equals(NEVER))}
+        stop = {running.data: wanted}
+        for position, clock in enumerate(dues):
+            start[clock.data] = where(running.equals(position), due, clock)
+            stop[clock.data] = where(wanted <= position, NEVER, clock)
+        for position, (clock, rest) in enumerate(zip(dues, paused, strict=False)):
+            start[rest.data] = where(running.equals(position), NEVER, rest)
+            stop[rest.data] = where(all_of(wanted <= position, running > position), clock - time, rest)
+        earliest = apply("min", NEVER, *dues)
+        scope.model.scheduling += [
+            Rule(running < wanted, start, transition.subject, repeats=size > 1),
+            Rule(running > wanted, stop, transition.subject),
+            Rule(~earliest.equals(self._clock), {self._clock.data: earliest}, transition.subject),
+        ]
+
+        fired = apply(
+            "min",
+            size,
+            *(where(clock.equals(self._clock), position, size) for position, clock in enumerate(dues)),
+        )
+        transition.effects[running.data] = running - 1
+        for queue in (dues, paused):
+            for position, (cell, following) in enumerate(zip(queue, [*queue[1:], NEVER], strict=False)):
+                transition.effects[cell.data] = where(fired <= position, following, cell)
