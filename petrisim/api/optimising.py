@@ -1,0 +1,76 @@
+"""`optimise`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, overload
+
+from petrisim.api.models import ModelLike, prepared
+from petrisim.api.optimum import Optima, Optimum
+from petrisim.errors import PetrisimError
+from petrisim.limits import MAX_FIRINGS
+from petrisim.study.optimum.axes import Span, listed, make_axes
+from petrisim.study.optimum.optima import Goal, find_optima
+from petrisim.study.options import Options
+from petrisim.study.scenarios import Variation, expand
+
+__all__ = ["Optima", "Optimum", "optimise"]
+
+
+@overload
+def optimise(model: ModelLike, *, over: Mapping[str, Span], vary: None = None, **options: Any) -> Optimum: ...
+@overload
+def optimise(model: ModelLike, *, over: Mapping[str, Span], vary: Variation, **options: Any) -> Optima: ...
+def optimise(  # type: ignore[misc]
+    model: ModelLike,
+    *,
+    over: Mapping[str, Span],
+    maximise: str | None = None,
+    minimise: str | None = None,
+    vary: Variation | None = None,
+    hindsight: bool = False,
+    points: int | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    horizon: float | str | None = None,
+    measures: str | Sequence[str] = (),
+    workers: int | None = None,
+    engine: str = "compiled",
+    max_firings: int = MAX_FIRINGS,
+    progress: bool = True,
+) -> Optimum | Optima:
+    """Find the values of parameters at which a measure's mean is greatest or least.
+
+    Every candidate meets the same random numbers, and the measure need not be smooth. The measures that
+    are reported come from other replications than those that chose the values, so they are not flattered.
+
+    Args:
+        over: The range of each parameter to search, by name: `(low, high)`, or `(low, high, step)` or a
+            `range` for one that takes only some values, such as whole numbers.
+        maximise, minimise: The measure's name. Give one of the two.
+        vary: Scenarios as in `sweep`. Each gets a search of its own, and the result is an `Optima`.
+        hindsight: Give each replication the values that are best for its own random numbers, as if they
+            were known beforehand, and report the mean over replications.
+        points: How many values of each parameter to scan before closing in: 101 if there is only one.
+        replications: How many each candidate runs: 1,000 by default, and one if nothing is random.
+
+    The other arguments are those of `simulate`.
+    """
+    if (maximise is None) == (minimise is None):
+        raise PetrisimError("name one measure, with either --maximise or --minimise (maximise=, minimise=)")
+    options = Options(replications, None, seed, workers, engine, max_firings, progress)
+    net = prepared(model, params, horizon, measures)
+    label = "".join(str(minimise if maximise is None else maximise).split())
+    goal = Goal(label, maximise is not None, make_axes(net, over, points), bool(hindsight))
+    if isinstance(vary, Mapping):
+        vary = {name: listed(name, values) for name, values in vary.items()}
+    scenarios = [{}] if vary is None else expand(vary)
+    for name in (*over, *(params or ())):
+        varied = [name in scenario for scenario in scenarios]
+        uses = {"searched": name in over, "set": name in (params or ())}
+        uses["varied"] = any(varied) if name in over else all(varied)
+        if len(given := [use for use, holds in uses.items() if holds]) > 1:
+            raise PetrisimError(f"'{name}' is both {given[0]} and {given[1]}; give it once")
+    optima = [Optimum(answer) for answer in find_optima(net, goal, scenarios, options)]
+    return optima[0] if vary is None else Optima(optima)

@@ -1,0 +1,93 @@
+"""`petrisim optimise`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import petrisim
+from petrisim.cli import options
+from petrisim.limits import MAX_FIRINGS
+
+
+def optimise(
+    model: options.Model,
+    maximise: Annotated[
+        str | None, typer.Option("--maximise", "--maximize", metavar="MEASURE", help="Make this greatest.")
+    ] = None,
+    minimise: Annotated[
+        str | None, typer.Option("--minimise", "--minimize", metavar="MEASURE", help="Make this least.")
+    ] = None,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW..HIGH", help="A parameter to search. Add :1 for whole numbers. Repeatable."
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=A,B,C",
+            help="Search again at each value, or of LOW..HIGH:STEP. Repeat it for a grid.",
+        ),
+    ] = None,
+    hindsight: Annotated[
+        bool, typer.Option("--hindsight", help="Find each replication's own best values, and average.")
+    ] = False,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="Values of each parameter to scan first (101 for one).")
+    ] = None,
+    replications: Annotated[
+        int | None,
+        typer.Option("--replications", "-n", metavar="N", help="How many each candidate runs (1000)."),
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    horizon: options.Horizon = None,
+    measures: options.Measures = None,
+    workers: options.Workers = None,
+    engine: options.Engine = "compiled",
+    max_firings: options.MaxFirings = MAX_FIRINGS,
+    json: options.Json = False,
+    output: options.Output = None,
+    report: options.Report = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find the parameters that make a measure greatest or least, on the same random numbers."""
+    from petrisim.api.results import check_destination
+    from petrisim.views.page import check_report_path
+
+    if output:
+        check_destination(output)
+    if report:
+        check_report_path(report)
+    grid = {name: options.comma_separated(text) for name, text in options.assignments(vary, "--vary").items()}
+    found = petrisim.optimise(
+        model,
+        over=options.assignments(over, "--over"),
+        maximise=maximise,
+        minimise=minimise,
+        vary=grid or None,
+        hindsight=hindsight,
+        points=points,
+        replications=replications,
+        seed=seed,
+        params=options.assignments(settings, "--set"),
+        horizon=horizon,
+        measures=measures or (),
+        workers=workers,
+        engine=engine,
+        max_firings=max_firings,
+        progress=not quiet,
+    )
+    try:
+        print(found.to_json().rstrip() if json else found, flush=True)
+    finally:
+        if output:
+            found.save(output)
+        if report:
+            found.report(report)
+
+
+COMMANDS = (optimise,)

@@ -1,0 +1,1 @@
+"""Finding the values of parameters that make a measure greatest or least."""
