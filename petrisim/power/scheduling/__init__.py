@@ -1,0 +1,1 @@
+"""Day-ahead scheduling of a microgrid, as a mixed-integer linear program."""
