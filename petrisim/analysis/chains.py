@@ -1,0 +1,115 @@
+"""A continuous-time Markov chain, and what becomes of it in a given time or in the end."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from petrisim.analysis.elimination import TINY, by_elimination, out_of_range, sources
+from petrisim.analysis.multilevel import by_aggregation
+from petrisim.analysis.reporting import Reporter, silent
+from petrisim.analysis.transient import Course, evolve
+
+
+def reachable(rates: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
+    """Return which states can be reached from those where `seeds` is true."""
+    count = len(seeds)
+    indices = np.concatenate([rates.indices, np.flatnonzero(seeds).astype(rates.indices.dtype)])
+    graph = sparse.csr_array(
+        (np.ones(len(indices)), indices, np.append(rates.indptr, len(indices))), shape=(count + 1, count + 1)
+    )
+    found = np.zeros(count + 1, dtype=bool)
+    found[csgraph.breadth_first_order(graph, count, return_predecessors=False)] = True
+    return found[:count]
+
+
+def closed_classes(rates: sparse.csr_array) -> np.ndarray:
+    """Number each state by the class that the chain never leaves once it is there; -1 if it is in none."""
+    count, classes = csgraph.connected_components(rates, connection="strong")
+    tails, left = classes[sources(rates)], np.zeros(count, dtype=bool)
+    left[tails[tails != classes[rates.indices]]] = True
+    return np.where(left[classes], -1, classes)
+
+
+class Chain:
+    """`rates` has no diagonal, and `start` is the distribution at time 0.
+
+    `possible` tells where the chain may start, which a probability that has underflowed would not.
+    """
+
+    def __init__(
+        self,
+        rates: sparse.csr_array,
+        start: np.ndarray,
+        report: Reporter = silent,
+        possible: np.ndarray | None = None,
+    ) -> None:
+        self.rates, self.start, self.report = rates, start, report
+        self.possible = start > 0 if possible is None else possible
+        self._courses: dict[float, Course] = {}
+
+    @functools.cached_property
+    def classes(self) -> np.ndarray:
+        return closed_classes(self.rates)
+
+    @functools.cached_property
+    def lasting(self) -> np.ndarray:
+        """Which states the chain may keep coming back to for ever."""
+        return (self.classes >= 0) & reachable(self.rates, self.possible)
+
+    def course(self, duration: float) -> Course:
+        """Follow the chain. If that is for ever, `times` leaves out the states that last."""
+        if duration not in self._courses:
+            self._courses[duration] = self._evolved(duration) if duration < math.inf else self._settled()
+        return self._courses[duration]
+
+    def after(self, duration: float) -> Chain:
+        """Return the chain that starts where this one is after a time."""
+        if not duration:
+            return self
+        return Chain(
+            self.rates, self.course(duration).final, self.report, reachable(self.rates, self.possible)
+        )
+
+    def _evolved(self, duration: float) -> Course:
+        return evolve(
+            self.rates, self.start, duration, lambda done, total: self.report(done, total, "stages")
+        )
+
+    def _settled(self) -> Course:
+        times, final = np.zeros(len(self.start)), np.zeros(len(self.start))
+        if self.classes.min() == self.classes.max():
+            return Course(self._stationary(self.rates), times)
+        passing = (self.classes < 0) & reachable(self.rates, (self.start > 0) & (self.classes < 0))
+        if passing.any():
+            times[passing] = self._times_in(passing)
+        entered, lasting = self.start + times @ self.rates, np.flatnonzero(self.classes >= 0)
+        final[lasting] = entered[lasting]
+        shared = lasting[np.bincount(self.classes[lasting])[self.classes[lasting]] > 1]
+        shared = shared[np.argsort(self.classes[shared], kind="stable")]
+        for members in np.split(shared, np.flatnonzero(np.diff(self.classes[shared])) + 1):
+            if share := entered[members].sum():
+                final[members] = share * self._stationary(self.rates[members][:, members])
+        return Course(final / final.sum(), times)
+
+    def _times_in(self, passing: np.ndarray) -> np.ndarray:
+        """Send the chain back to its start, by way of one more state, whenever it leaves these states."""
+        rows, start = self.rates[passing], self.start[passing]
+        leaving = sparse.csr_array((rows @ ~passing)[:, None])
+        again = sparse.csr_array(start[None, :] / start.sum())
+        shares = self._stationary(
+            sparse.block_array([[None, again], [leaving, rows[:, passing]]], format="csr")
+        )
+        if shares[0] <= TINY:
+            raise out_of_range()
+        return shares[1:] / shares[0] * start.sum()
+
+    def _stationary(self, rates: sparse.csr_array) -> np.ndarray:
+        shares = by_elimination(rates)
+        if shares is None:
+            return by_aggregation(rates, lambda cycle: self.report(cycle, 0, "cycles of the solver"))
+        return shares

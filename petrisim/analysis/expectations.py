@@ -1,0 +1,188 @@
+"""The exact mean of each of a Markovian net's outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from petrisim.analysis.chains import Chain, reachable
+from petrisim.analysis.histories import Remembering, mean_until_stopped, remembering
+from petrisim.analysis.linear import Terms
+from petrisim.analysis.markings import marked, marking_text
+from petrisim.analysis.reasons import against_exploring, against_timing, refuse
+from petrisim.analysis.reporting import Reporter, silent
+from petrisim.analysis.states import explore
+from petrisim.analysis.tangible import tangible
+from petrisim.analysis.terms import AT_THE_END, Plan
+from petrisim.engine.model import Model
+from petrisim.engine.nodes import TRUE, Node
+from petrisim.errors import PetrisimError, Problem
+
+_AS_GOOD_AS_NEVER = 1e-14
+"""`first` has a mean within a horizon if the chance of not getting there is below this."""
+
+
+class _Undefined(Exception):
+    """A mean that does not exist, and why."""
+
+
+class Expectations:
+    """`means` has a number for each output; it is NaN where `remarks` says why there is none."""
+
+    def __init__(self, model: Model, max_states: int, report: Reporter = silent) -> None:
+        self._model, self._max_states = model, max_states
+        self._plan = plan = Plan(model)
+        reasons = [*against_exploring(model), *against_timing(model), *plan.reasons()]
+        refuse(reasons, model, "this net cannot be solved exactly")
+        space = explore(model, max_states, report)
+        self.vanishing_states = int(space.vanishing.sum())
+        counts = [node for node, observation in plan.observed.items() if observation.kind == "count"]
+        self._counts = {node: position for position, node in enumerate(counts)}
+        self._tangible = tangible(space, [plan.observed[node].counted for node in counts])
+        del space
+        self.markings, stopped = self._tangible.markings, self._tangible.stopped
+        self._whole = Chain(self._tangible.rates, self._tangible.start, report)
+        # The long run does not depend on a warm-up, but what is seen on the way there does.
+        self._chain, self._span = self._whole.after(model.warmup), model.horizon - model.warmup
+        # With no horizon to wait for, a run that could stop also ends when nothing more can happen.
+        self._ended = stopped | (self._tangible.deadlocked & (plan.stops and math.isinf(model.horizon)))
+        self._memories: dict[tuple[object, ...], Remembering] = {}
+        self._subject = ""
+        self.means, self.remarks = [math.nan] * len(model.outputs), dict[int, str]()
+        for column, terms in plan.columns.items():
+            self._solve(column, terms)
+
+    def final_probabilities(self) -> np.ndarray:
+        return self._chain.course(self._span).final
+
+    def alerts(self) -> Iterator[Problem]:
+        """Yield the warnings that a run would give on reaching one of the tangible markings."""
+        for alert in self._model.alerts:
+            cell = self._model.outputs[alert.column].data
+            rule = next(rule for rule in self._model.observers if cell in rule.effects)
+            alarming = self.markings.setting({cell: math.inf}).values(rule.condition, rule.subject)
+            for state in np.flatnonzero(alarming)[:1]:
+                shown = marking_text(marked(self._model, self.markings.rows[state]))
+                yield Problem(f"{alert.message}, in the marking ({shown})", alert.location)
+
+    def _solve(self, column: int, terms: Terms) -> None:
+        plan, owner = self._plan, self._plan.owners[column]
+        self._subject, terms = f"measure '{owner.label}'", dict(terms)
+        try:
+            total = 0.0
+            if means := [term for term in terms if term in plan.observed and plan.kind(term) == "mean"]:
+                # As mean(1 - up), `1 - mean(up)` keeps its digits however small it is.
+                parts = [terms.pop(term) * self._watched(term) for term in means]
+                total = self._mean(sum(parts) + terms.pop(TRUE, 0.0))
+            total += sum(factor * self._term(term) for term, factor in terms.items())
+            if not math.isfinite(total):
+                raise _Undefined("it has no finite value")
+            self.means[column] = float(total) + 0.0
+        except _Undefined as undefined:
+            self.remarks[column] = str(undefined)
+        except PetrisimError as error:
+            if any(problem.location.file for problem in error.problems):
+                raise
+            raise PetrisimError(f"{self._subject}: {error}", owner.declaration.location) from None
+
+    def _term(self, term: Node) -> float:
+        plan = self._plan
+        if term is TRUE:
+            return 1.0
+        if plan.kinds(term) <= AT_THE_END:
+            return self._at_the_end(term)
+        if plan.leaves(term) != [term]:
+            return self._over_classes(term)
+        match plan.kind(term):
+            case "first":
+                return self._first(term)
+            case "integral":
+                return self._total(self._watched(term))
+            case "time":
+                warming = self._whole.course(self._model.warmup).times[~self._tangible.stopped].sum()
+                return warming + self._total(np.ones(len(self.markings)))
+        if plan.long_run:
+            return self._mean(self._watched(term))
+        settling = 0.0 if self._model.warmup else self._tangible.first_firings[self._counts[term]]
+        return settling + self._total(self._watched(term))
+
+    def _watched(self, leaf: Node) -> np.ndarray:
+        """Return what an observation sees in each state; for a count, how fast it rises there."""
+        observation = self._plan.observed[leaf]
+        if observation.kind == "count":
+            return self._tangible.throughputs[:, [self._counts[leaf]]].toarray().ravel()
+        values = self.markings.values(observation.watched, self._subject)
+        if observation.kind in ("mean", "integral") and not np.isfinite(values).all():
+            raise _Undefined("its value is not finite in every marking")
+        return 1.0 * (values != 0) if observation.kind in ("ever", "first") else values
+
+    def _total(self, values: np.ndarray) -> float:
+        values = np.where(self._ended, 0, values)
+        if math.isinf(self._span) and values[self._chain.lasting].any():
+            raise _Undefined(
+                "it grows without end, as "
+                + ("a run may never stop" if self._plan.stops else "there is no horizon")
+            )
+        return self._chain.course(self._span).times @ values
+
+    def _mean(self, values: np.ndarray) -> float:
+        if self._ended[self._chain.possible].any():
+            raise _Undefined("a run may stop before any time has been observed")
+        if self._ended.any():
+            return mean_until_stopped(self._chain, values, self._ended, self._span)
+        final, times = self._chain.course(self._span)
+        return final @ values if math.isinf(self._span) else times @ values / self._span
+
+    def _over_classes(self, term: Node) -> float:
+        """In the long run, a mean or a rate is the same in all the runs that end in one class of states."""
+        lasting, final = np.flatnonzero(self._chain.lasting), self.final_probabilities()
+        _, examples, classes = np.unique(self._chain.classes[lasting], return_index=True, return_inverse=True)
+        shares = np.bincount(classes, final[lasting])
+        likely = shares > 0
+        averages = {
+            leaf: np.bincount(classes, (final * self._watched(leaf))[lasting])[likely] / shares[likely]
+            for leaf in self._plan.leaves(term)
+        }
+        return shares[likely] @ self.markings[lasting[examples[likely]]].assuming(averages).values(
+            term, self._subject
+        )
+
+    def _remembering(self, leaves: list[Node], peaks_only: bool) -> Remembering:
+        observed = self._plan.observed
+        key = (peaks_only, *((observed[leaf].watched, observed[leaf].kind == "peak") for leaf in leaves))
+        if key not in self._memories:
+            unseen = self._tangible.stopped & bool(self._model.warmup)
+            values = [self._watched(leaf) for leaf in leaves]
+            self._memories[key] = remembering(self._chain, values, unseen, peaks_only, self._max_states)
+        return self._memories[key]
+
+    def _at_the_end(self, term: Node) -> float:
+        plan, chain, markings = self._plan, self._chain, self.markings
+        if leaves := [leaf for leaf in plan.leaves(term) if leaf in plan.observed]:
+            chain, states, peaks = self._remembering(leaves, "final" not in plan.kinds(term))
+            seen = [
+                peak if plan.kind(leaf) == "peak" else peak == 1
+                for leaf, peak in zip(leaves, peaks, strict=True)
+            ]
+            markings = markings[states].assuming(dict(zip(leaves, seen, strict=True)))
+        possible = chain.lasting if math.isinf(self._span) else reachable(chain.rates, chain.possible)
+        values = markings.assuming(plan.certain).values(term, self._subject, possible)[possible]
+        if not np.isfinite(values).all():
+            raise _Undefined("a run may end where it has no value")
+        return values[0] if np.ptp(values) == 0 else chain.course(self._span).final[possible] @ values
+
+    def _first(self, term: Node) -> float:
+        chain, _, (seen,) = self._remembering([term], True)
+        waiting, (final, times) = seen != 1, chain.course(self._span)
+        missed = final[waiting].sum()
+        if chain.lasting[waiting].any() if math.isinf(self._span) else missed > _AS_GOOD_AS_NEVER:
+            reached = final[~waiting].sum()
+            chance = f"{reached:.8g}" if missed > 1e-7 else f"1 - {missed:.3g}"
+            if math.isinf(self._span):
+                raise _Undefined(f"the chance of ever getting there is only {chance}")
+            raise _Undefined(
+                f"the chance of getting there by the horizon is {chance}; for the mean time, give --horizon infinite"
+            )
+        return self._model.warmup + times[waiting].sum()

@@ -1,0 +1,155 @@
+"""Where a Markov chain is after a time, and how long it has spent in each state.
+
+Both methods add and multiply only numbers that are not negative, so small probabilities stay accurate.
+Stepping costs in proportion to the time, and squaring to its logarithm but to the cube of the states.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from petrisim.analysis.limits import MOST_TRANSIENT_WORK
+from petrisim.errors import PetrisimError
+
+Report = Callable[[int, int], None]
+
+_LARGEST_DENSE = 5000
+_JUMPS_IN_STRETCH = 2000
+_WORK_IN_STEP = 8000
+_DENSE_SPEEDUP = 15
+_NEGLIGIBLE = 1e-200
+_TOLERANCE = 1e-9
+
+
+class Course(NamedTuple):
+    final: np.ndarray
+    """The probability of each state at the end."""
+    times: np.ndarray
+    """The mean time spent in each."""
+
+
+def evolve(
+    rates: sparse.csr_array, start: np.ndarray, duration: float, report: Report = lambda done, total: None
+) -> Course:
+    """Follow a chain from the distribution `start`. `rates` has no diagonal."""
+    totals, count = rates.sum(axis=1), len(start)
+    pace = 1.02 * totals.max()
+    if not pace * duration:
+        return Course(start, start * duration)
+    jumps = sparse.csr_array(rates / pace + sparse.diags_array(1 - totals / pace))
+    expected = pace * duration
+    squarings = max(6, math.ceil(math.log2(pace) + math.log2(duration)) + 3)
+    step_work = jumps.nnz + 3 * count + _WORK_IN_STEP
+    stepping = (1.3 * expected + 50) * step_work
+    squaring = squarings * (count**3 / _DENSE_SPEEDUP + _WORK_IN_STEP) + 20 * count * jumps.nnz
+    if count <= _LARGEST_DENSE and squaring < stepping:
+        # Stepping may still be done long before its horizon, if the chain soon forgets its start.
+        early = _stepped(jumps, pace, start, duration, squaring / 4 / step_work, lambda done, total: None)
+        return early or _squared(jumps, pace, start, duration, squarings, report)
+    allowed = MOST_TRANSIENT_WORK if stepping <= MOST_TRANSIENT_WORK else MOST_TRANSIENT_WORK / 10
+    if course := _stepped(jumps, pace, start, duration, allowed / step_work, report):
+        return course
+    raise PetrisimError(
+        f"to follow {count:,} states to the horizon would take {expected:.2g} steps, because some rates are "
+        f"fast and others slow; above {_LARGEST_DENSE:,} states that is too many. Shorten the horizon, make "
+        "the fastest transitions immediate, or ask for long-run values with --horizon infinite"
+    )
+
+
+def _poisson(mean: float, spare: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chance of each number of jumps, and of more than that number."""
+    mode, last = int(mean), int(mean + 10 * math.sqrt(mean)) + spare
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    chances = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last + 1))])
+    chances /= chances.sum()
+    return chances, np.append(np.cumsum(chances[:0:-1])[::-1], 0.0)
+
+
+def _stretch(backward: sparse.csr_array, pace: float, start: np.ndarray, duration: float) -> Course:
+    """Uniformisation: the chain jumps, often to where it is, at the events of a Poisson process."""
+    final, times = np.zeros_like(start), np.zeros_like(start)
+    for chance, more in zip(*_poisson(pace * duration, 50), strict=True):
+        final += chance * start
+        times += more * start
+        start = backward @ start
+    return Course(final, times / pace)
+
+
+def _stepped(
+    jumps: sparse.csr_array,
+    pace: float,
+    start: np.ndarray,
+    duration: float,
+    most_steps: float,
+    report: Report,
+) -> Course | None:
+    if most_steps < min(pace * duration, _JUMPS_IN_STRETCH):
+        return None
+    stretches = math.ceil(pace * duration / _JUMPS_IN_STRETCH)
+    backward, length, times = jumps.T.tocsr(), duration / stretches, np.zeros_like(start)
+    moving = np.diff(jumps.indptr) > (jumps.diagonal() > 0)
+    for done in range(1, min(stretches, math.ceil(most_steps / (1.25 * _JUMPS_IN_STRETCH)) + 1) + 1):
+        before, (start, spent) = start, _stretch(backward, pace, start, length)
+        times += spent
+        if done == stretches:
+            return Course(start, times)
+        if rest := _decayed(jumps, pace, moving, before, start, length, stretches - done):
+            return Course(rest.final, times + rest.times)
+        report(done, stretches)
+    return None
+
+
+def _decayed(
+    jumps: sparse.csr_array,
+    pace: float,
+    moving: np.ndarray,
+    before: np.ndarray,
+    now: np.ndarray,
+    length: float,
+    stretches: int,
+) -> Course | None:
+    """Return the rest of the course, if every state that can be left has shrunk by the same factor.
+
+    They then keep their proportions for ever, and drain into the absorbing states at one rate.
+    """
+    duration, alive = length * stretches, moving & (np.maximum(before, now) > _NEGLIGIBLE)
+    if not alive.any():
+        return Course(now, np.where(moving, 0, now) * duration)
+    factors = now[alive] / np.maximum(before[alive], _NEGLIGIBLE)
+    if (
+        np.ptp(factors) > max(_TOLERANCE / stretches, 1e-14) * factors.max()
+        or np.ptp(factors) * stretches > 1e-7
+    ):
+        return None
+    inflow = np.where(moving, 0, pace * (np.where(moving, now, 0) @ jumps))
+    decay = inflow.sum() / now[moving].sum() * duration
+    once = duration * (-math.expm1(-decay) / decay if decay else 1.0)
+    twice = duration**2 * ((1 + math.expm1(-decay) / decay) / decay if decay > 1e-5 else 0.5 - decay / 6)
+    return Course(
+        np.where(moving, now * math.exp(-decay), now + inflow * once),
+        np.where(moving, now * once, now * duration + inflow * twice),
+    )
+
+
+def _squared(
+    jumps: sparse.csr_array, pace: float, start: np.ndarray, duration: float, squarings: int, report: Report
+) -> Course:
+    length = math.ldexp(duration, -squarings)
+    power, moves = np.eye(len(start)), np.zeros(jumps.shape)
+    for chance in _poisson(pace * length, 12)[0]:
+        moves += chance * power
+        power = jumps @ power
+    times = _stretch(jumps.T.tocsr(), pace, start, length).times
+    for done in range(squarings):
+        report(done, squarings)
+        times = times + times @ moves
+        moves = moves @ moves
+        # Rows must add up to 1, or the rounding of each diagonal would double with every squaring.
+        moves /= moves.sum(axis=1, keepdims=True)
+        moves[moves < 1e-150] = 0  # Products that underflow are very slow.
+    return Course(start @ moves, times)
