@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import functools
-import json
 import math
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from petrisim.errors import Location, PetrisimError, suggestion
-from petrisim.files import PathLike, check_writable, csv_text, write_atomically
+from petrisim.api.exports import RESULTS_FORMAT
+from petrisim.api.exports import Exported as _Exported
+from petrisim.api.exports import check_destination as check_destination
+from petrisim.api.exports import plain as _plain
+from petrisim.errors import PetrisimError, suggestion
+from petrisim.files import PathLike
+from petrisim.net.elements import Plot
 from petrisim.net.printing import number_text
 from petrisim.study.estimates import Estimate, Sampled, remark, rounded
 from petrisim.study.layout import columns
+from petrisim.study.options import whole_number
 from petrisim.study.runs import Outcome
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.study.scenarios import settings_label
@@ -24,52 +27,23 @@ from petrisim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-RESULTS_FORMAT = 1
+    from petrisim.api.tracing import Trace
+    from petrisim.engine.model import Measure
+    from petrisim.views.page import Page
+
 _NUMBERS = ("mean", "stderr", "low", "high")
 _CAVEATS = ("undefined_replications", "nonzero_chance_bound")
 
 
+_Display = tuple[str, Sequence[Sequence[str]], list[int], list[str]]
+"""A title, rows under their heading, the columns that are aligned to the right, and notes."""
+
+
 class _UnknownMeasure(PetrisimError, KeyError):
     pass
-
-
-def check_destination(path: PathLike) -> None:
-    """Raise now what `save` would raise after the study has run."""
-    if Path(path).suffix.lower() not in (".json", ".csv"):
-        raise PetrisimError(
-            "results are saved as .json or .csv; end the name with one of them", Location(str(path))
-        )
-    check_writable(path)
-
-
-class _Exported:
-    """The ways out, for whatever gives a dictionary and a table of rows under a heading."""
-
-    def to_dict(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _rows(self) -> list[list[Any]]:
-        raise NotImplementedError
-
-    def to_json(self) -> str:
-        """Return `to_dict()` as JSON text."""
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
-
-    def to_csv(self) -> str:
-        """Return `summary()` as CSV text."""
-        return csv_text(self._rows())
-
-    def save(self, path: PathLike) -> None:
-        """Write JSON or CSV, as the file's name ends."""
-        check_destination(path)
-        write_atomically(path, self.to_json() if Path(path).suffix.lower() == ".json" else self.to_csv())
-
-    def _frame(self) -> pd.DataFrame:
-        import pandas as pd
-
-        heading, *rows = self._rows()
-        return pd.DataFrame(rows, columns=heading)
 
 
 class Results(_Exported, Mapping[str, Estimate]):
@@ -83,6 +57,9 @@ class Results(_Exported, Mapping[str, Estimate]):
         interrupted: Whether Ctrl-C cut the study short.
         warnings: What the run warned of.
     """
+
+    _command: Sequence[str] = ()
+    """What was typed to run the study, for its report."""
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
@@ -129,7 +106,74 @@ class Results(_Exported, Mapping[str, Estimate]):
         """Return the estimates and all that is needed to repeat the study, as plain data."""
         return self._about() | self._findings()
 
+    def trace(
+        self, replication: int = 1, *, start: float = 0, until: float | None = None, limit: int | None = None
+    ) -> Trace:
+        """Replay one replication, such as `samples["eens"].idxmax()`. See `petrisim.trace`."""
+        from petrisim.api.tracing import traced
+        from petrisim.views.report import model_of
+
+        assert self.seed is not None
+        if whole_number("the replication", replication, 1) > self.replications:
+            raise PetrisimError(f"there is no replication {replication}: the study has {self.replications:,}")
+        return traced(model_of(self._outcome), self.seed, replication, start, until, limit)
+
+    def plot(self, name: str) -> Figure:
+        """Draw what the net's `plot` statement of this name declares."""
+        from petrisim.views.declared import declared_plots
+
+        plots = {each.name: each for each in self._outcome.scenario.net.all(Plot)}
+        if name not in plots:
+            hint = suggestion(str(name), plots) or f"; it has {', '.join(plots) or 'none'}"
+            hint = "; for a measure, use plot_histogram or plot_convergence" if name in self else hint
+            raise PetrisimError(f"the net declares no plot {name!r}{hint}")
+        return next(declared_plots(self._outcome, self, [plots[name]])).titled()
+
+    def plot_histogram(self, measure: str, *, bins: Any = None, ax: Axes | None = None) -> Figure:
+        """Plot how a measure differs between replications. `bins` is as in NumPy; `ax` is your own axes."""
+        from petrisim.views.plots import histogram
+
+        return histogram(self._measure(measure), self._outcome.outputs, self[measure], bins, ax)
+
+    def plot_convergence(self, measure: str, *, ax: Axes | None = None) -> Figure:
+        """Plot a measure's mean and 95% interval against the number of replications."""
+        from petrisim.views.plots import convergence
+
+        return convergence(self._outcome.model, self._measure(measure), self._outcome.outputs, ax)
+
+    def plot_markings(
+        self,
+        *places: str,
+        replication: int = 1,
+        start: float = 0,
+        until: float | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot one replication's markings over time, as `Trace.plot` does."""
+        return self.trace(replication, start=start, until=until).plot(*places, ax=ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page that works offline, with the measures, plots, the net and the inputs."""
+        from petrisim.views.page import check_report_path
+        from petrisim.views.report import study_page
+
+        check_report_path(path)
+        study_page(self._outcome, self, self._command, self._add_to_report).save(path)
+
+    def _add_to_report(self, page: Page) -> None:
+        """Add what a subclass knows, after the table of measures."""
+
+    def _measure(self, name: str) -> Measure:
+        self[name]
+        return next(each for each in self._outcome.model.measures if each.label == name)
+
     def __repr__(self) -> str:
+        return _text(*self._display())
+
+    def _repr_html_(self) -> str:
+        return _html(self)
+
+    def _display(self) -> _Display:
         rows = [("measure", "mean", "", "unit", "95% interval", "")]
         for name, estimate in self.items():
             mean, error, interval = rounded(estimate)
@@ -143,7 +187,7 @@ class Results(_Exported, Mapping[str, Estimate]):
                     estimate.description,
                 )
             )
-        return "\n".join([self._title(), "", columns(rows, right=[1]), *_footnotes(self.values())])
+        return self._title(), rows, [1], _footnotes(self.values())
 
     def _sampled(self) -> dict[str, Sampled]:
         return sampled_measures(self._outcome.model, self._outcome.outputs)
@@ -192,6 +236,8 @@ class SweepResults(_Exported, Sequence[Results]):
         replications, seed, seconds, interrupted: As in `Results`.
     """
 
+    _command: Sequence[str] = ()
+
     def __init__(self, results: Sequence[Results]) -> None:
         self._results, first = list(results), results[0]
         self.scenarios = [_shown_settings(each) for each in results]
@@ -229,7 +275,30 @@ class SweepResults(_Exported, Sequence[Results]):
         ]
         return self[0]._about() | {"scenarios": scenarios}
 
+    def plot(self, measure: str, *, ax: Axes | None = None) -> Figure:
+        """Plot a measure with its 95% intervals: against the varied parameter, or scenario by scenario."""
+        from petrisim.views.plots import sweep
+
+        having = [at for at, results in enumerate(self) if measure in results] or [0]
+        found, scenarios = [self[at][measure] for at in having], [self.scenarios[at] for at in having]
+        return sweep(measure, scenarios, found, self[0]._outcome.scenario.net, ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page that works offline, with all scenarios compared and the first in detail."""
+        from petrisim.views.page import check_report_path
+        from petrisim.views.report import sweep_page
+
+        check_report_path(path)
+        outcomes = [each._outcome for each in self]
+        sweep_page(outcomes, self, _plain(self.scenarios), self.differences, self._command).save(path)
+
     def __repr__(self) -> str:
+        return _text(*self._display())
+
+    def _repr_html_(self) -> str:
+        return _html(self)
+
+    def _display(self) -> _Display:
         labels = [settings_label(settings) or "as written" for settings in self.scenarios]
         rows = [("measure", "unit", "scenario", "mean", "", "difference", "")]
         for name in dict.fromkeys(name for results in self for name in results):
@@ -246,7 +315,7 @@ class SweepResults(_Exported, Sequence[Results]):
                 )
         title = f"{self[0]._title()}\n± is the 95% interval. Differences are from the first scenario."
         everything = [estimate for each in (*self, *self.differences) for estimate in each.values()]
-        return "\n".join([title, "", columns(rows, right=[3, 5]), *_footnotes(everything)])
+        return title, rows, [3, 5], _footnotes(everything)
 
     def _rows(self) -> list[list[Any]]:
         varied = list(dict.fromkeys(name for settings in self.scenarios for name in settings))
@@ -266,6 +335,18 @@ class SweepResults(_Exported, Sequence[Results]):
         return rows
 
 
+def _text(title: str, rows: Sequence[Sequence[str]], right: list[int], notes: list[str]) -> str:
+    return "\n".join([title, "", columns(rows, right=right), *notes])
+
+
+def _html(results: Results | SweepResults) -> str:
+    from petrisim.views.notebook import table_html
+
+    # A subclass may print more than the table.
+    shown = results._display()
+    return table_html(*shown, more=repr(results).replace(_text(*shown), "").strip())
+
+
 def _shown_settings(results: Results) -> dict[str, Any]:
     return {
         name: results.params.get(name, value) for name, value in results._outcome.scenario.settings.items()
@@ -274,18 +355,6 @@ def _shown_settings(results: Results) -> dict[str, Any]:
 
 def _cells(estimate: Estimate | None, fields: Sequence[str]) -> list[Any]:
     return [math.nan if (value := getattr(estimate, field, None)) is None else value for field in fields]
-
-
-def _plain(value: Any) -> Any:
-    """Return parameters' values as JSON can hold them."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and math.isinf(value):
-        return number_text(value)
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _pair(estimate: Estimate | None, plus: str = "") -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Annotated
 
 import typer
 
-from petrisim.errors import PetrisimError
+from petrisim.errors import Location, PetrisimError
+from petrisim.files import check_writable
 
 Model = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model's file, or a name from 'petrisim examples'.")
@@ -52,6 +54,18 @@ Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Also write a report: one page that works offline.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+
+
+def check_outputs(model: str, *paths: Path | None) -> None:
+    """Refuse, before any work, a file that cannot be written, is the model, or is named twice."""
+    taken = {os.path.realpath(model): "the model"} if os.path.isfile(model) else {}  # noqa: PTH113
+    for path in filter(None, paths):
+        check_writable(path)
+        if (real := os.path.realpath(path)) in taken and not path.is_char_device():
+            raise PetrisimError(
+                f"writing here would replace {taken[real]}; choose another name", Location(str(path))
+            )
+        taken[real] = "another output of this command"
 
 
 def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:

@@ -11,7 +11,7 @@ import typer
 import petrisim
 from petrisim.cli import options
 from petrisim.errors import PetrisimError
-from petrisim.files import check_writable, csv_text, write_atomically
+from petrisim.files import csv_text, write_atomically
 from petrisim.limits import MAX_FIRINGS
 
 if TYPE_CHECKING:
@@ -36,12 +36,11 @@ def run(
     samples: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save each replication's measures as CSV.")
     ] = None,
+    report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
-    arguments = _study_arguments(locals())
-    if samples:
-        check_writable(samples)
+    arguments = _study_arguments(given := dict(locals()))
     results = petrisim.simulate(model, **arguments)
     _show(results, json, output)
     if samples:
@@ -49,6 +48,7 @@ def run(
         write_atomically(
             samples, csv_text(itertools.chain([[table.index.name, *table.columns]], table.itertuples()))
         )
+    _report(results, "run", given)
     _exit_if_interrupted(results)
 
 
@@ -75,10 +75,11 @@ def sweep(
     max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
     output: options.Output = None,
+    report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Compare scenarios on the same random numbers. Print each one's difference from the first."""
-    arguments = _study_arguments(locals())
+    arguments = _study_arguments(given := dict(locals()))
     if bool(vary) == bool(scenario):
         raise PetrisimError("give either --vary NAME=A,B,C or --scenario NAME=A,NAME=B")
     grid = {
@@ -87,15 +88,21 @@ def sweep(
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
     results = petrisim.sweep(model, grid or [{}, *listed], **arguments)
     _show(results, json, output)
+    _report(results, "sweep", given)
     _exit_if_interrupted(results)
 
 
 def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Return the shared options as the arguments of `simulate`, and refuse a bad output path early."""
-    from petrisim.api.results import check_destination
+    from petrisim.api.exports import check_destination
 
     if given["output"]:
         check_destination(given["output"])
+    if given["report"]:
+        from petrisim.views.page import check_report_path
+
+        check_report_path(given["report"])
+    options.check_outputs(given["model"], given["output"], given["report"], given.get("samples"))
     unchanged = ("replications", "seed", "horizon", "measures", "workers", "engine", "max_firings")
     return {name: given[name] for name in unchanged} | {
         "precision": options.precision_targets(given["precision"]),
@@ -110,6 +117,18 @@ def _show(results: Results | SweepResults, json: bool, output: Path | None) -> N
     finally:
         if output:
             results.save(output)
+
+
+def _report(results: Results | SweepResults, command: str, given: dict[str, Any]) -> None:
+    if not given["report"]:
+        return
+    flags = {"--vary": "vary", "--scenario": "scenario", "--set": "settings", "--measure": "measures"}
+    repeated = [
+        word for flag, name in flags.items() for each in given.get(name) or () for word in (flag, each)
+    ]
+    horizon = ["--horizon", given["horizon"]] if given["horizon"] else []
+    results._command = [command, given["model"], *repeated, *horizon]
+    results.report(given["report"])
 
 
 def _exit_if_interrupted(results: Results | SweepResults) -> None:

@@ -71,6 +71,13 @@ def new_figure(wide: bool = False, rows: int = 1, height: float = 0) -> tuple[Fi
     return figure, figure.subplots(rows, sharex=True)
 
 
+def figure_of(axes: Axes | None, height: float = 0) -> tuple[Figure, Axes]:
+    """Return the caller's own axes with their figure, or else new ones."""
+    if axes is None:
+        return new_figure(height=height)
+    return axes.figure.figure, axes
+
+
 def legend_above(axes: Axes, labels: list[str] | None = None, handles: list[Any] | None = None) -> None:
     """Put the legend in rows over the axes, where it hides no data."""
     if labels is None or handles is None:

@@ -1,0 +1,248 @@
+"""The plots that a net declares with `plot` statements."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from petrisim.errors import PetrisimError
+from petrisim.net.dependencies import mentioned
+from petrisim.net.elements import Plot
+from petrisim.net.expressions import Expression, Name
+from petrisim.net.printing import indexed, text
+from petrisim.study.estimates import Estimate
+from petrisim.study.runs import Outcome
+from petrisim.views import plots
+from petrisim.views.records import Records, call_of, fixed_option, recorded
+from petrisim.views.style import COLOURS, INK, MUTED, RED, legend_above, new_figure, styled, wrapped
+from petrisim.views.text import short_number, with_unit
+from petrisim.views.timelines import thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BAND_POINTS = 600
+_MOST_CELLS_ACROSS = 400
+_SAMPLES_PER_CURVE = 400
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A finished plot. `moment` is the replication and the time at which a window's trouble begins."""
+
+    figure: Figure
+    title: str
+    caption: str
+    moment: tuple[int, float] | None = None
+
+    @styled()
+    def titled(self) -> Figure:
+        """Return the figure with its title and caption drawn in."""
+        width, height = self.figure.get_size_inches()
+        self.figure.set_figheight(height + 0.7)
+        self.figure.suptitle(wrapped(self.title, int(10 * width)), x=0.01, ha="left", weight="bold")
+        self.figure.supxlabel(
+            wrapped(self.caption, int(15 * width)), x=0.01, ha="left", size=8.5, color=MUTED
+        )
+        return self.figure
+
+
+def declared_plots(
+    outcome: Outcome, found: Mapping[str, Estimate], chosen: Sequence[Plot]
+) -> Iterator[Shown]:
+    records = recorded(outcome, chosen)
+    for plot in chosen:
+        with styled(), warnings.catch_warnings():
+            # Replications that have stopped leave nothing to average.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            if (kind := call_of(plot).function) == "bars":
+                shown = _bars(outcome, found, plot)
+            else:
+                shown = getattr(_Sampled(outcome, plot, records[plot.name]), kind)()
+        yield shown
+
+
+def _bars(outcome: Outcome, found: Mapping[str, Estimate], plot: Plot) -> Shown:
+    measures = [
+        each
+        for name in mentioned(*call_of(plot).arguments)
+        for each in outcome.model.measures
+        if each.declaration.name == name
+    ]
+    if not measures:
+        raise PetrisimError(f"the measures in plot '{plot.name}' have no colours", plot.location)
+    units = {each.declaration.unit for each in measures}
+    labels = [
+        with_unit(
+            each.label if each.declaration.binders else each.declaration.description or each.label,
+            each.declaration.unit * (len(units) > 1),
+        )
+        for each in measures
+    ]
+    axis = wrapped(plot.unit or (units.pop() if len(units) == 1 else ""), 40)
+    figure = plots.intervals(labels, [found[each.label] for each in measures], axis)
+    return Shown(figure, plot.description or plot.name, "Means, with their 95% intervals.")
+
+
+class _Sampled:
+    """One method for each kind of plot that is made from records."""
+
+    def __init__(self, outcome: Outcome, plot: Plot, records: Records) -> None:
+        self._net, self._plot, self._records = outcome.scenario.net, plot, records
+        self._values, self._options = call_of(plot).arguments, dict(call_of(plot).keywords)
+        self._names, self._title = self._net.names(), plot.description or plot.name
+        self._time_label = wrapped(with_unit("Time", self._net.time_unit), 60)
+        self._flows = any(place.speed is not None for place in outcome.model.places)
+        count = records.replications
+        part = count < len(outcome.outputs)
+        self._basis = f"the first {count:,} replications" if part else f"all {count:,} replications"
+        self._basis = self._basis if count > 1 else "replication 1"
+
+    def timeline(self) -> Shown:
+        times, several = self._records.times, self._records.replications > 1
+        figure, panels = self._panels(wide=len(self._values) > 1)
+        coarse = np.unique(np.linspace(0, len(times) - 1, _BAND_POINTS).round().astype(int))
+        for value, (axes, colour) in panels.items():
+            table, alone = self._records.values[value], len(self._values) == 1 and several
+            mean = np.nanmean(table, axis=0)
+            kept = thinned(mean)
+            axes.plot(times[kept], mean[kept], color=colour, label="mean" if alone else self._label(value))
+            if several:
+                quantile = np.nanquantile if np.isnan(table[:, -1]).any() else np.quantile
+                low, high = quantile(table[:, coarse], (0.05, 0.95), axis=0)
+                band = "5% to 95%" if alone else None
+                axes.fill_between(times[coarse], low, high, color=colour, alpha=0.18, linewidth=0, label=band)
+            if alone:
+                kept = thinned(table[0])
+                axes.plot(times[kept], table[0, kept], color=INK, linewidth=0.6, label="replication 1")
+        self._finish(panels, self._time_label)
+        caption = f"The mean of {self._basis}; at each time, nine in ten lie in the band."
+        return Shown(figure, self._title, caption if several else "Replication 1.")
+
+    def window(self) -> Shown:
+        records, worst = self._records, self._options["worst"]
+        length = fixed_option(self._net, self._plot, "length")
+        ticks = min(max(round(length / records.period), 1), len(records.times))
+        badness = np.nan_to_num(records.values[worst], posinf=0, neginf=0)
+        running = np.pad(badness.cumsum(1), ((0, 0), (1, 0)))
+        sums = running[:, ticks:] - running[:, :-ticks]
+        row, first = divmod(int(sums.argmax()), sums.shape[1])
+        # Where the trouble is brief, many stretches tie. The middle one shows before and after.
+        ties = np.append(sums[row, first:] == sums[row, first], False)
+        first += int(ties.argmin()) // 2 if badness[row].any() else 0
+        part = slice(first, first + ticks)
+        figure, panels = self._panels(wide=True)
+        times, step = records.times[part], None if self._flows else "post"
+        for value, (axes, colour) in panels.items():
+            series = records.values[value][row, part]
+            kept, label = thinned(series), self._label(value)
+            if value == worst and len(panels) > 1:
+                axes.fill_between(
+                    times[kept], series[kept], step=step, color=RED, alpha=0.55, lw=0, label=label
+                )
+            else:
+                shape = "steps-post" if step else "default"
+                axes.plot(times[kept], series[kept], drawstyle=shape, color=colour, lw=1.2, label=label)
+        self._finish(panels, self._time_label)
+        span = f"{short_number(ticks * records.period)} {self._net.time_unit}".rstrip()
+        if not badness.any():
+            caption = (
+                f"“{self._label(worst)}” was zero throughout {self._basis}, so this is the first {span}."
+            )
+            return Shown(figure, self._title, caption)
+        caption = (
+            f"The {span} with the greatest sum of “{self._label(worst)}” in {self._basis}: "
+            f"replication {row + 1}, from time {times[0]:,.10g}."
+        )
+        calm = np.flatnonzero(badness[row, first : first + int(badness[row, part].argmax())] <= 0)
+        onset = first + (calm[-1] if len(calm) else 0)
+        return Shown(figure, self._title, caption, (row + 1, float(records.times[onset])))
+
+    def heatmap(self) -> Shown:
+        (value,), records = self._values, self._records
+        table, sides = records.values[value], [self._options[side] for side in ("rows", "columns")]
+        (rows, down), (columns, across) = (self._cells(side) for side in sides)
+        cells = np.broadcast_to(down * len(columns) + across, table.shape)
+        valid = np.isfinite(table) & (down >= 0) & (across >= 0)
+        sums = np.bincount(cells[valid], table[valid], len(rows) * len(columns)) / len(table)
+        sums[np.bincount(cells[valid], minlength=len(sums)) == 0] = np.nan
+        figure, axes = new_figure()
+        scale = {
+            "vmin": min(0.0, np.nanmin(sums)),
+            "vmax": max(0.0, np.nanmax(sums)) if np.nansum(sums) else 1,
+        }
+        grid = sums.reshape(len(rows), len(columns))
+        image = axes.imshow(grid, cmap="YlOrRd", aspect="auto", interpolation="none", **scale)
+        for axis, keys, side in zip((axes.yaxis, axes.xaxis), (rows, columns), sides, strict=True):
+            named = np.arange(len(keys))[:: -(-len(keys) // 12)]
+            axis.set_ticks(named, [short_number(key) for key in keys[named]])
+            axis.set_label_text(wrapped(self._label(side), 40))
+        axes.grid(False)
+        bar = figure.colorbar(image, label=wrapped(self._unit(value), 40))
+        bar.outline.set_visible(False)  # type: ignore[operator]
+        caption = f"“{self._label(value)}”, summed in each cell; the mean of {self._basis}."
+        return Shown(figure, self._title, caption)
+
+    def duration(self) -> Shown:
+        figure, panels = self._panels(wide=False)
+        for value, (axes, colour) in panels.items():
+            table = self._records.values[value]
+            falling = np.sort(table[np.isfinite(table)])[::-1]
+            ranks = np.unique(np.linspace(0, len(falling) - 1, _SAMPLES_PER_CURVE).round().astype(int))
+            ranks = ranks[: len(falling)]
+            shares = 100 * (ranks + 1) / (len(falling) + 1)
+            axes.plot(shares, falling[ranks], color=colour, label=self._label(value))
+            axes.set_xlim(0, 100)
+        self._finish(panels, "Share of the time at or above (%)")
+        return Shown(figure, self._title, f"All samples of {self._basis}, from the greatest to the least.")
+
+    def _cells(self, side: Expression) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values that a heatmap's side takes, and each sample's position among them, or -1."""
+        table = self._records.values[side]
+        table = table[:1] if (table == table[0]).all() else table
+        keys = np.unique(table[np.isfinite(table)])
+        if not 0 < len(keys) <= _MOST_CELLS_ACROSS:
+            raise PetrisimError(
+                f"'{text(side)}' in plot '{self._plot.name}' takes {len(keys):,} values, and a heatmap "
+                f"has 1 to {_MOST_CELLS_ACROSS} rows or columns; group them with floor()",
+                side.location,
+            )
+        return keys, np.where(np.isfinite(table), np.searchsorted(keys, table), -1)
+
+    def _panels(self, wide: bool) -> tuple[Figure, dict[Expression, tuple[Axes, str]]]:
+        """Return axes and a colour for each value. Values of one unit share their axes."""
+        by_unit = defaultdict(list)
+        for value in self._values:
+            by_unit[self._unit(value)].append(value)
+        figure, made = new_figure(wide, len(by_unit), 3.2 if wide and len(by_unit) == 1 else 0)
+        palette = [colour for colour in COLOURS if colour != RED or "worst" not in self._options]
+        panels = {}
+        for axes, (unit, values) in zip(np.atleast_1d(made), by_unit.items(), strict=True):
+            alone = self._label(values[0]) if len(self._values) == 1 else ""
+            axes.set_ylabel(wrapped(with_unit(alone, unit), 36))
+            panels |= {value: (axes, palette[self._values.index(value) % len(palette)]) for value in values}
+        return figure, panels
+
+    def _finish(self, panels: dict[Expression, tuple[Axes, str]], bottom: str) -> None:
+        every = list(dict.fromkeys(axes for axes, _ in panels.values()))
+        for axes in every:
+            axes.margins(x=0)
+            if len(panels) > 1 or len(axes.lines) > 1:
+                legend_above(axes)
+        every[-1].set_xlabel(bottom)
+
+    def _label(self, value: Expression) -> str:
+        if isinstance(value, Name) and (element := self._names.get(value.name)) and element.description:
+            return f"{element.description} {indexed('', value.indices)}".rstrip()
+        return text(value).lstrip("_")
+
+    def _unit(self, value: Expression) -> str:
+        element = self._names.get(value.name) if isinstance(value, Name) else None
+        own = element.unit if element else ""
+        return self._plot.unit or own if len(self._values) == 1 else own or self._plot.unit

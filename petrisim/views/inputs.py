@@ -1,0 +1,114 @@
+"""The part of a report that lets a reader repeat the study."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from petrisim.bundled import DATA_FOLDER, DATA_PREFIX
+from petrisim.errors import PetrisimError
+from petrisim.files import read_bytes
+from petrisim.formats.pn_writer import pn_text
+from petrisim.limits import MAX_FIRINGS
+from petrisim.net import elements
+from petrisim.net.elements import DataFile, NetDefinition
+from petrisim.net.printing import joined, number_text
+from petrisim.study.runs import Outcome
+from petrisim.views.page import Page
+
+_LONGEST_NET = 400_000
+
+
+def add_inputs(
+    page: Page, outcomes: Sequence[Outcome], scenarios: Sequence[Mapping[str, Any]], command: Sequence[str]
+) -> None:
+    """`scenarios` is empty unless it is a sweep. `command` is the one that was typed, if one was."""
+    first = outcomes[0]
+    net, options = first.scenario.net, first.options
+    page.section("Repeat this study", "The same inputs and seed give the same numbers, on any machine.")
+    settings: dict[str, Any] = {"replications": len(first.outputs), "seed": options.seed}
+    settings |= {"max_firings": options.max_firings} if options.max_firings != MAX_FIRINGS else {}
+    flags = [word for name, value in settings.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+    if command:
+        page.code(shlex.join(["petrisim", *command, *flags]))
+    try:
+        source = pn_text(net, Path())
+    except PetrisimError:
+        source = ""
+        page.text(f"The net uses Python functions, so run its own script with {_arguments(settings)}.")
+    if source and len(source) < _LONGEST_NET:
+        name = re.sub(r"[^\w.-]|^[.-]", "_", net.name) + ".pn"
+        if not command:
+            page.code(_python(name, outcomes, scenarios, settings))
+        page.block("download", name=name, text=source)
+        page.code(source, folded="The net as it was run" + ", in the first scenario" * bool(scenarios))
+    elif source and not command:
+        page.text(f"The net is too long to print here. Run it with {_arguments(settings)}.")
+
+    rows = [
+        (each.name, _value(each.name, outcomes), each.unit, each.description)
+        for each in net.all(elements.Parameter)
+    ]
+    if first.model.horizon < math.inf:
+        lengths = dict.fromkeys(number_text(each.model.horizon) for each in outcomes)
+        rows.append(("horizon", ", ".join(lengths), net.time_unit, "Length of a replication"))
+    if rows:
+        page.table(("Input", "Value", "Unit", "Meaning"), rows, right=[1])
+    if files := dict.fromkeys(row for each in outcomes for row in _files(each.scenario.net)):
+        page.table(("Data file", "SHA-256 begins"), [(_file_name(path), _digest(path)) for path in files])
+
+
+def _value(name: str, outcomes: Sequence[Outcome]) -> str:
+    values = list(dict.fromkeys(each.scenario.params.get(name, "") for each in outcomes))
+    shown = [value if isinstance(value, str) else f"{value:.12g}" for value in values]
+    return ", ".join(shown if len(shown) <= 5 else [*shown[:2], "…", shown[-1]])
+
+
+def _python(
+    name: str,
+    outcomes: Sequence[Outcome],
+    scenarios: Sequence[Mapping[str, Any]],
+    settings: Mapping[str, Any],
+) -> str:
+    if not scenarios:
+        return f"import petrisim as ps\nps.simulate({name!r}, {_arguments(settings)})"
+    # The saved net has the first scenario's values in it, so the others must each give their own.
+    listed = [
+        {name: outcome.scenario.params[name] for name in scenarios[0] if name in outcome.scenario.params}
+        | dict(own)
+        for outcome, own in zip(outcomes, scenarios, strict=True)
+    ]
+    for outcome, own in zip(outcomes, listed, strict=True):
+        tables = (each for each in outcome.scenario.net.all(elements.Table) if each.name in scenarios[0])
+        own |= {each.name: _table_text(each) for each in tables if each.name not in own}
+    return f"import petrisim as ps\nps.sweep({name!r}, {listed!r}, {_arguments(settings)})".replace(
+        ": inf", ": 'infinite'"
+    )
+
+
+def _table_text(table: elements.Table) -> str:
+    return str(table.source.path) if isinstance(table.source, DataFile) else joined(table.expressions())
+
+
+def _arguments(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in settings.items())
+
+
+def _files(net: NetDefinition) -> list[Path]:
+    return [table.source.path for table in net.all(elements.Table) if isinstance(table.source, DataFile)]
+
+
+def _file_name(path: Path) -> str:
+    return DATA_PREFIX * (path.parent == DATA_FOLDER) + path.name
+
+
+def _digest(path: Path) -> str:
+    try:
+        return hashlib.sha256(read_bytes(path)).hexdigest()[:16]
+    except PetrisimError:
+        return "the file is gone"

@@ -1,0 +1,66 @@
+"""A net's subnets alone, joined by the places that they share."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from petrisim.net import elements
+from petrisim.net.elements import NetDefinition
+from petrisim.views import notation, structure
+from petrisim.views.notation import Line
+from petrisim.views.text import counted
+
+_MOST_NAMES = 5
+
+
+def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> notation.Sheet:
+    graph, nodes = notation.new_graph(), structure.nodes(net)
+    graph.attr(nodesep="0.45", ranksep="0.4")
+    numbers = {subnet: number for number, subnet in enumerate(structure.subnets(net))}
+    counts = Counter((each.subnet, each.kind) for each in nodes.values())
+    box = {"shape": "box", "fixedsize": "false", "margin": "0.14,0.08"}
+    box |= {name: notation.CLUSTER[name] for name in ("style", "fillcolor", "color")}
+    for subnet, number in numbers.items():
+        sizes = [
+            counted(count, kind)
+            for kind in ("place", "transition", "flow")
+            if (count := counts[subnet, kind])
+        ]
+        lines = [
+            (subnet or ("outside the subnets" if len(numbers) > 1 else net.name), "heading"),
+            *notation.wrapped(net.subnets.get(subnet, ""), "detail", 32, 5),
+            (", ".join(sizes), "aside"),
+        ]
+        graph.node(f"subnet {number}", notation.label(lines), **box)
+
+    for (source, target, symbol), names in _shared(net).items():
+        ends, attributes = [numbers[source], numbers[target]], dict(notation.ARCS[symbol])
+        if ends[0] > ends[1]:
+            attributes |= {"dir": "back"}
+        more = len(names) - _MOST_NAMES
+        shown = [*names[:_MOST_NAMES], f"and {more} more"] if more > 1 else names
+        label = notation.label([(name, "detail") for name in shown], 3)
+        graph.edge(*(f"subnet {end}" for end in sorted(ends)), label, **attributes)
+    meaning = "A solid arrow changes the places named; a dashed one only reads them."
+    key = notation.label([(meaning, "aside")]) if legend and len(numbers) > 1 else ""
+    return notation.Sheet(notation.label(title), [graph], None, key)
+
+
+def _shared(net: NetDefinition) -> dict[tuple[str, str, str], list[str]]:
+    """Return the places that pass from one subnet to another, by source, target and symbol."""
+    nodes, found = structure.nodes(net), defaultdict(dict[str, None])
+    changed = set()
+    for link in structure.links(net):
+        actor, owner = nodes[link.activity].subnet, nodes[link.end.name].subnet
+        if actor != owner and link.kind not in ("test", "inhibitor", "lookup"):
+            source, target = (owner, actor) if link.kind in ("input", "address") else (actor, owner)
+            found[source, target, "arc"][link.end.name] = None
+            changed.add((actor, link.end.name))
+    for activity, read in structure.names_read(net).items():
+        actor = nodes[activity].subnet
+        for name in sorted(read & nodes.keys()):
+            place = nodes[name]
+            if isinstance(place, elements.Place) and place.subnet != actor and (actor, name) not in changed:
+                found[place.subnet, actor, "test arc"][name] = None
+    return {ends: list(names) for ends, names in found.items()}

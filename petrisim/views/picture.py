@@ -1,0 +1,102 @@
+"""A diagram, ready to be drawn in any format."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+
+from petrisim.engine.model import Model
+from petrisim.errors import PetrisimError, suggestion
+from petrisim.net.elements import NetDefinition
+from petrisim.views import notation, structure
+from petrisim.views.diagram import NetDrawing
+from petrisim.views.overview import overview_sheet
+from petrisim.views.rendering import TooLarge, laid_out, render
+
+MOST_NODES, MOST_ARCS = 400, 900
+_SUBNETS_NAMED = 12
+
+
+class Picture:
+    """`refusal` says why it is too large to lay out, if it is, and `advice` what to do then."""
+
+    def __init__(self, sheet: notation.Sheet, advice: str, refusal: str = "") -> None:
+        self._sheet, self._advice, self._refusal = sheet, advice, refusal
+
+    def dot(self) -> str:
+        return self._sheet.dot()
+
+    def drawn(self, kind: str) -> bytes:
+        return render(self._positioned, kind)
+
+    @functools.cached_property
+    def svg(self) -> str:
+        """The `<svg>` element alone, which serves as a file and inside a page alike."""
+        whole = self.drawn("svg").decode()
+        return whole[whole.index("<svg") :]
+
+    @functools.cached_property
+    def _positioned(self) -> str:
+        if self._refusal:
+            raise TooLarge(self._refusal + self._advice)
+        return laid_out(self._sheet.parts(), self._advice)
+
+
+def net_picture(
+    model: Model,
+    subnet: str | None = None,
+    marking: Mapping[str, float] | None = None,
+    note: str = "",
+    legend: bool = True,
+    titled: bool = True,
+) -> Picture:
+    """Return a net or one subnet, with a `marking` by the places' labels, and a `note` under the title."""
+    net = model.net
+    if subnet is not None:
+        _check_subnet(net, subnet)
+    drawing = NetDrawing(model, subnet, marking)
+    title = _title(net, f"{net.name}: {subnet}" if subnet else net.name, note) if titled else []
+    refusal = _refusal(f"subnet '{subnet}'" if subnet else "this net", len(drawing.nodes), len(drawing.links))
+    return Picture(drawing.sheet(title, legend), _advice(net, subnet), refusal)
+
+
+def overview_picture(net: NetDefinition, legend: bool = True, titled: bool = True) -> Picture:
+    sheet = overview_sheet(net, _title(net, net.name) if titled else [], legend)
+    refusal = _refusal("this overview", len(structure.subnets(net)), 0)
+    return Picture(sheet, "; draw one part with --subnet NAME (subnet=)", refusal)
+
+
+def _title(net: NetDefinition, heading: str, note: str = "") -> list[notation.Line]:
+    parts = ((heading, "title", 50), (net.description, "aside", 90), (note, "detail", 90))
+    return [line for part in parts for line in notation.wrapped(*part)]
+
+
+def _check_subnet(net: NetDefinition, subnet: str) -> None:
+    if not subnet or subnet not in structure.subnets(net):
+        if subnet in net.subnets:
+            raise PetrisimError(f"subnet '{subnet}' has no place or transition to draw", net.location)
+        hint = suggestion(str(subnet), net.subnets) or f"; it has {_subnet_names(net) or 'none'}"
+        raise PetrisimError(f"the net has no subnet {subnet!r}{hint}", net.location)
+
+
+def _subnet_names(net: NetDefinition) -> str:
+    names = list(filter(None, structure.subnets(net)))
+    return ", ".join(names[:_SUBNETS_NAMED]) + ", …" * (len(names) > _SUBNETS_NAMED)
+
+
+def _refusal(subject: str, nodes: int, arcs: int) -> str:
+    if nodes <= MOST_NODES and arcs <= MOST_ARCS:
+        return ""
+    return (
+        f"{subject} is too large to lay out, with {nodes:,} nodes and {arcs:,} arcs "
+        f"(the limits are {MOST_NODES} and {MOST_ARCS})"
+    )
+
+
+def _advice(net: NetDefinition, subnet: str | None) -> str:
+    if subnet is None and len(structure.subnets(net)) > 1:
+        return (
+            f"; draw one part with --subnet NAME (subnet=), one of {_subnet_names(net)}, "
+            "or the subnets alone with --overview"
+        )
+    return "; divide it with 'subnet' lines and draw one part with --subnet NAME, or save it as .dot"

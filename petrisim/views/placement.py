@@ -1,0 +1,120 @@
+"""Moves labels off the arcs. Dot keeps room for each label, but lets a node's own arcs run through it."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+_GAP = 4.0
+_CROSSING_COST, _OVERLAP_COST = 12.0, 400.0
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where a label's centre may go, whether its lines then end flush right, and how unwelcome that is."""
+
+    x: float
+    y: float
+    flush_right: bool = False
+    cost: float = 0.0
+
+
+@dataclass
+class Label:
+    """`lines` has a row for each line of text: its width, and its bottom and top from the label's centre."""
+
+    lines: np.ndarray
+    spots: list[Spot] = field(default_factory=list)
+    chosen: int = 0
+    arc: np.ndarray | None = None
+    """Points along the arc that it belongs to, if it is an arc's."""
+
+    @property
+    def spot(self) -> Spot:
+        return self.spots[self.chosen]
+
+    @functools.cached_property
+    def half_size(self) -> tuple[float, float]:
+        return float(self.lines[:, 0].max() / 2), float(np.abs(self.lines[:, 1:]).max())
+
+    def boxes(self, *spots: Spot) -> np.ndarray:
+        """Return left, bottom, right and top, for each of these spots and each line."""
+        x, y, flush_right = np.array([(spot.x, spot.y, spot.flush_right) for spot in spots]).T[..., None]
+        (widths, bottoms, tops), half = self.lines.T, self.half_size[0]
+        left = x - half + flush_right * (2 * half - widths)
+        return np.stack([left, y + bottoms, left + widths, y + tops], axis=-1)
+
+
+def spots_around(label: Label, box: Sequence[float]) -> Iterator[Spot]:
+    """Yield spots beside a node, the one to its right first."""
+    (across, up), (left, bottom, right, top) = label.half_size, box
+    x, y, reach = (left + right) / 2, (bottom + top) / 2, up + (top - bottom) / 2
+    for share in (0, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1):
+        for gap in (_GAP, 3 * _GAP):
+            cost = 6 * abs(share) + gap - _GAP
+            yield Spot(right + gap + across, y + share * reach, False, cost)
+            yield Spot(left - gap - across, y + share * reach, True, cost + 2)
+    for side, share in itertools.product((1, -1), (0, 0.5, -0.5, 1, -1, 1.2, -1.2)):
+        yield Spot(x + share * across, y + side * (reach + 2), share < 0, 5 + 2 * abs(share))
+
+
+def spots_along(label: Label, path: np.ndarray, first: Spot) -> Iterator[Spot]:
+    """Yield spots that touch an arc, best near to where dot put its label."""
+    across, up = label.half_size
+    for x, y in path[np.linspace(0.15 * len(path), 0.85 * len(path), 17).astype(int)].tolist():
+        for right, above in ((1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1)):
+            centre = x + right * (across + (2 if above else _GAP)), y + above * (up + 2.5 - 2 * abs(right))
+            yield Spot(*centre, cost=min(8.0, math.hypot(centre[0] - first.x, centre[1] - first.y) / 10))
+
+
+def spots_atop(label: Label, box: Sequence[float]) -> Iterator[Spot]:
+    """Yield spots along the inside of a cluster's top, best in a corner."""
+    (across, up), (left, _, right, top) = label.half_size, box
+    for step, x in enumerate(np.linspace(left + across + 9, right - across - 9, 13)):
+        yield Spot(x, top - up - 6, step == 12, {0: 0, 12: 4}.get(step, 8 + step / 4))
+
+
+def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> float:
+    """Choose each label's spot, away from the points of `lines`, from `boxes` and from the other labels.
+
+    Return the cost of all the spots together.
+    """
+    options = [label.boxes(*label.spots) for label in labels]
+    costs = [
+        _cost(label, own, np.hstack([lines, lines]), boxes)
+        for label, own in zip(labels, options, strict=True)
+    ]
+    totals = [0.0] * len(labels)
+    for label, cost in zip(labels, costs, strict=True):
+        label.chosen = int(cost.argmin())
+    for _, (at, label) in itertools.product(range(_ROUNDS), enumerate(labels)):
+        others = [options[other][each.chosen] for other, each in enumerate(labels) if other != at]
+        taken = np.vstack([np.empty((0, 4)), *others])
+        crowding = _OVERLAP_COST * _overlaps(options[at], taken, 1.0) + 6 * _overlaps(options[at], taken, 8.0)
+        label.chosen = int((costs[at] + crowding).argmin())
+        totals[at] = float((costs[at] + crowding).min())
+    return sum(totals)
+
+
+def _cost(label: Label, options: np.ndarray, lines: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    cost = np.array([spot.cost for spot in label.spots]) + _OVERLAP_COST * _overlaps(options, boxes, 1.0)
+    crossing = _overlaps(options, lines, 1.5)
+    cost += _CROSSING_COST * (crossing + 3 * (crossing > 0))
+    # A label that nearly touches a second node or arc might be read as that one's.
+    cost += 6 * _overlaps(options, boxes, 7.0)
+    if label.arc is not None:
+        cost += 1.5 * (_overlaps(options, lines, 8.0) - _overlaps(options, np.hstack([label.arc] * 2), 8.0))
+    return cost
+
+
+def _overlaps(options: np.ndarray, boxes: np.ndarray, margin: float) -> np.ndarray:
+    """Count, for each spot, the boxes that come within the margin of any of its lines."""
+    low, high = options[..., None, :2] - margin, options[..., None, 2:] + margin
+    near = boxes[((boxes[:, 2:] > low.min((0, 1, 2))) & (boxes[:, :2] < high.max((0, 1, 2)))).all(1)]
+    return ((near[:, 2:] > low) & (near[:, :2] < high)).all(3).any(1).sum(1)

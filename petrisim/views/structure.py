@@ -1,0 +1,126 @@
+"""A net as a graph to draw: its arcs, and an order of its nodes that follows the tokens."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from petrisim.engine.model import Model
+from petrisim.net import elements
+from petrisim.net.dependencies import mentioned, reachable
+from petrisim.net.elements import Activity, Element, NetDefinition
+from petrisim.net.expressions import ONE, ZERO, Expression, Name
+
+_ARC_FIELDS = {
+    "input": "inputs",
+    "output": "outputs",
+    "test": "tests",
+    "inhibitor": "inhibitors",
+    "flush": "flushes",
+    "set": "sets",
+}
+_TAKING, _GIVING = ("input", "address"), ("output", "set", "entry")
+
+
+@dataclass(frozen=True)
+class Link:
+    """An arc of an activity. A database arc has three parts: an address, a lookup and an entry."""
+
+    kind: str
+    activity: str
+    end: Name
+    weight: Expression = ONE
+
+    @property
+    def outward(self) -> bool:
+        """Whether it points away from the activity."""
+        return self.kind in _GIVING
+
+
+def links(net: NetDefinition) -> list[Link]:
+    return [link for activity in net.all(Activity) for link in _links(activity)]
+
+
+def _links(activity: Activity) -> Iterator[Link]:
+    for kind, field in _ARC_FIELDS.items():
+        for arc in getattr(activity, field, ()):
+            yield Link(kind, activity.name, arc.place, arc.weight)
+    for database in getattr(activity, "databases", ()):
+        for address in database.table.indices:
+            yield Link("address", activity.name, address)
+        yield Link("lookup", activity.name, database.table)
+        yield Link("entry", activity.name, database.target)
+
+
+def nodes(net: NetDefinition) -> dict[str, Element]:
+    """Return all that has a symbol: places, transitions, flows and the tables of database arcs."""
+    tables = {arc.table.name for each in net.all(elements.Transition) for arc in each.databases}
+    return {
+        each.name: each
+        for each in net.elements
+        if isinstance(each, elements.Place | Activity)
+        or (isinstance(each, elements.Table) and each.name in tables)
+    }
+
+
+def subnets(net: NetDefinition) -> list[str]:
+    """Return the subnets that have something to draw, in the order written. "" is what lies outside all."""
+    return list(dict.fromkeys(each.subnet for each in nodes(net).values()))
+
+
+def names_read(net: NetDefinition) -> dict[str, set[str]]:
+    """Return the names that each activity mentions, itself or through named expressions."""
+    through = {each.name: mentioned(each.value) for each in net.all(elements.Define)}
+    return {each.name: reachable(through, mentioned(*each.expressions())) for each in net.all(Activity)}
+
+
+def reading_order(model: Model) -> list[str]:
+    """Return the nodes subnet by subnet, each transition after those that feed it or take precedence."""
+    net, by_activity, members = model.net, defaultdict(list), defaultdict(list)
+    for link in links(net):
+        by_activity[link.activity].append(link)
+    for each in nodes(net).values():
+        members[each.subnet].append(each)
+    priorities = {each.declaration.name: each.priority for each in model.immediates if each.declaration}
+    return [name for group in members.values() for name in _in_order(group, by_activity, priorities)]
+
+
+def _in_order(
+    group: list[Element], by_activity: dict[str, list[Link]], priorities: dict[str, float]
+) -> list[str]:
+    activities = [each.name for each in group if isinstance(each, Activity)]
+    activities.sort(key=lambda name: -priorities.get(name, float("inf")))
+    fed = {link.end.name for name in activities for link in by_activity[name] if link.kind in _GIVING}
+    own = {each.name for each in group}
+    empty = {each.name for each in group if each.name in fed and getattr(each, "initial", None) == ZERO}
+    lacking = [
+        {link.end.name for link in by_activity[name] if link.kind in _TAKING} & empty for name in activities
+    ]
+    takers = defaultdict(list)
+    for position, places in enumerate(lacking):
+        for place in places:
+            takers[place].append(position)
+
+    # An immediate transition keeps its turn, fed or not: the picture then reads down the priorities.
+    ranked = len({priorities[name] for name in activities if name in priorities}) > 1 and all(
+        name in priorities or not places for name, places in zip(activities, lacking, strict=True)
+    )
+    waiting = [(bool(places) and not ranked, position) for position, places in enumerate(lacking)]
+    heapq.heapify(waiting)
+    order: dict[str, None] = {}
+    while waiting:
+        name = activities[heapq.heappop(waiting)[1]]
+        if name in order:
+            continue
+        touched = [link for link in by_activity[name] if link.end.name in own]
+        order |= {link.end.name: None for link in touched if not link.outward and link.end.name not in empty}
+        order[name] = None
+        for place in (link.end.name for link in touched if link.outward):
+            order[place] = None
+            for position in takers.pop(place, ()):
+                lacking[position].discard(place)
+                if not lacking[position]:
+                    heapq.heappush(waiting, (False, position))
+    return list(order | dict.fromkeys(each.name for each in group))
