@@ -93,17 +93,18 @@ class Vocabulary:
     """The parameters that are not integers."""
 
 
-def throughput(transition: str) -> Expression:
-    """Return firings per unit of time. Without a horizon, `count` is that already."""
-    horizon = Name("horizon")
-    span = Conditional(combined("<", horizon, Number(math.inf)), horizon, ONE)
-    return combined("/", _call("count", Name(transition)), span)
-
-
 class Translation:
-    """One attribute's text. `subject` says whose it is, in messages."""
+    """One attribute's text. `subject` says whose it is, and `observe` what stands for a P{}, E{} or X{}."""
 
-    def __init__(self, vocabulary: Vocabulary, tag: Tag, subject: str, written: str) -> None:
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        tag: Tag,
+        subject: str,
+        written: str,
+        observe: Callable[[Expression, str], Expression] = lambda call, _: call,
+    ) -> None:
+        self._observe = observe
         self._vocabulary, self._tag, self._subject, self._written = vocabulary, tag, subject, written
 
     def read(self, kind: str) -> Expression:
@@ -241,20 +242,26 @@ class Translation:
     def _observed(self, written: str) -> Expression:
         letter, inside = written[0], written[2:-1].strip()
         if letter == "P":
-            return _call("mean", self._expression(self._parse(inside), CONDITION))
+            return self._observe(_call("mean", self._expression(self._parse(inside), CONDITION)), written)
         if letter == "X":
             if "/" in inside:
                 raise self._fault("a throughput cannot have a condition")
-            return throughput(self._name(inside, self._vocabulary.transitions, "transition").name)
+            transition = self._name(inside, self._vocabulary.transitions, "transition")
+            return self._observe(_call("count", transition), written)
         for cut in reversed([position for position, letter in enumerate(inside) if letter == "/"][-20:]):
             try:
                 value = self._expression(self._parse(inside[:cut]), INTEGER)
                 given = self._expression(self._parse(inside[cut + 1 :]), CONDITION)
             except PetrisimError:
                 continue
-            return combined("/", _call("mean", Conditional(given, value, ZERO)), _call("mean", given))
+            top, condition = inside[:cut].strip(), inside[cut + 1 :].strip()
+            total = self._observe(
+                _call("mean", Conditional(given, value, ZERO)), f"E{{If[{condition}, {top}, 0]}}"
+            )
+            return combined("/", total, self._observe(_call("mean", given), f"P{{{condition}}}"))
         tree = self._parse(inside)
-        return _call("mean", self._expression(tree, REAL if self._has_real(tree) else INTEGER))
+        value = self._expression(tree, REAL if self._has_real(tree) else INTEGER)
+        return self._observe(_call("mean", value), written)
 
 
 def _is_condition(tree: Tree) -> bool:

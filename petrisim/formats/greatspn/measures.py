@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 from petrisim.errors import PetrisimError
 from petrisim.formats.foreign import Names, notify
-from petrisim.formats.greatspn.expressions import MEASURE, Translation, Vocabulary, throughput
+from petrisim.formats.greatspn.expressions import MEASURE, Translation, Vocabulary
 from petrisim.formats.xml_tree import Tag
 from petrisim.net.elements import Measure
-from petrisim.net.expressions import Call, Expression, Name
+from petrisim.net.expressions import Call, Expression, Name, walk
 
 
 def template_value(template: Tag, pages: list[Tag]) -> str:
@@ -34,33 +35,55 @@ def template_value(template: Tag, pages: list[Tag]) -> str:
     return values[0] if values else template.get("last-binding")
 
 
-def read_measures(pages: list[Tag], vocabulary: Vocabulary, names: Names) -> list[Measure]:
-    """Return the measures that can be said in the net language, and warn of each other one."""
-    measures: dict[Expression, Measure] = {}
+class Measures:
+    """`found` holds the measures that the net language can say. Each other one gets a warning."""
 
-    def add(like: str, value: Expression, description: str, formula: Tag) -> None:
-        if value not in measures:
-            name = names.invent(like, "m")
-            measures[value] = Measure(
+    def __init__(self, pages: list[Tag], vocabulary: Vocabulary, names: Names) -> None:
+        self.found: dict[Expression, Measure] = {}
+        self._vocabulary, self._names = vocabulary, names
+        for number, formula in enumerate(_entries(pages, "formulas"), 1):
+            language, written = formula.get("language"), formula.get("expr", formula.text.strip())
+            if language == "ALL":
+                self._basic(formula)
+            elif language == "PERF":
+                try:
+                    self._formula(formula, formula.get("name", f"measure_{number}"), written)
+                except PetrisimError as error:
+                    notify(error.problems[0].message, formula.location)
+            elif language != "STAT":  # Those are statistics of GreatSPN's own run.
+                notify(f"not read: the {language:.20} formula {written!r:.80}", formula.location)
+
+    def _add(self, formula: Tag, like: str, value: Expression, description: str) -> Expression:
+        if value not in self.found:
+            name = self._names.invent(like, "m")
+            self.found[value] = Measure(
                 name=name, value=value, description=description, location=formula.location
             )
+        return Name(self.found[value].name, location=formula.location)
 
-    for number, formula in enumerate(_entries(pages, "formulas"), 1):
-        language, written = formula.get("language"), formula.get("expr", formula.text.strip())
-        if language == "ALL":
-            for shown, place in vocabulary.places.items():
-                add(f"mean_{place}", Call("mean", (Name(place),)), f"E{{#{shown}}}", formula)
-            for shown, transition in vocabulary.transitions.items():
-                add(f"throughput_{transition}", throughput(transition), f"X{{{shown}}}", formula)
-        elif language == "PERF":
-            try:
-                value = Translation(vocabulary, formula, "not read: the measure", written).read(MEASURE)
-                add(formula.get("name", f"measure_{number}"), value, formula.get("comment", written), formula)
-            except PetrisimError as error:
-                notify(error.problems[0].message, formula.location)
-        elif language != "STAT":  # Those are statistics of GreatSPN's own run.
-            notify(f"not read: the {language:.20} formula {written!r:.80}", formula.location)
-    return list(measures.values())
+    def _basic(self, formula: Tag) -> None:
+        for shown, place in self._vocabulary.places.items():
+            self._add(formula, f"mean_{place}", Call("mean", (Name(place),)), f"Tokens in {shown}")
+        for shown, transition in self._vocabulary.transitions.items():
+            description = f"Firings of {shown}; with no horizon, its throughput"
+            self._add(formula, f"count_{transition}", Call("count", (Name(transition),)), description)
+
+    def _formula(self, formula: Tag, name: str, written: str) -> None:
+        """Arithmetic on expectations must be done on their means, so each is a measure of its own."""
+        reading = (self._vocabulary, formula, "not read: the measure", written)
+        value = Translation(*reading).read(MEASURE)
+        calls = [part.function for part in walk(value) if isinstance(part, Call)]
+        if not (isinstance(value, Call) and value.function in ("mean", "count")):
+            value = Translation(*reading, functools.partial(self._add, formula, f"{name}_part")).read(MEASURE)
+        if value in self.found:
+            value = Name(self.found[value].name, location=formula.location)
+        self._add(formula, name, value, formula.get("comment", written))
+        if "count" in calls:
+            notify(
+                f"in {written!r:.80}, X{{}} is read as count(): a throughput where there is no horizon, "
+                "and otherwise the number of firings up to it",
+                formula.location,
+            )
 
 
 def _entries(pages: list[Tag], group: str) -> Iterator[Tag]:

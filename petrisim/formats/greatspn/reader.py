@@ -11,7 +11,7 @@ from typing import Any
 from petrisim.errors import Location
 from petrisim.formats.foreign import Names, chosen_net, combined, heading, listed, notify, original
 from petrisim.formats.greatspn.expressions import CONDITION, DENSITY, INTEGER, REAL, Translation, Vocabulary
-from petrisim.formats.greatspn.measures import read_measures, template_value
+from petrisim.formats.greatspn.measures import Measures, template_value
 from petrisim.formats.xml_tree import Tag
 from petrisim.net.elements import Arc, Element, NetDefinition, Parameter, Place, Requirement, Transition
 from petrisim.net.expressions import ONE, Call, Expression, Name, Number, walk
@@ -92,7 +92,7 @@ class _Reader:
                 raise tag.fault(f"{tag} has the type {tag.get('type'):.60}; only DISCRETE places are read")
             yield Place(**self._fields[tag], initial=self._read(tag, "marking", "0", INTEGER))
         yield from map(self._transition, section.all("transition"))
-        yield from read_measures(self._pages, self._vocabulary, self._names)
+        yield from Measures(self._pages, self._vocabulary, self._names).found.values()
 
     def _read(self, tag: Tag, attribute: str, default: str, kind: str) -> Expression:
         subject = f"the {attribute} of {tag}"

@@ -68,6 +68,8 @@ def scaled(factor: Expression, factor_cost: int, multiset: Multiset) -> Multiset
     def scale(share: Share) -> Share:
         return Share(share.indices, lambda at: combined("*", factor, share.weight(at)))
 
+    if factor == ONE:
+        return multiset
     shares = tuple(map(scale, multiset.shares))
     return Multiset(multiset.sort, shares, multiset.cost + factor_cost * len(shares))
 

@@ -16,7 +16,7 @@ from petrisim.net import elements
 from petrisim.net.elements import Arc, Element, NetDefinition, Place, Transition
 from petrisim.net.expressions import Binder, Star
 
-MOST_UNFOLDED_ARCS = 400_000
+MOST_UNFOLDED_ARCS = 250_000
 """About as many as fit in a file that can be read again."""
 PAGE_ID, NET_ID = "page", "net"
 
