@@ -5,6 +5,13 @@ import pytest
 from petrisim.cli import main
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_kernel_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PETRISIM_CACHE", str(tmp_path_factory.mktemp("kernels")))
+        yield
+
+
 class Finished(NamedTuple):
     code: int
     out: str

@@ -94,7 +94,7 @@ def _power(x: Range, y: Range) -> Range:
 
 
 def _absolute(x: Range) -> Range:
-    return Range(max(x.low, -x.high, 0.0), max(x.high, -x.low), x.whole, x.nan)
+    return Range(max(0.0, x.low, -x.high), max(x.high, -x.low) + 0.0, x.whole, x.nan)
 
 
 def _modulo(x: Range, y: Range) -> Range:

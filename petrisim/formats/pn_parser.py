@@ -112,7 +112,7 @@ class _Builder(lark.Transformer):
         return self.locate(token.line, token.column)
 
     def _word(self, token: lark.Token) -> str:
-        name = unicodedata.normalize("NFC", token)
+        name = unicodedata.normalize("NFC", str(token))
         if fault := name_fault(name):
             hint = next((hint for pattern, hint in _SLIPS[5:] if re.search(pattern, name)), fault)
             raise PetrisimError(f"syntax error at {name!r}: {hint}", self._at(token))

@@ -64,8 +64,9 @@ def test_a_transition_takes_from_a_rising_level_and_the_peak_sees_the_level_befo
         measure tips = count(tip)
         measure top = peak(bucket)
         measure first_tip = first(bucket > 1.5)
+        measure passing = first(bucket == 1) + mean(bucket == 1)
     """)
-    assert found == pytest.approx({"tips": 16, "top": 2, "first_tip": 4.5})
+    assert found == pytest.approx({"tips": 16, "top": 2, "first_tip": 4.5, "passing": 3})
 
 
 def test_a_transition_waits_for_room_in_a_falling_level():

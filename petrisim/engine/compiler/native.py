@@ -7,14 +7,17 @@ import functools
 import threading
 from dataclasses import dataclass
 
+import llvmlite
 import llvmlite.binding as llvm
 
+from petrisim.engine.compiler.cache import cached
 from petrisim.engine.compiler.kernel import ARRAYS
 
 _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int32, *[ctypes.c_void_p] * (len(ARRAYS) + 1), ctypes.c_uint64, ctypes.c_int32
 )
-_compiling = threading.Lock()
+_PASSES = ("verifier", "sroa_pass", "aggressive_dce_pass", "simplify_cfg_pass", "instruction_combine_pass")
+_llvm = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -41,31 +44,38 @@ def host_target() -> Target:
     return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features, lanes)
 
 
-def optimised(text: str, target: Target, jit: bool = True) -> tuple[llvm.ModuleRef, llvm.TargetMachine]:
-    """Return the module, ready for the machine's code generator.
+def machine_code(text: str, target: Target, assembly: bool = False) -> bytes:
+    """Return a module as an object file, or as assembly to read.
 
     The text is already vectorised and free of repeats, so a few passes do what a full pipeline would.
     """
-    machine = llvm.Target.from_triple(target.triple).create_target_machine(
-        cpu=target.cpu, features=target.features, opt=2, jit=jit, codemodel="jitdefault" if jit else "default"
-    )
-    module = llvm.parse_assembly(text, llvm.create_context())
-    module.triple, module.data_layout = target.triple, str(machine.target_data)
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_verifier()
-    passes.add_sroa_pass()
-    passes.add_aggressive_dce_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_instruction_combine_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2)))
-    return module, machine
+    with _llvm, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+        machine = _target_machine(target)
+        module.triple, module.data_layout = target.triple, str(machine.target_data)
+        passes = llvm.create_new_module_pass_manager()
+        for name in _PASSES:
+            getattr(passes, f"add_{name}")()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2)))
+        return machine.emit_assembly(module).encode() if assembly else machine.emit_object(module)
+
+
+def _target_machine(target: Target) -> llvm.TargetMachine:
+    described = llvm.Target.from_triple(target.triple)
+    return described.create_target_machine(cpu=target.cpu, features=target.features, opt=2, jit=True)
 
 
 class NativeKernel:
-    """A compiled kernel. `call` releases the interpreter lock, so threads run it in parallel."""
+    """A loaded kernel. `call` releases the interpreter lock, so threads run it in parallel."""
 
-    def __init__(self, text: str, target: Target) -> None:
-        with _compiling:
-            self._engine = llvm.create_mcjit_compiler(*optimised(text, target))
+    def __init__(self, code: bytes, target: Target) -> None:
+        with _llvm:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(target))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
             self.call = _SIGNATURE(self._engine.get_function_address("kernel"))
+
+
+@functools.lru_cache(maxsize=16)
+def native_kernel(text: str, target: Target) -> NativeKernel:
+    description = f"{llvmlite.__version__} {_PASSES} {target}\n{text}"
+    return NativeKernel(cached(description, lambda: machine_code(text, target)), target)

@@ -15,7 +15,7 @@ from petrisim.engine.batches import Batch
 from petrisim.engine.compiler.kernel import kernel_text
 from petrisim.engine.compiler.lanes import SETTLING, Hope
 from petrisim.engine.compiler.memory import TableLayout
-from petrisim.engine.compiler.native import NativeKernel, Target, host_target
+from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model
 
@@ -98,7 +98,7 @@ class CompiledEngine:
             if hope not in self._kernels:
                 started = time.perf_counter()
                 text = kernel_text(self.model, self._layout, self.block_size, hope)
-                self._kernels[hope] = NativeKernel(text, self._target)
+                self._kernels[hope] = native_kernel(text, self._target)
                 self.compile_seconds += time.perf_counter() - started
             return self._kernels[hope]
 

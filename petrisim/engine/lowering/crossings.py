@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from petrisim.engine import nodes
 from petrisim.engine.lowering import bounds
-from petrisim.engine.model import TIME, Model, Place, Rule, Transition
+from petrisim.engine.model import TIME, Effects, Model, Place, Rule, Transition
 from petrisim.engine.nodes import FALSE, NEVER, Node, all_of, any_of, where
 from petrisim.engine.ranges import ANY_NUMBER, NOT_NEGATIVE, Range
 from petrisim.errors import Location, PetrisimError
@@ -51,6 +51,7 @@ class Crossings:
         self._scope, self._thresholds = scope, scope.model.thresholds
         self.levels: dict[Node, Level] = {}
         self._woken: Node | None = None
+        self._arrivals: dict[Node, Node] = {}
 
     def add_level(self, place: Place) -> None:
         place.speed = self._scope.new_cell(Range(-1e200, 1e200))
@@ -86,6 +87,8 @@ class Crossings:
             reached, passed = where(near, side >= 0, left > right), where(near, side > 0, left > right)
         self._thresholds.update((node, (left, right)) for node in (reached, passed) if node.value is None)
         at = all_of(reached, ~passed)
+        if operator in ("==", "!=") and left not in self._arrivals:
+            self._arrivals[left] = self._scope.new_cell(Range(-1.0, math.inf), initial=-1.0)
         return {">=": reached, ">": passed, "<": ~reached, "<=": ~passed, "==": at, "!=": ~at}[operator]
 
     def slope(self, node: Node) -> Node | None:
@@ -133,7 +136,7 @@ class Crossings:
                 where(all_of(on, where(self._woken.equals(time), value > time, value >= time)), value, NEVER)
                 for value, on in active.get(time, [])
             ]
-            event = Transition("a comparison with 'time'", None, {self._woken.data: time})
+            event = Transition("a comparison with 'time'", None, self._passing(time, self._woken, time, self._woken))
             self._add_event(event, nodes.apply("min", NEVER, NEVER, *ahead))
 
     def _add_level_event(self, level: Level, thresholds: Sequence[tuple[Node, Node]]) -> None:
@@ -166,12 +169,19 @@ class Crossings:
         )
         goal = self._scope.new_cell(ANY_NUMBER)
         at_bound = (goal * direction).equals(bound)
-        effects = {place.cell: goal, level.side.data: where(at_bound, 0, direction)}
+        effects = {place.cell: goal} | self._passing(marking, level.side, where(at_bound, 0, direction), FALSE)
         flows = ", ".join(_flows_joining(self._scope.model, place))
         event = Transition(f"the level of '{place.label}' ({flows})", None, effects, advice=_SWITCHING_ADVICE)
         event.location = place.declaration.location
         self._scope.model.scheduling.append(Rule(~target.equals(goal), {goal.data: target}, event.label))
         self._add_event(event, due)
+
+    def _passing(self, mover: Node, cell: Node, past: Node, upon: Node) -> Effects:
+        """Go past a threshold. So that `==` can hold, what it compares first settles on the threshold."""
+        arrival, time = self._arrivals.get(mover), self._scope.time
+        if arrival is None:
+            return {cell.data: past}
+        return {cell.data: where(arrival.equals(time), past, upon), arrival.data: time}
 
     def _add_event(self, event: Transition, due: Node) -> None:
         clock, model = self._scope.new_cell(NOT_NEGATIVE, initial=math.inf), self._scope.model
