@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from petrisim.api.models import ModelLike, prepared
+from petrisim.api.builder import Net
+from petrisim.api.models import ModelLike, prepared, resolved
 from petrisim.api.results import Results, SweepResults
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import PetrisimError
 from petrisim.limits import MAX_FIRINGS
-from petrisim.net.elements import NetDefinition
 from petrisim.study.options import Options, Precision
 from petrisim.study.runs import run_scenarios
 from petrisim.study.scenarios import Variation, expand, make_scenario
@@ -33,13 +33,13 @@ def simulate(
     """Run a Monte Carlo study.
 
     Args:
-        model: A net, a file's path or a bundled model's name.
+        model: A net, a plant, a file's path or a bundled model's name.
         replications: How many to run: 1,000 by default, and one if nothing is random. With `precision`,
             the most to run: a million by default.
         precision: Run until half of each 95% interval is at most this share of its mean: 0.01 or "1%",
             or such shares by the measures' names.
         seed: Fixes the random numbers. Without it one is drawn, which the results give.
-        params: Values for the net's parameters and tables, by name.
+        params: Values for the net's parameters and tables, by name; or for a plant's dotted keys.
         horizon: Replaces the net's horizon, in its unit of time.
         measures: More measures, each written "name = expression". One replaces the net's own of its name.
         workers: Threads to use: one for each core by default. It does not change the results.
@@ -50,7 +50,7 @@ def simulate(
     On Ctrl-C it warns and returns what has finished.
     """
     options = Options(replications, precision, seed, workers, engine, max_firings, progress)
-    return _run(prepared(model, params, horizon, measures), [{}], options)[0]
+    return _run(model, params, horizon, measures, [{}], options)[0]
 
 
 def sweep(
@@ -74,14 +74,26 @@ def sweep(
     with values by name. The other arguments are those of `simulate`, and hold for every scenario.
     """
     options = Options(replications, precision, seed, workers, engine, max_firings, progress)
-    scenarios, net = expand(vary), prepared(model, params, horizon, measures)
+    scenarios = expand(vary)
     for name in params or ():
         if all(name in scenario for scenario in scenarios):
             raise PetrisimError(f"'{name}' is both set and varied; give it once")
-    return SweepResults(_run(net, scenarios, options))
+    return SweepResults(_run(model, params, horizon, measures, scenarios, options))
 
 
-def _run(net: NetDefinition, settings: Sequence[Mapping[str, Any]], options: Options) -> list[Results]:
-    files: FileCache = {}
+def _run(
+    model: ModelLike,
+    params: Mapping[str, Any] | None,
+    horizon: float | str | None,
+    measures: str | Sequence[str],
+    settings: Sequence[Mapping[str, Any]],
+    options: Options,
+) -> Sequence[Results]:
+    found = resolved(model, params)
+    if not isinstance(found, Net):
+        from petrisim.api.plants import run_plants
+
+        return run_plants(found, settings, horizon, measures, options)
+    net, files = prepared(found, params, horizon, measures), FileCache()
     scenarios = [make_scenario(net, each, files) for each in settings]
     return [Results(outcome) for outcome in run_scenarios(scenarios, options, files)]

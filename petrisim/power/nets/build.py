@@ -1,0 +1,163 @@
+"""Puts a plant's subnets together, with the clock before them and the year's accounts after."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from petrisim.power import components
+from petrisim.power.nets import economics, engines, sources, storage
+from petrisim.power.nets.dispatch import Dispatch
+from petrisim.power.nets.writer import Phase, PlantNet, Writer, total
+from petrisim.power.plant import PlantFile, is_priced
+from petrisim.power.resources import months
+
+Extension = Callable[[Writer], None]
+"""Adds a subnet of its own, such as a load that can wait. It is called after the components are written."""
+
+_SUBNETS: dict[str, Callable[[Writer, Any], None]] = {
+    "wind": sources.wind,
+    "pv": sources.pv,
+    "hydro": sources.hydro,
+    "source": sources.source,
+    "generator": engines.engine,
+    "fuel_cell": engines.engine,
+    "battery": storage.battery,
+    "electrolyser": storage.electrolyser,
+    "hydrogen_tank": storage.tank,
+    "converter": storage.converter,
+    "grid": storage.grid,
+}
+
+
+def plant_net(plant: PlantFile, extension: Extension | None = None) -> PlantNet:
+    """Return a plant's net. Each design variable is a parameter, at its largest value."""
+    writer = Writer(plant)
+    _clock(writer)
+    sources.load(writer)
+    if plant.weather.wind.weibull_shape and plant.all(components.Wind):
+        sources.synthetic_wind(writer)
+    for part in sorted(plant.parts, key=lambda part: list(_SUBNETS).index(part.kind)):
+        _SUBNETS[part.kind](writer, part)
+        economics.emissions(writer, part)
+        if is_priced(part):
+            economics.lifetime_costs(writer, part)
+    if extension:
+        extension(writer)
+    Dispatch(writer).write()
+    writer.subnet("output", "The year's totals, indices and costs")
+    _accounts(writer)
+    _indices(writer)
+    _energy(writer)
+    writer.list_measures()
+    _plots(writer)
+    economics.totals(writer)
+    return writer.finish()
+
+
+def _clock(writer: Writer) -> None:
+    writer.subnet("input", "The project and the clock")
+    economics.project(writer)
+    per_hour = writer.slots_per_hour
+    writer.define("slot_h", f"1 / {per_hour}" if per_hour > 1 else "1", "h", "Length of a slot")
+    writer.define("years", "horizon / 8760")
+    writer.add("place slot_of_year = 1")
+    writer.table("month_of_day", months(365) + 1)
+    writer.define("month", f"month_of_day[ceil(slot_of_year / {24 * per_hour})]", "", "Month")
+    writer.define("hour_of_day", f"floor((slot_of_year - 1) / {per_hour}) % 24", "", "Hour of the day")
+
+
+def _accounts(writer: Writer) -> None:
+    totals = {"demand_total": "load", "unserved": "lost", "shortage_total": "shortage"}
+    totals["surplus_total"] = writer.define(
+        "surplus", "spare + dc_spare" if writer.two_buses else "spare", "kW", "Surplus"
+    )
+    if writer.two_buses:
+        totals["conversion_total"] = "(inverted + rectified) * (1 / conversion - 1)"
+    writer.add(
+        *(f"fluid {name} {{kWh}}" + ' "Unserved energy"' * (name == "unserved") for name in totals),
+        "place short_slots",
+        "place interruptions",
+        'place short_streak "Slots since the load was last met"',
+        "place longest_streak",
+    )
+    outputs = [f"{name}({power} * slot_h)" for name, power in totals.items()]
+    outputs += ["short_slots(lost > 0)", "interruptions(streak == 1)"]
+    clauses = ["let streak = short_streak + 1 if lost > 0 else 0", "set short_streak = streak"]
+    writer.step(
+        Phase.ACCOUNT, "account", outputs, [*clauses, "set longest_streak = max(longest_streak, streak)"]
+    )
+
+
+def _indices(writer: Writer) -> None:
+    for measure in (
+        ("lolp", "lole / 8760", "fraction", "Loss-of-load probability"),
+        ("lole", "final(short_slots) * slot_h / years", "h/yr", "Loss-of-load expectation"),
+        ("eens", "final(unserved) / years", "kWh/yr", "Expected energy not supplied"),
+        ("eiu", "eens / demand", "fraction", "Energy index of unreliability: the unmet share"),
+        ("eir", "1 - eiu", "fraction", "Energy index of reliability"),
+        ("system_minutes", "60 * eens / peak_load", "min/yr", "Unserved energy as minutes of peak load"),
+        ("lolf", "final(interruptions) / years", "1/yr", "Loss-of-load frequency"),
+        ("outage_duration", "lole / lolf", "h", "Mean length of an interruption"),
+        ("longest_outage", "final(longest_streak) * slot_h", "h", "Longest interruption in a replication"),
+        ("ens_per_outage", "eens / lolf", "kWh", "Energy not supplied in an interruption"),
+        ("load_curtailed", "eens / lole", "kW", "Mean shortfall while load is lost"),
+        ("capacity_shortage", "final(shortage_total) / years", "kWh/yr", "Shortage of load and reserve"),
+        ("shortage_share", "capacity_shortage / demand", "fraction", "That shortage as a share of demand"),
+        ("demand", "final(demand_total) / years", "kWh/yr", "Energy demanded"),
+        ("served_energy", "demand - eens", "kWh/yr", "Energy served"),
+        ("surplus_energy", "final(surplus_total) / years", "kWh/yr", "Energy made but not used"),
+    ):
+        writer.measure(*measure)
+
+
+def _energy(writer: Writer) -> None:
+    plant, ledger = writer.plant, writer.ledger
+    if writer.two_buses:
+        writer.measure(
+            "converter_loss", "final(conversion_total) / years", "kWh/yr", "Energy lost in conversion"
+        )
+    turbines = [part.prefix for part in plant.all(components.Wind)]
+    groups = {
+        "wind": turbines,
+        "pv": [part.prefix for part in plant.all(components.Pv)],
+        "diesel": [part.prefix for part in plant.all(components.Generator) if part.keys.fuel == "diesel"],
+    }
+    for group, names in groups.items():
+        if names and group not in names:
+            energy = total(f"final({name}_total)" for name in names)
+            writer.measure(
+                f"{group}_energy",
+                f"({energy}) / years",
+                "kWh/yr",
+                f"Energy from all {group.replace('pv', 'PV')} units",
+            )
+    if turbines:
+        rating = total(f"{name}_count * {name}_rated_kw" for name in turbines)
+        writer.measure(
+            "capacity_factor",
+            f"wind_energy / (8760 * ({rating}))",
+            "fraction",
+            "Capacity factor of the turbines",
+        )
+    share = f"({total(ledger.renewable)}) / ({total(ledger.produced)})"
+    writer.measure("renewable_share", share, "fraction", "Renewable share of the energy produced")
+
+
+def _plots(writer: Writer) -> None:
+    plant = writer.plant
+    stores = [part.prefix for part in plant.parts if part.kind in ("battery", "hydrogen_tank")]
+    idle = ("converter", "electrolyser", "hydrogen_tank")
+    powers = ", ".join(
+        ["load", *(f"{part.prefix}_power" for part in plant.parts if part.kind not in idle), "lost"]
+    )
+    mix = ", ".join([*writer.ledger.produced, "served_energy", "surplus_energy", "eens"])
+    states = ", ".join(f"{name}_charge_state" for name in stores)
+    writer.define("short_hours", "(lost > 0) * slot_h", "h", "Loss of load")
+    writer.add(
+        f'plot energy_mix = bars({mix}) {{kWh/yr}} "Energy mix"',
+        'plot unserved_energy = timeline(unserved) {kWh} "Unserved energy through the year"',
+        f'plot worst_week = window({powers}, length=168, worst=lost) {{kW}} "The worst week"',
+        'plot loss_of_load = heatmap(short_hours, rows=month, columns=hour_of_day) {h} "Loss of load by month and hour"',
+        f'plot state_of_charge = timeline({states}) {{%}} "State of charge"' * bool(stores),
+    )

@@ -1,0 +1,112 @@
+"""The merit order: how the load is shared out, once it is known which units run.
+
+Generators start from their minimum load. Renewables on the AC bus come next, then those on the DC bus, and
+then the suppliers by rank. The same formulas price each combination and dispatch the chosen one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from petrisim.power.components import Battery, Engine, FuelCell, Generator, Grid
+from petrisim.power.nets.writer import TINY, Writer, minus, total
+from petrisim.power.plant import Part
+
+
+@dataclass(frozen=True)
+class Supplier:
+    """Whatever can be told how much to give."""
+
+    part: Part
+    on_dc: bool
+
+    @property
+    def name(self) -> str:
+        return self.part.prefix
+
+    def floor(self, units: str) -> str:
+        """Return its least output in kW with this many units on, or "" if it has none."""
+        generator = isinstance(self.part.keys, Generator)
+        return f"{units} * ({self.name}_min_load * {self.name}_rated_kw)" * generator
+
+    def ceiling(self, units: str) -> str:
+        if not isinstance(self.part.keys, Engine):
+            return f"{self.name}_can_give"
+        rating = f"{units} * {self.name}_rated_kw"
+        return f"min({rating}, {self.name}_fuel_limit)" if self.part.keys.fuel == "hydrogen" else rating
+
+    def headroom(self, units: str) -> str:
+        """Return what it can give beyond its floor, in kW on the AC bus."""
+        if self.floor(units):
+            return f"{units} * ((1 - {self.name}_min_load) * {self.name}_rated_kw)"
+        return f"{'conversion * ' * self.on_dc}{self.ceiling(units)}"
+
+
+def suppliers(writer: Writer) -> list[Supplier]:
+    """Return them in the fixed order, which also breaks ties: storage, the grid, then fuel."""
+    plant = writer.plant
+    hydrogen = [part for part in plant.all(Engine) if part.keys.fuel == "hydrogen"]
+    fuelled = [part for part in plant.all(Engine) if part.keys.fuel != "hydrogen"]
+    backed_up = [part for part in plant.all(Grid) if part.keys.keep_battery_full]
+    grids = [part for part in plant.all(Grid) if not part.keys.keep_battery_full]
+    parts: list[Part] = [*backed_up, *plant.all(Battery), *hydrogen, *grids, *fuelled]
+    return [Supplier(part, writer.two_buses and isinstance(part.keys, Battery | FuelCell)) for part in parts]
+
+
+def shortage(writer: Writer, units: Callable[[Supplier], str]) -> str:
+    """Return the kW by which the load and the reserve exceed all that could be delivered."""
+    everyone = suppliers(writer)
+    ac = [each.ceiling(units(each)) for each in everyone if not each.on_dc]
+    dc = total(["renewable_dc", *(each.ceiling(units(each)) for each in everyone if each.on_dc)])
+    through = [f"min(link_kw, conversion * ({dc}))"] * writer.two_buses
+    return minus("load + reserve - renewable_ac", [*through, *ac])
+
+
+def share_out(
+    writer: Writer, named: Callable[[str], str], units: Callable[[Supplier], str], rank: str | None
+) -> None:
+    """Define each supplier's `share` above its floor, and what is `unmet`, in kW on the AC bus.
+
+    `named` gives a definition's name with its index, and `rank` is the suffix of the names of the
+    suppliers' ranks, or None for the fixed order.
+    """
+    everyone = suppliers(writer)
+
+    def define(name: str, value: str) -> str:
+        writer.define(named(name).replace("[c]", "[c: Combination]"), value, "kW")
+        return named(name)
+
+    def ahead(of: Supplier, among: list[Supplier], amount: Callable[[Supplier], str]) -> list[str]:
+        position = everyone.index(of)
+        if rank is None:
+            return [amount(each) for each in among if everyone.index(each) < position]
+        return [
+            f"({amount(each)} if {each.name}_{rank} {'<=' if everyone.index(each) < position else '<'} "
+            f"{of.name}_{rank} else 0)"
+            for each in among
+            if each is not of
+        ]
+
+    net = define("net_load", minus("load - renewable_ac", (each.floor(units(each)) for each in everyone)))
+    rest = f"max(0, {net})"
+    if writer.two_buses:
+        passed = define("passed", f"min({rest}, conversion * renewable_dc, link_kw)")
+        rest = f"{rest} - {passed}"
+    rest = define("rest", rest)
+    on_dc = [each for each in everyone if each.on_dc]
+    for supplier in everyone:
+        offer = supplier.headroom(units(supplier))
+        if supplier.on_dc:
+            room = minus(
+                f"link_kw - {passed}", ahead(supplier, on_dc, lambda each: each.headroom(units(each)))
+            )
+            offer = f"clip({room}, 0, {offer})"
+        define(f"{supplier.name}_offer", offer)
+    for supplier in everyone:
+        wanted = minus(rest, ahead(supplier, everyone, lambda each: named(f"{each.name}_offer")))
+        define(f"{supplier.name}_share", f"clip({wanted}, 0, {named(f'{supplier.name}_offer')})")
+
+
+def beyond_rounding(amount: str) -> str:
+    return f"{amount} if {amount} > {TINY} else 0"

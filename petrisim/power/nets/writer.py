@@ -1,0 +1,221 @@
+"""Collects a plant's statements in the net language, and chains the steps that every slot goes through."""
+
+from __future__ import annotations
+
+import enum
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from petrisim.errors import Location, PetrisimError
+from petrisim.formats.pn_reader import parse_pn
+from petrisim.net import elements
+from petrisim.net.elements import NetDefinition
+from petrisim.net.expressions import literal
+from petrisim.net.printing import number_text
+from petrisim.power.plant import Part, PlantFile, options
+from petrisim.power.resources import HOURS, resampled
+from petrisim.power.sections import Choices
+
+TINY = "1e-9"
+"""Less power or energy than this is rounding."""
+
+
+class Phase(enum.IntEnum):
+    """The order of a slot's steps."""
+
+    READ = enum.auto()
+    DEMAND = enum.auto()
+    COMMIT = enum.auto()
+    DISPATCH = enum.auto()
+    RUN = enum.auto()
+    STORE = enum.auto()
+    EXPORT = enum.auto()
+    ACCOUNT = enum.auto()
+
+
+@dataclass(frozen=True)
+class PlantNet:
+    """`keys` gives the parameter that stands for each key of the file."""
+
+    net: NetDefinition
+    keys: dict[str, str]
+
+
+@dataclass
+class _Step:
+    phase: Phase
+    subnet: str
+    entry: str
+    text: str
+    position: int
+
+
+@dataclass
+class Ledger:
+    """What the components tell the output subnet: lists of terms, by what they add up to."""
+
+    renewable_kw: dict[str, list[str]] = field(default_factory=lambda: {"ac": [], "dc": []})
+    reserve_kw: list[str] = field(default_factory=list)
+    produced: list[str] = field(default_factory=list)
+    """The measures of energy that count as production."""
+    renewable: list[str] = field(default_factory=list)
+    co2_kg: list[str] = field(default_factory=list)
+    npc: list[str] = field(default_factory=list)
+    """Measures that add up to the net present cost."""
+
+
+class Writer:
+    """Users' text enters a net only through `quoted`, as a checked name, or as a number."""
+
+    def __init__(self, plant: PlantFile) -> None:
+        self.plant, self.ledger = plant, Ledger()
+        self.slots_per_hour = round(60 / plant.project.slot_minutes)
+        self.slots = HOURS * self.slots_per_hour
+        self.two_buses = any(part.kind == "converter" for part in plant.parts)
+        self.keys: dict[str, str] = {}
+        self.tick_clauses: list[str] = []
+        self._subnets: dict[str, list[str]] = {}
+        self._current = ""
+        self._measures: list[str] = []
+        self._steps: list[_Step] = []
+        self._tables: dict[str, np.ndarray] = {}
+        self._year_counts: set[int] = set()
+
+    def subnet(self, name: str, description: str = "") -> None:
+        """Go on in this subnet, which is begun if it is new."""
+        self._subnets.setdefault(name, [f"subnet {name} {quoted(description)}"])
+        self._current = name
+
+    def add(self, *statements: str) -> None:
+        self._subnets[self._current] += [textwrap.dedent(each).strip() for each in statements if each]
+
+    def param(self, name: str, value: Any, unit: str = "", about: str = "", key: str = "") -> str:
+        """Declare a parameter: a number, an expression, or a design variable at its largest."""
+        written = value if isinstance(value, str) else number_text(float(max(options(value))))
+        self.add(f"param {name} = {written}{labels(unit, about)}")
+        if key:
+            self.keys[key] = name
+        return name
+
+    def part_param(self, part: Part, key: str, unit: str = "", about: str = "", value: Any = None) -> str:
+        """Declare the parameter for one key of a component, with `value` where the file leaves it out."""
+        value = getattr(part.keys, key) if value is None else value
+        return self.param(f"{part.prefix}_{key}", value, unit, about, f"{part.label}.{key}")
+
+    def define(self, name: str, value: str, unit: str = "", about: str = "") -> str:
+        self.add(f"define {name} = {value}{labels(unit, about)}")
+        return name
+
+    def measure(self, name: str, value: str, unit: str = "", about: str = "") -> str:
+        """Declare a measure. Those of the components wait for `list_measures`, so the indices come first."""
+        self._measures.append(f"measure {name} = {value}{labels(unit, about)}")
+        if self._current == "output":
+            self.add(self._measures.pop())
+        return name
+
+    def list_measures(self) -> None:
+        self.add(*self._measures)
+
+    def table(self, name: str, values: Iterable, unit: str = "", about: str = "") -> str:
+        self._tables[name] = np.asarray(values, dtype=float)
+        self.add(f"table {name} = {'[[0]]' if self._tables[name].ndim == 2 else '[0]'}{labels(unit, about)}")
+        return name
+
+    def series(self, name: str, values: np.ndarray, unit: str, about: str) -> str:
+        """Declare a series of years × steps, and return the expression for its value in this slot."""
+        if values.min() == values.max():
+            return self.param(name, values.flat[0], unit, about)
+        if self.slots % values.shape[1]:
+            values = resampled(values, self.slots)
+        held = self.slots // values.shape[1]
+        index = "slot_of_year" if held == 1 else f"ceil(slot_of_year / {held})"
+        if len(values) == 1:
+            return f"{self.table(name, values[0], unit, about)}[{index}]"
+        return f"{self.table(name, values, unit, about)}[{self._sampled_year(len(values))}, {index}]"
+
+    def _sampled_year(self, count: int) -> str:
+        """Records of equal length are taken to be of the same years, and share one draw."""
+        name = f"year_of_{count}"
+        if count not in self._year_counts:
+            self._year_counts.add(count)
+            self._subnets["input"].append(f'place {name} "The year of the record that is being played"')
+            self.tick_clauses.append(
+                f"set {name} = integers(1, {count}) if (slot - 1) % {self.slots} == 0 else {name}"
+            )
+        return name
+
+    def step(self, phase: Phase, name: str, outputs: Iterable[str] = (), clauses: Iterable[str] = ()) -> None:
+        """Add a transition that fires once in each slot, after those of earlier phases and calls."""
+        heading = f"transition {name}: {name}_due -> {', '.join(['<next>', *filter(None, outputs)])}"
+        body = "\n    ".join([heading, "priority <priority>", *filter(None, clauses)])
+        self.stage(phase, f"{name}_due", f"place {name}_due\n{body}")
+
+    def stage(self, phase: Phase, entry: str, text: str) -> None:
+        """Add transitions that take a token from `entry` and pass one to `<next>`.
+
+        They may use the priorities from `<priority>` down to 9 below it.
+        """
+        statements = self._subnets[self._current]
+        self._steps.append(_Step(phase, self._current, entry, textwrap.dedent(text).strip(), len(statements)))
+        statements.append("")
+
+    def finish(self) -> PlantNet:
+        plant, steps = self.plant, sorted(self._steps, key=lambda step: step.phase)
+        for number, step in enumerate(steps, 1):
+            last = number == len(steps)
+            text = step.text.replace("<next>, ", "<next>" if last else "<next>, ")
+            text = text.replace("<next>", "" if last else steps[number].entry)
+            priority = 10 * (len(steps) + 1 - number)
+            self._subnets[step.subnet][step.position] = text.replace("<priority>", str(priority))
+        clauses = ["every slot_h", f"set slot_of_year = 1 + (slot - 1) % {self.slots}", *self.tick_clauses]
+        self._subnets["input"].append("\n    ".join([f"transition tick: -> {steps[0].entry}", *clauses]))
+        lines = [f"net {plant.name} {quoted(plant.description)}", f"horizon {HOURS} {{h}}"]
+        lines += [statement for subnet in self._subnets.values() for statement in subnet]
+        net = self._parsed("\n".join(lines))
+        return PlantNet(replace(net, elements=tuple(map(self._filled, net.elements))), self.keys)
+
+    def _parsed(self, text: str) -> NetDefinition:
+        file = self.plant.document.file
+        try:
+            net = parse_pn(text, f"the net of {file or self.plant.name}", Path())
+        except PetrisimError as error:
+            for problem in error.problems:
+                if "already declared" in problem.message:
+                    message = f"a component's name clashes with a name in the plant's net; rename it ({problem.message})"
+                    raise PetrisimError(message, Location(file)) from None
+            raise
+        return replace(net, location=Location(file))
+
+    def _filled(self, element: elements.Element) -> elements.Element:
+        """Long lists go straight into their tables, which is much quicker than through text."""
+        if not isinstance(element, elements.Table) or element.name not in self._tables:
+            return element
+        values = self._tables[element.name]
+        entries = self.plant.cache.once((values.shape, values.tobytes()), lambda: literal(values, Location()))
+        return replace(element, source=entries)
+
+
+def is_varied(part: Part, key: str) -> bool:
+    return isinstance(getattr(part.keys, key), Choices)
+
+
+def total(terms: Iterable[str]) -> str:
+    return " + ".join(filter(None, terms)) or "0"
+
+
+def minus(first: str, terms: Iterable[str]) -> str:
+    return " - ".join([first, *filter(None, terms)])
+
+
+def quoted(text: str, marks: str = '""') -> str:
+    text = " ".join(text.replace("\0", "").split()).replace("\\", "\\\\").replace(marks[1], "\\" + marks[1])
+    return marks[0] + text + marks[1]
+
+
+def labels(unit: str, about: str) -> str:
+    return "".join(f" {quoted(text, marks)}" for text, marks in ((unit, "{}"), (about, '""')) if text)

@@ -1,0 +1,216 @@
+"""The tables of a plant file other than its components, and the kinds of value that they share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from petrisim.errors import suggestion
+from petrisim.power.documents import FileSection, NotNegative, Positive, Section, Share, shown
+from petrisim.power.durations import Duration
+
+LOAD_FOLLOWING, CYCLE_CHARGING, FIXED_ORDER = STRATEGIES = ("load-following", "cycle-charging", "fixed-order")
+MOST_CHOICES = 100_000
+MOST_UNITS = 1_000_000
+
+
+class Choices(tuple):
+    """The values of a design variable."""
+
+
+def _one_or_choices(one: Callable[[Any], Any], ordered: bool = True) -> PlainValidator:
+    def validate(given: Any) -> Any:
+        if isinstance(given, dict) and ordered:
+            given = _steps(given)
+        if not isinstance(given, list):
+            return one(given)
+        if not given:
+            raise ValueError("is an empty list; give at least one value")
+        values = list(dict.fromkeys(map(one, given)))
+        return Choices(sorted(values) if ordered else values) if len(values) > 1 else values[0]
+
+    return PlainValidator(validate)
+
+
+def _steps(given: dict[str, Any]) -> list[float]:
+    if not {"from", "to"} <= given.keys() <= {"from", "to", "step"}:
+        raise ValueError("must be a number, a list, or a range such as { from = 0, to = 10, step = 2 }")
+    first, last, step = (_size(given.get(name, 1)) for name in ("from", "to", "step"))
+    if not step or last < first:
+        raise ValueError("needs a range with 'from' at most 'to', and a step above 0")
+    if (last - first) / step >= MOST_CHOICES:
+        raise ValueError(f"has more than {MOST_CHOICES:,} values; take a larger step")
+    values = (first + step * number for number in range(math.floor((last - first) / step + 1e-9) + 1))
+    return [value if isinstance(value, int) else float(f"{value:.12g}") for value in values]
+
+
+def _size(given: Any) -> float:
+    if type(given) not in (int, float):
+        raise ValueError(f"must be a number, or a list or range of numbers, not {shown(given)}")
+    if not 0 <= given <= 1e12:
+        raise ValueError(f"must {'not be negative' if given < 0 else 'be at most 1e12'}, but is {given}")
+    return given
+
+
+def _count(given: Any) -> int:
+    if _size(given) % 1 or given > MOST_UNITS:
+        raise ValueError(f"must be a whole number up to {MOST_UNITS:,}, not {shown(given)}")
+    return int(given)
+
+
+def _share(given: Any) -> float:
+    if _size(given) > 1:
+        raise ValueError(f"must be at most 1, not {shown(given)}")
+    return given
+
+
+def _strategy(given: Any) -> str:
+    if given not in STRATEGIES:
+        names = ", ".join(map(repr, STRATEGIES))
+        raise ValueError(f"must be one of {names}, not {shown(given)}{suggestion(str(given), STRATEGIES)}")
+    return given
+
+
+def _numbers(given: Any) -> tuple[float, ...]:
+    values = given if isinstance(given, list) else [given]
+    for position, value in enumerate(values, 1):
+        if type(value) not in (int, float) or not abs(value) < 1e15:
+            raise ValueError(f"must be a number or a list of numbers, but has {shown(value)} at {position}")
+    return tuple(values)
+
+
+def _twelve(values: list[float]) -> list[float]:
+    if len(values) != 12:
+        raise ValueError(f"needs 12 values, from January, but has {len(values)}")
+    return values
+
+
+Size = Annotated[Any, _one_or_choices(_size)]
+Count = Annotated[Any, _one_or_choices(_count)]
+Numbers = Annotated[Any, PlainValidator(_numbers)]
+Hours = Annotated[Any, PlainValidator(Duration.parse)]
+Monthly = Annotated[list[NotNegative], AfterValidator(_twelve)]
+Correlation = Annotated[float, Field(ge=0, lt=1)]
+
+
+def at_most_one(section: Section, *keys: str) -> int:
+    """Return how many of the keys are set, which must not be more than one."""
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) > 1:
+        raise ValueError(f"has both {given[0]} and {given[1]}; give one of them")
+    return len(given)
+
+
+def exactly_one(section: Section, *keys: str) -> None:
+    if not at_most_one(section, *keys):
+        raise ValueError(f"needs {', '.join(keys[:-1])} or {keys[-1]}")
+
+
+class Project(Section):
+    years: Annotated[float, Field(gt=0, le=200)] = 20
+    discount_rate: Annotated[float, Field(ge=-0.5, le=1)] = 0.08
+    currency: Annotated[str, Field(max_length=12)] = "€"
+    unserved_price: NotNegative = 0
+    slot_minutes: Annotated[float, Field(ge=1, le=60)] = 60
+
+    @model_validator(mode="after")
+    def _whole_slots(self) -> Self:
+        if 3600 % (self.slot_minutes * 60) or self.slot_minutes * 60 % 1:
+            raise ValueError(f"needs slot_minutes to divide an hour, as 15 does, not {self.slot_minutes:g}")
+        return self
+
+
+class Profile(FileSection):
+    """A quantity over the year, from a file or from `values`."""
+
+    values: Numbers = None
+    scale: NotNegative = 1
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        at_most_one(self, "file", "values")
+        if self.values is not None and (
+            keys := [*self.read_options(), *{"column", "unit"} & self.model_fields_set]
+        ):
+            raise ValueError(f"has {keys[0]}, which applies to a file and not to values")
+        return self
+
+
+class Load(Profile):
+    shape: Literal["rts79"] | None = None
+    peak_kw: Positive | None = None
+    mean_kw: Positive | None = None
+    annual_kwh: Positive | None = None
+    monthly_means: Monthly | None = None
+    noise: Share = 0
+    autocorrelation: Correlation = 0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        exactly_one(self, "file", "values", "shape")
+        check = exactly_one if self.shape else at_most_one
+        check(self, "peak_kw", "mean_kw", "annual_kwh", "monthly_means")
+        if self.autocorrelation and not self.noise:
+            raise ValueError("has autocorrelation, which is that of its noise; give noise too")
+        return self
+
+
+class WindSpeed(Profile):
+    height_m: Positive | None = None
+    mean: Annotated[float, Field(gt=0, le=40)] | None = None
+    monthly_means: Monthly | None = None
+    weibull_shape: Annotated[float, Field(ge=0.5, le=20)] | None = None
+    autocorrelation: Correlation = 0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        at_most_one(self, "file", "values", "weibull_shape")
+        (exactly_one if self.weibull_shape else at_most_one)(self, "mean", "monthly_means")
+        if self.autocorrelation and not self.weibull_shape:
+            raise ValueError("has autocorrelation, which is for synthetic wind; give weibull_shape too")
+        return self
+
+
+class Weather(FileSection):
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    altitude_m: Annotated[float, Field(ge=-500, le=5000)] | None = None
+    wind: WindSpeed = Field(default_factory=WindSpeed)
+    sun: Profile = Field(default_factory=Profile)
+    temperature: Profile = Field(default_factory=Profile)
+
+
+class Dispatch(Section):
+    strategy: Annotated[Any, _one_or_choices(_strategy, ordered=False)] = LOAD_FOLLOWING
+    set_point: Annotated[Any, _one_or_choices(_share)] = 0.8
+    reserve_load: Annotated[float, Field(ge=0, le=2)] = 0
+    reserve_wind: Share = 0
+    reserve_pv: Share = 0
+    reserve: Literal["spinning", "generated"] = "spinning"
+
+
+class Bounds(Section):
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("needs min or max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("has min above max")
+        return self
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    names = given if isinstance(given, list) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(f"must be a measure's name or a list of names, not {shown(given)}")
+    return tuple(names)
+
+
+class Search(Section):
+    objective: Annotated[Any, PlainValidator(_names)] = ()
