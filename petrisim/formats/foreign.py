@@ -53,6 +53,10 @@ def original(written: str, name: str) -> str:
 def combined(operator: str, *operands: Expression) -> Expression:
     """Return operands joined by one operator, without those that change nothing."""
     neutral = {"+": ZERO, "or": ZERO, "*": ONE, "and": ONE}.get(operator)
+    if operator in ("and", "or"):  # Flat, so that a long condition written in pairs is not deep.
+        joined = (getattr(each, "operators", ("",))[0] == operator for each in operands)
+        pairs = zip(operands, joined, strict=True)
+        operands = tuple(part for each, alike in pairs for part in (each.children() if alike else (each,)))
     kept = tuple(operand for operand in operands if operand != neutral)
     if len(kept) < 2:
         return kept[0] if kept else neutral or ZERO

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from xml.parsers.expat import ErrorString
+from xml.parsers.expat import ErrorString, errors
 
 from defusedxml import EntitiesForbidden
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
@@ -89,6 +89,8 @@ def read_xml(path: PathLike) -> Tag:
     """Return a file's root element."""
     text = _decoded(read_bytes(path), str(path))
     body = text.lstrip()
+    if not body:
+        raise PetrisimError("this file is empty", Location(str(path)))
     builder = _Builder(str(path), text.count("\n", 0, len(text) - len(body)))
     try:
         builder.parser.feed(body)
@@ -98,8 +100,12 @@ def read_xml(path: PathLike) -> Tag:
         raise PetrisimError(message, builder.location()) from None
     except ParseError as error:
         line, column = getattr(error, "position", None) or (error.lineno or 1, error.offset or 0)
+        cause = ErrorString(error.code)
+        if cause == errors.XML_ERROR_INVALID_TOKEN:
+            found = body.encode()[builder.expat.ErrorByteIndex :][:4].decode(errors="ignore")[:1]
+            cause = f"{found!r} cannot stand here; in text, write & as &amp; and < as &lt;"
         raise PetrisimError(
-            f"this is not well-formed XML: {ErrorString(error.code)}",
+            f"this is not well-formed XML: {cause}",
             Location(str(path), line + builder.blank_lines, column + 1),
         ) from None
 
@@ -128,12 +134,12 @@ class _Builder:
         self._file, self.blank_lines = file, blank_lines
         self._open: list[tuple[Tag, list[str]]] = [(Tag("", {}, Location(file)), [])]
         self.parser = DefusedXMLParser(target=self, encoding="utf-8")
-        self._expat = self.parser.parser
-        self._expat.StartDoctypeDeclHandler = self._doctype
-        self._expat.AttlistDeclHandler = self._attribute_list
+        self.expat = self.parser.parser
+        self.expat.StartDoctypeDeclHandler = self._doctype
+        self.expat.AttlistDeclHandler = self._attribute_list
 
     def location(self) -> Location:
-        line, column = self._expat.CurrentLineNumber, self._expat.CurrentColumnNumber
+        line, column = self.expat.CurrentLineNumber, self.expat.CurrentColumnNumber
         return Location(self._file, line + self.blank_lines, column + 1)
 
     def _doctype(self, name: str, system: str | None, *_: object) -> None:

@@ -142,6 +142,13 @@ def test_guards(tmp_path, guard, expected):
     assert set(space(tmp_path, guard=guard).moves) == expected
 
 
+def test_a_long_condition_in_pairs_is_not_too_deep(tmp_path):
+    guard = term("equality", X, C)
+    for _ in range(100):
+        guard = term("or", term("equality", X, A), guard)
+    assert set(space(tmp_path, guard=guard).moves) == {"t[a]", "t[c]"}
+
+
 def test_an_arc_may_take_all_but_one_colour(tmp_path):
     moves = space(tmp_path, marking=ALL, arc=term("subtract", ALL, X)).moves
     assert moves == {f"t[{colour}]": {f"p[{colour}]": 1} for colour in "abc"}

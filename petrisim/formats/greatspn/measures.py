@@ -45,7 +45,7 @@ class Measures:
             language, written = formula.get("language"), formula.get("expr", formula.text.strip())
             if language == "ALL":
                 self._basic(formula)
-            elif language == "PERF":
+            elif language == "PERFORMANCE_INDEX":
                 try:
                     self._formula(formula, formula.get("name", f"measure_{number}"), written)
                 except PetrisimError as error:

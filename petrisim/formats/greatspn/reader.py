@@ -23,10 +23,11 @@ _ATTRIBUTES = {
     "transition": ("type", "delay", "nservers", "priority", "weight", "guard"),
     "constant": ("consttype", "value", "domain"),
     "template": ("type", "last-binding"),
-    "arc": ("head", "tail", "kind", "type", "mult"),
+    "arc": ("head", "tail", "kind", "type", "mult", "multiplicity"),
 }
 _DRAWING = ("name", "x", "y", "rotation", "magnets", "width", "height", "broken", "superposition-tags")
-_DRAWING_ENDINGS = ("-x", "-y", "-k", "-magnet", "-size", "-color", "-latex", "-latex-fn")
+_LABELLING = ("shown-as", "alt-name-fn")
+_DRAWING_ENDINGS = ("-x", "-y", "-k", "-magnet")
 _COLOURED = "GreatSPN's coloured nets are not read: unfold the net there, or export it as PNML"
 
 
@@ -130,7 +131,9 @@ class _Reader:
         reference = Name(self._fields[place]["name"], location=tag.location)
         if kind == "INHIBITOR" and any(arc.place == reference for arc in self._arcs[transition, kind]):
             raise tag.fault(f"this is a second inhibitor arc between {place} and {transition}")
-        self._arcs[transition, kind].append(Arc(reference, self._read(tag, "mult", "1", INTEGER)))
+        # Older versions of the editor spell the attribute out.
+        weight = self._read(tag, "mult" if tag.get("mult") else "multiplicity", "1", INTEGER)
+        self._arcs[transition, kind].append(Arc(reference, weight))
 
     def _transition(self, tag: Tag) -> Transition:
         guard = self._read(tag, "guard", "True", CONDITION)
@@ -181,7 +184,7 @@ class _Reader:
 def _check(tag: Tag) -> None:
     tag.allow(*["point"] * (tag.name == "arc"))
     drawing = [name for name in tag.attributes if name.endswith(_DRAWING_ENDINGS)]
-    tag.allow_attributes((*_ATTRIBUTES[tag.name], *_DRAWING, *drawing))
+    tag.allow_attributes((*_ATTRIBUTES[tag.name], *_DRAWING, *_LABELLING, *drawing))
 
 
 def _number_kind(tag: Tag) -> str:

@@ -51,8 +51,8 @@ def _carried_net(tag: Tag, plain: PlainNet | None) -> NetDefinition | None:
             if unfolded(net) == plain:
                 return net
             notify(
-                "the places, transitions or arcs were changed after petrisim wrote this file, so they are "
-                "read as they stand, without the timing, colours and measures in <toolspecific>",
+                "this file was changed after petrisim wrote it, and its nodes and arcs no longer agree with "
+                "<toolspecific>; they are read as they stand, without the timing, colours and measures there",
                 data.location,
             )
     return None
