@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from petrisim.views import placement
+from petrisim.views import geometry, placement
+from petrisim.views.geometry import Drawn
 from petrisim.views.placement import Label, Spot
 
 if TYPE_CHECKING:
     import graphviz
 
-Drawn = dict[str, Any]
-"""A graph, cluster, node or edge in Graphviz's JSON. Lengths are in points, and y grows upward."""
-
 _SPACE = 12.0
-_FINALISTS = 3
+_FINALISTS = 6
 _RING = 8 / 72
 _KEPT = {
-    *("label", "id", "style", "color", "fillcolor", "penwidth", "peripheries", "fontname", "fontsize"),
+    *("label", "class", "style", "color", "fillcolor", "penwidth", "peripheries", "fontname", "fontsize"),
     *("fontcolor", "shape", "width", "height", "fixedsize", "dir", "arrowhead", "arrowtail", "arrowsize"),
 }
 
@@ -34,7 +31,7 @@ def composed(choices: Sequence[Sequence[Drawn]]) -> str:
     width = max(part.high[0] - part.low[0] for part in parts)
     height = top = sum(part.high[1] - part.low[1] + _SPACE for part in parts) - _SPACE
     whole = graphviz.Digraph("net", graph_attr={"bb": f"0,0,{width},{height}", "pad": "0.15"})
-    whole.attr(notranslate="true", outputorder="edgesfirst")
+    whole.attr(notranslate="true")
     for part in parts:
         part.add_to(whole, np.array([-part.low[0], top - part.high[1]]))
         top -= part.high[1] - part.low[1] + _SPACE
@@ -42,59 +39,44 @@ def composed(choices: Sequence[Sequence[Drawn]]) -> str:
 
 
 def _tidiest(graphs: Sequence[Drawn]) -> _Part:
-    if len(graphs) == 1:
-        return _Part(graphs[0])
-    best = sorted(((_tangle(graph), at) for at, graph in enumerate(graphs)))[:_FINALISTS]
-    return min(((tangle, _Part(graphs[at])) for tangle, at in best), key=lambda each: each[0] + each[1].cost)[
-        1
-    ]
-
-
-def _tangle(graph: Drawn) -> float:
-    """Return how hard a layout is to follow, from its crossings, the length of its arcs and its width."""
-    arcs = [each for each in graph.get("edges", []) if "pos" in each and _seen(each) and not _loop(each)]
-    paths = [_curve(each["pos"], 4) @ (1, 1j) for each in arcs]
-    if not paths:
-        return 0.0
-    starts, steps = np.concatenate([path[:-1] for path in paths]), np.concatenate(list(map(np.diff, paths)))
-
-    def side(points: np.ndarray) -> np.ndarray:
-        return ((points - starts[:, None]) * steps.conj()[:, None]).imag
-
-    straddles = side(starts) * side(starts + steps) < -1e-6
-    crossings = (straddles & straddles.T).sum() / 2
-    return float(60 * crossings + np.abs(steps).sum() / 12 + _points(graph["bb"])[1, 0] / 2)
+    """Return the least tangled layout in which all labels find room, or else the one with fewest clashes."""
+    tried = []
+    for graph in sorted(graphs, key=geometry.tangle)[:_FINALISTS] if len(graphs) > 1 else graphs:
+        tried.append(_Part(graph))
+        if not tried[-1].clashes:
+            break
+    return min(tried, key=lambda part: part.clashes)
 
 
 class _Part:
-    """A graph with its labels placed. `cost` says how well they fit."""
+    """A graph with its labels placed. `clashes` counts those that something runs through."""
 
     def __init__(self, graph: Drawn) -> None:
         objects = graph.get("objects", [])
         self._names = {each["_gvid"]: each["name"] for each in objects}
         self._clusters = [each for each in objects if "bb" in each and each["name"].startswith("cluster")]
         self._nodes = [each for each in objects if "pos" in each]
-        self._edges = [each for each in graph.get("edges", []) if "pos" in each and _seen(each)]
+        self._edges = geometry.visible_edges(graph)
         boxes = {node["_gvid"]: _box(node) for node in self._nodes}
-        lines = [_outline(_points(each["bb"])) for each in self._clusters]
+        lines = [geometry.outline(geometry.points(each["bb"])) for each in self._clusters]
         self._labels: dict[int, Label] = {}
         for edge in self._edges:
-            loop = _loop(edge)
-            lines += [] if loop else [_evenly(_curve(edge["pos"], 12))]
+            loop = geometry.is_loop(edge)
+            lines += [] if loop else [geometry.evenly(geometry.curve(edge["pos"], 12))]
             if "_ldraw_" in edge:
                 label = self._labels[edge["_gvid"]] = _label(edge)
                 label.arc = None if loop else lines[-1]
                 label.spots += (
                     placement.spots_around(label, boxes[edge["tail"]])
                     if loop
-                    else placement.spots_along(label, lines[-1], Spot(*_points(edge["lp"])[0]))
+                    else placement.spots_along(label, lines[-1], Spot(*geometry.points(edge["lp"])[0]))
                 )
         self._headings = [_label(cluster) for cluster in self._clusters]
         for cluster, heading in zip(self._clusters, self._headings, strict=True):
-            heading.spots += placement.spots_atop(heading, _points(cluster["bb"]).ravel())
+            heading.spots += placement.spots_atop(heading, geometry.points(cluster["bb"]).ravel())
         labels = [*self._headings, *self._labels.values()]
         solid, points = np.vstack(list(boxes.values())), np.vstack([np.empty((0, 2)), *lines])
-        self.cost = placement.place(labels, points, solid)
+        self.clashes = placement.place(labels, points, solid)
         written = (label.boxes(label.spot).reshape(-1, 2) for label in labels)
         corners = np.vstack([solid.reshape(-1, 2), points, *written])
         self.low, self.high = corners.min(0), corners.max(0)
@@ -116,14 +98,6 @@ class _Part:
             whole.edge(self._names[edge["tail"]], self._names[edge["head"]], **attributes)
 
 
-def _seen(edge: Drawn) -> bool:
-    return edge.get("style") != "invis"
-
-
-def _loop(edge: Drawn) -> bool:
-    return bool(edge["tail"] == edge["head"])
-
-
 def _attributes(drawn: Drawn, shift: np.ndarray, *positions: str) -> dict[str, str]:
     kept = {name: value for name, value in drawn.items() if name in _KEPT}
     if kept.get("label", "").startswith("<TABLE"):
@@ -142,23 +116,22 @@ def _labelled(attributes: dict[str, str], label: Label, shift: np.ndarray) -> di
 def _moved(position: str, shift: np.ndarray) -> str:
     """Shift a point, a box or a spline, whose arrows' tips are marked "s," and "e,"."""
     return " ".join(
-        piece[: 2 * (piece[0] in "se")] + ",".join(f"{each:.2f}" for each in (_points(piece) + shift).flat)
+        piece[: 2 * (piece[0] in "se")]
+        + ",".join(f"{each:.2f}" for each in (geometry.points(piece) + shift).flat)
         for piece in position.split()
     )
 
 
-def _points(position: str) -> np.ndarray:
-    numbers = [float(each) for each in position.replace(",", " ").split() if each not in ("s", "e")]
-    return np.array(numbers).reshape(-1, 2)
-
-
 def _box(node: Drawn) -> np.ndarray:
-    centre, half = _points(node["pos"])[0], 36 * np.array([float(node["width"]), float(node["height"])])
+    centre, half = (
+        geometry.points(node["pos"])[0],
+        36 * np.array([float(node["width"]), float(node["height"])]),
+    )
     return np.concatenate([centre - half, centre + half])
 
 
 def _label(drawn: Drawn) -> Label:
-    middle = _points(drawn["lp"])[0, 1]
+    middle = geometry.points(drawn["lp"])[0, 1]
 
     def lines() -> Iterator[tuple[float, float, float]]:
         size = 0.0
@@ -169,25 +142,3 @@ def _label(drawn: Drawn) -> Label:
                 yield step["width"], base - 0.25 * size, base + 0.85 * size
 
     return Label(np.array(list(lines()) or [(0.0, 0.0, 0.0)]))
-
-
-def _curve(spline: str, samples: int) -> np.ndarray:
-    """Return points along an edge and its arrows, so many for each of its Bézier curves."""
-    tips = {piece[0]: _points(piece) for piece in spline.split() if piece[0] in "se"}
-    controls = _points(spline)[len(tips) :]
-    t = np.linspace(0, 1, samples)[:, None]
-    weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
-    curves = [weights @ controls[at : at + 4] for at in range(0, len(controls) - 3, 3)]
-    return np.vstack([tips.get("s", controls[0]), *curves, tips.get("e", controls[-1])])
-
-
-def _outline(corners: np.ndarray) -> np.ndarray:
-    first, second, third, fourth = itertools.product(*corners.T)
-    return _evenly(np.array([first, second, fourth, third, first]))
-
-
-def _evenly(points: np.ndarray) -> np.ndarray:
-    """Return points about two apart along a line."""
-    along = np.concatenate([[0], np.hypot(*np.diff(points, axis=0).T).cumsum()])
-    steps = np.linspace(0, along[-1], int(along[-1] / 2) + 2)
-    return np.column_stack([np.interp(steps, along, each) for each in points.T])

@@ -158,7 +158,7 @@ class _Sampled:
             return Shown(figure, self._title, caption)
         caption = (
             f"The {span} with the greatest sum of “{self._label(worst)}” in {self._basis}: "
-            f"replication {row + 1}, from time {times[0]:,.10g}."
+            f"replication {row + 1}, from time {times[0]:.10g}."
         )
         calm = np.flatnonzero(badness[row, first : first + int(badness[row, part].argmax())] <= 0)
         onset = first + (calm[-1] if len(calm) else 0)
@@ -184,9 +184,10 @@ class _Sampled:
             axis.set_ticks(named, [short_number(key) for key in keys[named]])
             axis.set_label_text(wrapped(self._label(side), 40))
         axes.grid(False)
-        bar = figure.colorbar(image, label=wrapped(self._unit(value), 40))
+        bar = figure.colorbar(image)
+        bar.ax.set_title(wrapped(self._unit(value), 10), loc="center", weight="normal", size=9.5)
         bar.outline.set_visible(False)  # type: ignore[operator]
-        caption = f"“{self._label(value)}”, summed in each cell; the mean of {self._basis}."
+        caption = f"The sum of {text(value)} in each cell, as a mean over {self._basis}."
         return Shown(figure, self._title, caption)
 
     def duration(self) -> Shown:

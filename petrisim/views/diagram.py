@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 import random
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from petrisim.engine.model import Model
 from petrisim.net import elements
-from petrisim.net.elements import Activity, Element
+from petrisim.net.elements import Activity
 from petrisim.net.expressions import ONE, Name
 from petrisim.net.printing import joined
+from petrisim.net.vocabulary import DISTRIBUTIONS
 from petrisim.views import notation, structure
 from petrisim.views.key import Key
 from petrisim.views.notation import Line
@@ -26,7 +30,8 @@ _SYMBOLS = dict.fromkeys(("address", "lookup", "entry"), "database arc") | {
     kind: f"{kind} arc" for kind in ("test", "inhibitor", "flush", "set")
 }
 _MOST_COLOURS_LISTED = 24
-_MOST_TRIES, _EFFORT = 24, 200_000
+_FEW_NODES = 16
+_MOST_TRIES, _EFFORT = 16, 200_000
 
 
 class NetDrawing:
@@ -41,67 +46,95 @@ class NetDrawing:
         self.links = [link for link in structure.links(self._net) if inside & {link.activity, link.end.name}]
         shown = inside | {name for link in self.links for name in (link.activity, link.end.name)}
         self.nodes = {name: every[name] for name in structure.reading_order(model) if name in shown}
-        self._positions = {name: position for position, name in enumerate(self.nodes)}
+        self._positions = {name: float(position) for position, name in enumerate(self.nodes)}
+        self._homes = {name: each.subnet for name, each in self.nodes.items()}
+        if subnet is None and len(self.nodes) > _FEW_NODES:
+            self.links = [self._shortened(link) for link in self.links]
         self._colours = defaultdict(list)
         for place in model.places:
             self._colours[place.declaration.name].append(place)
 
+    def _shortened(self, link: Link) -> Link:
+        """Give an arc that would climb back to an earlier subnet a grey copy of its place to start from."""
+        place, home = link.end.name, self._homes[link.activity]
+        climbs = self._homes[place] != home and self._positions[place] > self._positions[link.activity]
+        if not climbs or link.kind not in ("test", "inhibitor", "flush"):
+            return link
+        copy = f"{place} for {list(self._homes.values()).index(home)}"
+        self.nodes[copy], self._homes[copy] = self.nodes[place], home
+        self._positions[copy] = min(self._positions.get(copy, math.inf), self._positions[link.activity] - 0.5)
+        return replace(link, end=replace(link.end, name=copy))
+
     def sheet(self, title: Sequence[Line], legend: bool) -> notation.Sheet:
-        key, size = Key(self._net), len(self.nodes) + len(self.links)
+        key, size = (
+            Key(self._net, 40 if len(self.nodes) <= _FEW_NODES else 24),
+            len(self.nodes) + len(self.links),
+        )
         tries = max(1, min(_MOST_TRIES, size // 4, _EFFORT // (size * size + 1)))
         used = {*map(notation.node_symbol, self.nodes.values()), *map(self._symbol, self.links)}
+        if not all(map(self._at_home, self.nodes)):
+            used.add("in grey")
         return notation.Sheet(
             notation.label(title),
             [self._body(key, attempt) for attempt in range(tries)],
             notation.legend_graph(used) if legend and used else None,
-            key.label(len(self.nodes) > 12),
+            key.label(len(self.nodes) > _FEW_NODES),
         )
 
     def _body(self, key: Key, attempt: int) -> graphviz.Digraph:
         graph, groups = notation.new_graph(), defaultdict(list)
         shuffle = random.Random(attempt).shuffle if attempt else lambda _: None
-        for each in self.nodes.values():
-            groups[each.subnet if self._subnet in (None, each.subnet) else ""].append(each)
+        graph.attr(ranksep=("0.28", "0.36")[attempt % 2], nodesep=("0.17", "0.22")[attempt % 3 > 1])
+        for name, home in self._homes.items():
+            groups[home if self._subnet in (None, home) else ""].append(name)
         for number, (subnet, members) in enumerate(groups.items()):
             shuffle(members)
             with graph.subgraph(name=f"cluster_{number}" if subnet else "outside") as part:
                 if subnet:
                     heading = notation.wrapped(self._net.subnets.get(subnet, ""), "aside", 26, 5)
                     part.attr(**notation.CLUSTER, label=notation.label([(subnet, "heading"), *heading]))
-                for each in members:
-                    self._add_node(part, each, key)
+                for name in members:
+                    self._add_node(part, name, key)
         links = sorted(self.links, key=lambda link: self._positions[link.activity])
         shuffle(links)
         for link in links:
-            self._add_link(graph, link, key)
-        for upper, lower in self._stacking:
-            graph.edge(upper, lower, style="invis")
+            self._add_link(graph, link, key, slack_tests=attempt % 5 < 4)
+        for bottoms, tops in self._stacking:
+            for upper, lower in itertools.product(bottoms, tops):
+                if upper == bottoms[-1] or lower == tops[0]:
+                    main = (upper, lower) == (bottoms[-1], tops[0])
+                    graph.edge(upper, lower, style="invis", weight=str(int(main)))
         return graph
 
-    def _add_node(self, graph: graphviz.Digraph, element: Element, key: Key) -> None:
-        attributes = notation.NODES[notation.node_symbol(element)] | {"id": f"node-{element.name}"}
+    def _at_home(self, name: str) -> bool:
+        return name == self.nodes[name].name and self._subnet in (None, self.nodes[name].subnet)
+
+    def _add_node(self, graph: graphviz.Digraph, name: str, key: Key) -> None:
+        element, own = self.nodes[name], self._at_home(name)
+        attributes = notation.NODES[notation.node_symbol(element)] | {"class": f"is-{element.name}"}
         lines = notation.wrapped(element.name, "name", 30, 4)
         details: list[str] = []
         if isinstance(element, elements.Place):
-            inside, details = self._place_labels(element, key)
-            attributes["label"] = inside
-        if self._subnet not in (None, element.subnet):
+            inside, details = self._place_labels(element, key, own)
+            attributes |= {"label": inside} | ({"fontsize": "17"} if "●" in inside else {})
+        elif isinstance(element, elements.Transition) and element.immediate:
+            attributes["sortv"] = f"{self._positions[name]:.0f}"
+        if not own:
             black = attributes.get("fillcolor") == "black"
             attributes |= {"color": notation.FAINT, "fillcolor": notation.FAINT if black else "white"}
             lines = [(line, "aside") for line, _ in lines]
-            details = [f"in {element.subnet}"] if element.subnet else []
+            details = [f"(in {element.subnet})"] if element.subnet else []
         else:
             key.describe(element)
             if isinstance(element, Activity):
                 details = _activity_labels(element, key)
             colours = f"[{joined(element.binders)}]" if element.binders else ""
             details.insert(0, f"{colours} {element.unit}".strip())
-        lines += [line for detail in details for line in notation.wrapped(detail, "aside", 30, 3)]
-        notation.add_node(graph, element.name, lines, attributes)
+        lines += [line for detail in details for line in notation.wrapped(detail, "aside", 40, 3)]
+        notation.add_node(graph, name, lines, attributes)
 
-    def _place_labels(self, place: elements.Place, key: Key) -> tuple[str, list[str]]:
+    def _place_labels(self, place: elements.Place, key: Key, own: bool) -> tuple[str, list[str]]:
         """Return what stands inside a place, which is the sum over its colours, and what stands beside it."""
-        own = self._subnet in (None, place.subnet)
         details = ["signed"] * place.signed
         if place.capacity and own:
             details.append(key.short("capacity ", place.capacity))
@@ -127,7 +160,7 @@ class NetDrawing:
         fluid = getattr(self.nodes[link.end.name], "fluid", False)
         return _SYMBOLS.get(link.kind, "fluid arc" if fluid else "arc")
 
-    def _add_link(self, graph: graphviz.Digraph, link: Link, key: Key) -> None:
+    def _add_link(self, graph: graphviz.Digraph, link: Link, key: Key, slack_tests: bool) -> None:
         attributes = dict(notation.ARCS[self._symbol(link)])
         lines = []
         own_colours = tuple(Name(binder.name) for binder in self.nodes[link.activity].binders)
@@ -140,28 +173,26 @@ class NetDrawing:
         if upward := self._positions[ends[0]] > self._positions[ends[1]]:
             ends = ends[::-1]
             attributes |= {"dir": "back", "arrowtail": attributes.pop("arrowhead", "normal")}
-        local = self.nodes[link.activity].subnet == self.nodes[link.end.name].subnet
-        attributes["weight"] = (
-            "4" if local and not upward and link.kind not in ("inhibitor", "flush") else "1"
-        )
+        local = self._homes[link.activity] == self._homes[link.end.name]
+        slack = link.kind in ("inhibitor", "flush") or (link.kind == "test" and slack_tests)
+        attributes["weight"] = "4" if local and not upward and not slack else "1"
         shown = " ".join(lines)
         graph.edge(*ends, notation.label([(shown, "detail")], 2) if shown else None, **attributes)
 
     @functools.cached_property
-    def _stacking(self) -> list[tuple[str, str]]:
-        """Unseen arcs that put each subnet below the earlier ones that it uses, for a narrow picture."""
-        if self._subnet is not None:
+    def _stacking(self) -> list[tuple[list[str], list[str]]]:
+        """The lowest nodes of a subnet and the highest of one that uses it. Stacked, they make a narrow net."""
+        if self._subnet is not None or len(self.nodes) <= _FEW_NODES:
             return []
-        below, depths = defaultdict(list), dict.fromkeys(self.nodes, 0)
-        for link in self.links:
-            upper, lower = sorted((link.activity, link.end.name), key=self._positions.__getitem__)
-            if self.nodes[upper].subnet == self.nodes[lower].subnet:
-                below[upper].append(lower)
+        inner = [
+            sorted((link.activity, link.end.name), key=self._positions.__getitem__)
+            for link in self.links
+            if self._homes[link.activity] == self._homes[link.end.name]
+        ]
+        uppers, lowers = {upper for upper, _ in inner}, {lower for _, lower in inner}
         members = defaultdict(list)
-        for name, each in self.nodes.items():
-            members[each.subnet].append(name)
-            for lower in below[name]:
-                depths[lower] = max(depths[lower], depths[name] + 1)
+        for name, home in self._homes.items():
+            members[home].append(name)
         order, pairs = list(members), set[tuple[int, ...]]()
         for name, read in structure.names_read(self._net).items():
             for other in read & self.nodes.keys():
@@ -172,14 +203,20 @@ class NetDrawing:
             if not any(
                 (first, between) in pairs and (between, last) in pairs for between in range(first, last)
             ):
-                bottom = max(members[order[first]], key=depths.__getitem__)
-                unseen += [(bottom, top) for top in members[order[last]] if not depths[top]]
+                unseen.append(
+                    (
+                        [name for name in members[order[first]] if name not in uppers],
+                        [name for name in members[order[last]] if name not in lowers],
+                    )
+                )
         return unseen
 
 
 def _activity_labels(activity: Activity, key: Key) -> list[str]:
     clauses = {
-        "delay": "delay ",
+        "delay": ""
+        if getattr(getattr(activity, "delay", None), "function", "") in DISTRIBUTIONS
+        else "delay ",
         "period": "every ",
         "rate": "rate ",
         "servers": "servers ",
@@ -189,6 +226,7 @@ def _activity_labels(activity: Activity, key: Key) -> list[str]:
     details = [
         key.short(word, value) for field, word in clauses.items() if (value := getattr(activity, field, None))
     ]
+    details = [f"delay {each}" if each.startswith("#") else each for each in details]
     if memory := getattr(activity, "memory", None):
         details.append(f"memory {memory}")
     key.add_lets(activity)

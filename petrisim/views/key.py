@@ -9,13 +9,14 @@ from petrisim.net.expressions import Expression
 from petrisim.net.printing import indexed, joined, text
 from petrisim.views import notation
 
-_LONGEST_LABEL = 24
 _LINE = 58
 
 
 class Key:
-    def __init__(self, net: NetDefinition) -> None:
-        self._net = net
+    """A label of more than `longest` characters is replaced by a number."""
+
+    def __init__(self, net: NetDefinition, longest: int) -> None:
+        self._net, self._longest = net, longest
         self._numbers: dict[str, int] = {}
         self._mentioned: list[str] = []
         self._lets: list[tuple[str, str]] = []
@@ -25,7 +26,7 @@ class Key:
         """Return a label, with a number in the key in place of an expression that is too long."""
         self._mentioned += mentioned(*expressions)
         written = joined(expressions)
-        if len(prefix + written) > _LONGEST_LABEL and len(written) > 8:
+        if len(prefix + written) > self._longest and len(written) > 8:
             written = f"#{self._numbers.setdefault(written, len(self._numbers) + 1)}"
         return f"[{written}]" if brackets else prefix + written
 

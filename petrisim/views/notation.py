@@ -35,6 +35,7 @@ NODES = {
     "immediate transition": _BAR | {"height": "0.09", "fillcolor": "black", "color": "black"},
     "timed transition": _BAR,
     "continuous flow": _BAR | {"height": "0.08", "peripheries": "2", "color": BLUE},
+    "in grey": {"shape": "circle", "width": "0.42", "color": FAINT},
     "table": {
         "shape": "plain",
         "fixedsize": "false",
@@ -45,7 +46,7 @@ ARCS = {
     "arc": {},
     "fluid arc": {"color": BLUE, "penwidth": "1.7"},
     "test arc": {"style": "dashed"},
-    "inhibitor arc": {"color": RED, "arrowhead": "odot", "arrowsize": "0.95"},
+    "inhibitor arc": {"color": RED, "arrowhead": "dot", "fillcolor": "white", "arrowsize": "1"},
     "flush arc": {"color": FAINT, "arrowhead": "normalnormal"},
     "set arc": {"color": PURPLE, "arrowhead": "empty", "arrowsize": "0.9"},
     "database arc": {"color": GREEN, "penwidth": "1.7"},
@@ -56,6 +57,7 @@ MEANINGS = {
     "immediate transition": "higher priority first",
     "timed transition": "waits for its time",
     "continuous flow": "moves fluid at a rate",
+    "in grey": "of another subnet",
     "table": "data",
     "arc": "moves tokens",
     "fluid arc": "moves fluid",
@@ -89,7 +91,7 @@ def marking_text(value: float, fluid: bool) -> str:
             return f"{value / (1e3 if suffix == 'k' else size):.3g}{suffix}" if suffix else f"{value:.0e}"
     if 0 < abs(value) < 1:
         return f"{value:.2f}" if abs(value) >= 0.005 else "≈0"
-    return short_number(value, 3).replace(",", "")
+    return short_number(value, 3)
 
 
 def escaped(text: str) -> str:
@@ -126,7 +128,7 @@ def label(lines: Sequence[Line], padding: int = 0) -> str:
 def new_graph() -> graphviz.Digraph:
     import graphviz
 
-    layout = {"nodesep": "0.25", "ranksep": "0.22", "newrank": "true", "mclimit": "2"}
+    layout = {"nodesep": "0.17", "ranksep": "0.28", "newrank": "true", "mclimit": "2"}
     node = {"fixedsize": "true", "style": "filled", "fillcolor": "white", "fontsize": "11", "label": ""}
     return graphviz.Digraph(
         "net",

@@ -56,7 +56,7 @@ def spots_around(label: Label, box: Sequence[float]) -> Iterator[Spot]:
     (across, up), (left, bottom, right, top) = label.half_size, box
     x, y, reach = (left + right) / 2, (bottom + top) / 2, up + (top - bottom) / 2
     for share in (0, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1):
-        for gap in (_GAP, 3 * _GAP):
+        for gap in (_GAP, 3 * _GAP, 6 * _GAP):
             cost = 6 * abs(share) + gap - _GAP
             yield Spot(right + gap + across, y + share * reach, False, cost)
             yield Spot(left - gap - across, y + share * reach, True, cost + 2)
@@ -67,9 +67,9 @@ def spots_around(label: Label, box: Sequence[float]) -> Iterator[Spot]:
 def spots_along(label: Label, path: np.ndarray, first: Spot) -> Iterator[Spot]:
     """Yield spots that touch an arc, best near to where dot put its label."""
     across, up = label.half_size
-    for x, y in path[np.linspace(0.15 * len(path), 0.85 * len(path), 17).astype(int)].tolist():
+    for x, y in path[np.linspace(0.15 * len(path), 0.88 * len(path), 17).astype(int)].tolist():
         for right, above in ((1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1)):
-            centre = x + right * (across + (2 if above else _GAP)), y + above * (up + 2.5 - 2 * abs(right))
+            centre = x + right * (across + (2.5 if above else 5)), y + above * (up + 3 - 3 * abs(right))
             yield Spot(*centre, cost=min(8.0, math.hypot(centre[0] - first.x, centre[1] - first.y) / 10))
 
 
@@ -80,41 +80,53 @@ def spots_atop(label: Label, box: Sequence[float]) -> Iterator[Spot]:
         yield Spot(x, top - up - 6, step == 12, {0: 0, 12: 4}.get(step, 8 + step / 4))
 
 
-def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> float:
+def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> int:
     """Choose each label's spot, away from the points of `lines`, from `boxes` and from the other labels.
 
-    Return the cost of all the spots together.
+    Return how many labels found no free spot.
     """
     options = [label.boxes(*label.spots) for label in labels]
     costs = [
         _cost(label, own, np.hstack([lines, lines]), boxes)
         for label, own in zip(labels, options, strict=True)
     ]
-    totals = [0.0] * len(labels)
     for label, cost in zip(labels, costs, strict=True):
         label.chosen = int(cost.argmin())
-    for _, (at, label) in itertools.product(range(_ROUNDS), enumerate(labels)):
-        others = [options[other][each.chosen] for other, each in enumerate(labels) if other != at]
+    # Arcs' labels have the most freedom, so in the first round they come last and give way to all.
+    order = sorted(range(len(labels)), key=lambda at: labels[at].arc is not None)
+    for turn, at in itertools.product(range(_ROUNDS), order):
+        label = labels[at]
+        rivals = (
+            order if turn or label.arc is not None else [each for each in order if labels[each].arc is None]
+        )
+        others = [options[other][labels[other].chosen] for other in rivals if other != at]
         taken = np.vstack([np.empty((0, 4)), *others])
-        crowding = _OVERLAP_COST * _overlaps(options[at], taken, 1.0) + 6 * _overlaps(options[at], taken, 8.0)
+        crowding = _OVERLAP_COST * _overlaps(options[at], taken, 1.0) + 10 * _overlaps(
+            options[at], taken, 9.0
+        )
         label.chosen = int((costs[at] + crowding).argmin())
-        totals[at] = float((costs[at] + crowding).min())
-    return sum(totals)
+    chosen = [own[[label.chosen]] for label, own in zip(labels, options, strict=True)]
+    everything = np.vstack([np.hstack([lines, lines]), boxes, *(each[0] for each in chosen)])
+    return sum(int(_overlaps(own, everything, 0.5)[0] > own.shape[1]) for own in chosen)
 
 
 def _cost(label: Label, options: np.ndarray, lines: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     cost = np.array([spot.cost for spot in label.spots]) + _OVERLAP_COST * _overlaps(options, boxes, 1.0)
-    crossing = _overlaps(options, lines, 1.5)
-    cost += _CROSSING_COST * (crossing + 3 * (crossing > 0))
+    crossing = _overlaps(options, lines, 2.0)
+    cost += _CROSSING_COST * (crossing + 3 * (crossing > 0) + 10 * (_overlaps(options, lines, 0.5) > 0))
     # A label that nearly touches a second node or arc might be read as that one's.
-    cost += 6 * _overlaps(options, boxes, 7.0)
+    cost += 6 * _overlaps(options, boxes, 6.0)
     if label.arc is not None:
-        cost += 1.5 * (_overlaps(options, lines, 8.0) - _overlaps(options, np.hstack([label.arc] * 2), 8.0))
+        cost += _overlaps(options, lines, 12.0) - _overlaps(options, np.hstack([label.arc] * 2), 12.0)
     return cost
 
 
 def _overlaps(options: np.ndarray, boxes: np.ndarray, margin: float) -> np.ndarray:
     """Count, for each spot, the boxes that come within the margin of any of its lines."""
-    low, high = options[..., None, :2] - margin, options[..., None, 2:] + margin
-    near = boxes[((boxes[:, 2:] > low.min((0, 1, 2))) & (boxes[:, :2] < high.max((0, 1, 2)))).all(1)]
-    return ((near[:, 2:] > low) & (near[:, :2] < high)).all(3).any(1).sum(1)
+    wide = options + np.array([-margin, -margin, margin, margin])
+    low, high = wide.min((0, 1)), wide.max((0, 1))
+    left, bottom, right, top = boxes.T
+    near = (right > low[0]) & (top > low[1]) & (left < high[2]) & (bottom < high[3])
+    left, bottom, right, top = (side[near] for side in boxes.T)
+    sides = wide.T[..., None]
+    return ((right > sides[0]) & (top > sides[1]) & (left < sides[2]) & (bottom < sides[3])).any(0).sum(1)

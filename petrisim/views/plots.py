@@ -34,7 +34,7 @@ _MOST_BARS = 40
 def histogram(
     measure: Measure, outputs: np.ndarray, estimate: Estimate, bins: Any = None, ax: Axes | None = None
 ) -> Figure:
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
+    from matplotlib.ticker import MaxNLocator
 
     if measure.column is None:
         raise PetrisimError(
@@ -57,7 +57,7 @@ def histogram(
     axes.axvline(high, color=MUTED, linestyle=":")
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=not (samples % 1).any()))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     missing = f"; {len(outputs) - len(samples):,} gave no value" * (len(samples) < len(outputs))
     axes.set(xlabel=_axis_label(measure.label, estimate) + missing, ylabel="Share of replications")
     axes.grid(axis="x", visible=False)

@@ -110,7 +110,9 @@ def replay(
         recorder.add_step(recorder.cells[TIME], None, [])
     starts = np.array([*recorder.starts, len(recorder.places)])
     times, places, values = map(np.array, (recorder.times, recorder.places, recorder.values))
-    return Replay(model, seed, replication, times, recorder.fired, starts, places, values, times[-1], outputs)
+    return Replay(
+        model, seed, replication, times, recorder.fired, starts, places, values, recorder.times[-1], outputs
+    )
 
 
 class _Enough(Exception):

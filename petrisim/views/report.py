@@ -96,8 +96,8 @@ def _how_to_read(outcome: Outcome) -> str:
     if not outcome.model.random:
         return "Nothing in this net is random, so one run gives exact values."
     return (
-        "Each value is a mean over the replications. The true mean lies within ± of it, with 95% confidence; "
-        "four times the replications would halve that margin. It says nothing of errors in the inputs."
+        "Each value is a mean over the replications, and ± gives its 95% confidence interval. Four times the "
+        "replications would halve that margin, which does not cover errors in the inputs."
     )
 
 
@@ -261,7 +261,7 @@ class _Report:
             span = (
                 f"from time {data['steps'][0]['time']} to {data['steps'][-1]['time']} {data['unit']}".rstrip()
             )
-            where = ", where the worst stretch in the plots gets bad" * (self._moment != (1, 0.0))
+            where = ", in the worst stretch plotted above" * (self._moment != (1, 0.0))
             page.text(
                 f"Step through replication {seen.replication}{self._scope}, {span}{where}. The transition "
                 "that has just fired is orange, and so are the places that it changed. A coloured place "

@@ -17,7 +17,7 @@ def short_number(value: float, digits: int = 4) -> str:
     """Return a number to a few significant digits, but never with its whole part rounded."""
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
 
 
 def with_unit(text: str, unit: str) -> str:

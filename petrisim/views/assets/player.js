@@ -8,16 +8,15 @@
   const MILLISECONDS_PER_STEP = 700;
   let position = 0, timer = null;
 
-  const circles = new Map();
-  for (const [name] of steps[0].circles) {
-    const node = byId("node-" + name), ring = node?.querySelector("ellipse");
-    if (!ring) continue;
-    const text = document.createElementNS(ring.namespaceURI, "text");
+  // A place may be drawn more than once.
+  const symbols = (name) => [...player.getElementsByClassName("is-" + name)];
+  const circles = steps[0].circles.flatMap(([name]) => symbols(name).map((node) => {
+    const ring = node.querySelector("ellipse"), text = document.createElementNS(ring.namespaceURI, "text");
     text.setAttribute("class", "tokens");
     text.setAttribute("x", ring.getAttribute("cx"));
     text.setAttribute("y", ring.getAttribute("cy"));
-    circles.set(name, node.appendChild(text));
-  }
+    return [name, node.appendChild(text)];
+  }));
 
   function markingAfter(step) {
     const values = [], insides = new Map();
@@ -32,7 +31,10 @@
     position = slider.value = Math.max(0, Math.min(last, wanted));
     const step = steps[position], { values, insides } = markingAfter(position);
     rows.forEach((row, at) => { row.cells[1].textContent = values[at]; });
-    for (const [name, text] of circles) text.textContent = insides.get(name);
+    for (const [name, text] of circles) {
+      text.textContent = insides.get(name);
+      text.classList.toggle("dots", text.textContent.includes("●"));
+    }
 
     for (const lit of player.querySelectorAll(".fired, .changed")) lit.classList.remove("fired", "changed");
     let changes = "";
@@ -40,9 +42,9 @@
       const before = markingAfter(position - 1).values;
       changes = step.rows.map(([row, value]) => `${places[row][0]} ${before[row]} → ${value}`).join(", ");
       for (const [row] of step.rows) rows[row].classList.add("changed");
-      for (const [name] of step.circles) byId("node-" + name)?.classList.add("changed");
+      for (const [name] of step.circles) symbols(name).forEach((node) => node.classList.add("changed"));
     }
-    const fired = byId("node-" + step.node);
+    const [fired] = symbols(step.node);
     fired?.classList.add("fired");
     if (fired) bringIntoView(fired);
 

@@ -1,0 +1,78 @@
+"""Reads the shapes in Graphviz's JSON, and judges how hard a layout is to follow."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+Drawn = dict[str, Any]
+"""A graph, cluster, node or edge. Lengths are in points, and y grows upward."""
+
+_PAGE_WIDTH = 760
+
+
+def tangle(graph: Drawn) -> float:
+    """Return a score that grows with crossings, bends, length, width, and arrowheads that hide each other."""
+    arcs = [each for each in visible_edges(graph) if not is_loop(each)]
+    paths = [(curve(each["pos"], 4) @ (1, 1j)).astype(np.complex64) for each in arcs]
+    if not paths:
+        return 0.0
+    starts, steps = np.concatenate([path[:-1] for path in paths]), np.concatenate(list(map(np.diff, paths)))
+
+    def side(ends: np.ndarray) -> np.ndarray:
+        return ((ends - starts[:, None]) * steps.conj()[:, None]).imag
+
+    straddles = side(starts) * side(starts + steps) < -0.01
+    crossings = (straddles & straddles.T).sum() / 2
+    moves = [move[np.abs(move) > 0.5] for move in map(np.diff, paths)]
+    bends = sum(np.abs(np.angle(move[1:] / move[:-1])).sum() for move in moves)
+    tips = np.array(
+        [path[-1] if each["pos"][0] == "e" else path[0] for each, path in zip(arcs, paths, strict=True)]
+    )
+    hidden = ((np.abs(tips - tips[:, None]) < 7).sum() - len(tips)) / 2
+    width, height = points(graph["bb"])[1]
+    size = np.abs(steps).sum() / 15 + (width + height) / 4 + max(0, width - _PAGE_WIDTH)
+    return float(60 * crossings + 15 * bends + 40 * hidden + 25 * _out_of_turn(graph) + size)
+
+
+def _out_of_turn(graph: Drawn) -> int:
+    """Count the pairs in one row whose `sortv`, the order in which they may fire, falls to the right."""
+    turns = [(*points(each["pos"])[0], int(each["sortv"])) for each in graph["objects"] if each.get("sortv")]
+    return sum(a[1] == b[1] and a[2] > b[2] for a, b in itertools.combinations(sorted(turns), 2))
+
+
+def visible_edges(graph: Drawn) -> list[Drawn]:
+    return [each for each in graph.get("edges", []) if "pos" in each and each.get("style") != "invis"]
+
+
+def is_loop(edge: Drawn) -> bool:
+    return bool(edge["tail"] == edge["head"])
+
+
+def points(position: str) -> np.ndarray:
+    numbers = [float(each) for each in position.replace(",", " ").split() if each not in ("s", "e")]
+    return np.array(numbers).reshape(-1, 2)
+
+
+def curve(spline: str, samples: int) -> np.ndarray:
+    """Return points along an edge and its arrows, so many for each of its Bézier curves."""
+    tips = {piece[0]: points(piece) for piece in spline.split() if piece[0] in "se"}
+    controls = points(spline)[len(tips) :]
+    t = np.linspace(0, 1, samples)[:, None]
+    weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    curves = [weights @ controls[at : at + 4] for at in range(0, len(controls) - 3, 3)]
+    return np.vstack([tips.get("s", controls[0]), *curves, tips.get("e", controls[-1])])
+
+
+def outline(corners: np.ndarray) -> np.ndarray:
+    first, second, third, fourth = itertools.product(*corners.T)
+    return evenly(np.array([first, second, fourth, third, first]))
+
+
+def evenly(line: np.ndarray) -> np.ndarray:
+    """Return points about two apart along a line."""
+    along = np.concatenate([[0], np.hypot(*np.diff(line, axis=0).T).cumsum()])
+    steps = np.linspace(0, along[-1], int(along[-1] / 2) + 2)
+    return np.column_stack([np.interp(steps, along, each) for each in line.T])
