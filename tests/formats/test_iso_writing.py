@@ -112,6 +112,14 @@ def test_generated_nets_unfold_as_the_engine_runs_them(tmp_path, seed):
     assert_same_behaviour(net, as_other_tools_see(net, tmp_path))
 
 
+def test_a_data_file_sizes_and_marks_the_unfolding(tmp_path):
+    saved(tmp_path, "spares\n4\n0\n7\n", "stock.csv")
+    text = 'table stock = "stock.csv" column "spares"\ncolour C = 1..size(stock)\nplace p[c: C] = stock[c]'
+    net = ps.Net.from_text(text, tmp_path)
+    assert explored(as_other_tools_see(net, tmp_path)).first == {"p_1": 4, "p_3": 7}
+    assert ps.load(tmp_path / "whole.pnml") == net
+
+
 def test_a_symmetric_net_unfolds(tmp_path):
     net = quietly(ps.load, SAMPLES / "ring.pnml")
     assert_same_behaviour(net, as_other_tools_see(net, tmp_path))

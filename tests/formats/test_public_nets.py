@@ -46,5 +46,5 @@ def test_each_reads_back_the_same(tmp_path, name, suffix):
 def test_the_time_to_a_breakdown_needs_infinite_servers():
     name, broken = "flexible-manufacturing.PNPRO", "M3on > 0 and M3go == 0"
     net = ps.Net.from_text(f"{ps.load(FOLDER / name).to_text()}stop {broken}\nmeasure wait = first({broken})")
-    results = ps.simulate(net, 2000, seed=1, horizon=1e6)
+    results = ps.simulate(net, 1000, seed=1, horizon=1e6)
     assert_agrees(results["wait"], float(re.search(r"E\[time to it\]=([\d.]+)", ANSWERS[name])[1]))

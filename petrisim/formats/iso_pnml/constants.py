@@ -16,6 +16,7 @@ from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import Binder, Expression, Name
 from petrisim.net.printing import number_text, text
 from petrisim.net.vocabulary import DISTRIBUTIONS
+from petrisim.series import read_table
 
 Locals = Mapping[str, float | elements.Let]
 
@@ -41,7 +42,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "floor": math.floor,
     "ceil": math.ceil,
     "sqrt": math.sqrt,
-    "round": lambda value, digits=0: round(value, int(digits)),
+    "round": lambda value, digits=0: round(value * 10.0**digits) / 10.0**digits,
     "clip": lambda value, low, high: min(max(value, low), high),
 }
 _REDUCTIONS: dict[str, Callable[..., Any]] = {"sum": sum, "min": min, "max": max, "any": any, "all": all}
@@ -54,6 +55,7 @@ class NotFixedError(Exception):
 class Constants:
     def __init__(self, net: NetDefinition) -> None:
         self.names = net.names()
+        self._file = functools.cache(lambda source: read_table(source.path, source.column))
         self._known: dict[tuple[str, tuple[int, ...], bool], float] = {}
 
     def value(self, expression: Expression, scope: Locals, at_start: bool = False) -> float:
@@ -83,7 +85,9 @@ class Constants:
         return itertools.product(*(range(1, size + 1) for size in sizes))
 
     def colours(self, reference: Name, indices: Sequence[float], sizes: Sequence[int]) -> tuple[int, ...]:
-        if any(index % 1 or not 1 <= index <= size for index, size in zip(indices, sizes, strict=True)):
+        if len(indices) != len(sizes) or any(
+            index % 1 or not 1 <= index <= size for index, size in zip(indices, sizes, strict=True)
+        ):
             raise NotFixedError(f"has an index outside '{reference.name}'")
         return tuple(map(int, indices))
 
@@ -102,10 +106,10 @@ class Constants:
                 return value(then if value(condition) else otherwise)
             case syntax.Chain(operators, operands):
                 return _chain(operators, map(value, operands))
-            case syntax.Call("size", (Name(name),)) if isinstance(self.names[name], elements.Colour):
-                return self.size(name)
-            case syntax.Call("size", (Name(name),)) if shape := self._list_shape(name):
-                return shape[0]
+            case syntax.Call("size", (Name(name) as sized, *rest)):
+                shape = self._shape(self.names[name])
+                (dimension,) = self.colours(sized, [*map(value, rest)] or [1], [len(shape)])
+                return shape[dimension - 1]
             case syntax.Call(function, arguments) if function in _FUNCTIONS:
                 return _FUNCTIONS[function](*map(value, arguments))
             case syntax.Comprehension(function, body, binders, condition) if function in _REDUCTIONS:
@@ -116,9 +120,18 @@ class Constants:
                 raise NotFixedError(f"is random ({function})")
         raise NotFixedError(f"uses {text(expression):.60}")
 
-    def _list_shape(self, name: str) -> tuple[int, ...] | None:
-        source = getattr(self.names[name], "source", None)
-        return syntax.list_shape(source) if isinstance(source, syntax.ListLiteral) else None
+    def _shape(self, element: elements.Element) -> tuple[int, ...]:
+        match getattr(element, "source", None):
+            case syntax.ListLiteral() as source:
+                return syntax.list_shape(source) or ()
+            case elements.DataFile() as source:
+                return self._file(source).shape
+        sets = (
+            [element.name]
+            if isinstance(element, elements.Colour)
+            else [each.colour for each in element.binders]
+        )
+        return tuple(map(self.size, sets))
 
     def _named(self, reference: Name, indices: list[float], scope: Locals, at_start: bool) -> float:
         name = reference.name
@@ -129,17 +142,18 @@ class Constants:
             return target.members.index(name) + 1
         if target is None or (isinstance(target, elements.Place) and not at_start):
             raise NotFixedError(f"depends on the marking ('{name}')" if target else f"depends on '{name}'")
-        formula = target.expressions()[0] if target.expressions() else None
-        if formula is None or isinstance(getattr(target, "source", None), elements.PythonTable):
-            raise NotFixedError(f"depends on the table '{name}', which is not written in the net")
-        shape = None if name in scope else self._list_shape(name)
-        sizes = shape or [self.size(binder.colour) for binder in target.binders]
-        colours = self.colours(reference, indices, sizes)
+        source = getattr(target, "source", None)
+        if isinstance(source, elements.PythonTable):
+            raise NotFixedError(f"depends on the table '{name}', which Python draws")
+        colours = self.colours(reference, indices, self._shape(target))
+        if isinstance(source, elements.DataFile):
+            return self._file(source)[tuple(colour - 1 for colour in colours)]
+        formula = target.expressions()[0]
         if isinstance(target, elements.Let):
             return self._value(formula, bound(scope, target.binders, colours), at_start)
         key = (name, colours, at_start or not isinstance(target, elements.Define))
         if key not in self._known:
-            if shape:
+            if isinstance(source, syntax.ListLiteral):
                 formula = functools.reduce(lambda rows, colour: rows.children()[colour - 1], colours, formula)
             self._known[key] = self._value(formula, bound({}, target.binders, colours), key[2])
         return self._known[key]
