@@ -90,6 +90,7 @@ class Interpreter:
         inputs: Sequence[float],
         cells: list[float],
         turn: Transition | None,
+        finishing: bool,
     ) -> NoReturn:
         """Raise the fault that stopped a compiled lane, from the state in which the lane froze.
 
@@ -103,6 +104,9 @@ class Interpreter:
                 self._ticks[transition] = tick_count(transition.period, cells[TIME]) + (
                     transition is not turn
                 )
+            if finishing:
+                self.stopped = True
+                self.finish()
             if turn:
                 self.take_turn(cells[TIME], turn)
             self.settle()

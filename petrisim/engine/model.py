@@ -7,6 +7,7 @@ and the running values of measures. Everything that changes them is a set of sim
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -199,6 +200,24 @@ class Model:
     random: bool = False
     """Whether anything may be drawn, so that replications can differ."""
     max_firings: int = MAX_FIRINGS
+
+    def roots(self, with_start: bool = True, with_tables: bool = True) -> Iterator[Node]:
+        """Yield every expression that a replication may evaluate."""
+        yield from (self.stop, *self.outputs, *self.drift.values())
+        for step in (*(self.start if with_start else ()), *self.observers, *self.scheduling):
+            if isinstance(step, Rule):
+                yield from (step.condition, *step.effects.values())
+            elif with_tables:
+                yield from (step.formula, *step.entries)
+        for transition in self.immediates + self.timed:
+            yield from (
+                transition.enabled,
+                transition.chance,
+                *transition.effects.values(),
+                *transition.records,
+            )
+            if transition.conflict:
+                yield transition.conflict.draw
 
     @property
     def record_shape(self) -> tuple[int, int]:

@@ -27,16 +27,16 @@ class Progress:
         if self._width:
             print(f"\r{'':{self._width + 2}}\r", end="", file=sys.stderr, flush=True)
 
-    def update(self, done: int, total: int, note: str = "") -> None:
+    def update(self, done: int, total: int = 0, note: str = "") -> None:
         now = time.monotonic()
         if not self._shown or now < self._next:
             return
-        line = f"{done:,} of {total:,} {self._things}"
+        line = f"{done:,}{f' of {total:,}' if total else ''} {self._things}"
         if 0 < done < total:
             line += f", about {(now - self._started) * (total - done) / done:,.0f} s left"
         line += note and f"; {note}"
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
-            line = f"[{'#' * (_BAR_WIDTH * done // max(total, 1)):-<{_BAR_WIDTH}}] {line}"
+            line = f"[{'#' * (_BAR_WIDTH * done // total):-<{_BAR_WIDTH}}] {line}" if total else line
             self._width = max(self._width, len(line))
             print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
         else:

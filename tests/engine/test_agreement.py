@@ -37,6 +37,7 @@ def compare(seed, tame):
         inputs = np.full((len(REPLICATIONS), 1), 1.5)
     engine = CompiledEngine(model, replace(host_target(), lanes=4), optimistic=seed % 4 > 0)
     np.testing.assert_equal(outcome(engine, inputs), expected)
+    np.testing.assert_equal(outcome(CompiledEngine(model, sparse=True), inputs), expected)
     return expected
 
 

@@ -15,7 +15,7 @@ from petrisim.engine import streams
 from petrisim.engine.batches import InterpretingEngine
 from petrisim.engine.compiler import native
 from petrisim.engine.compiler.kernel import kernel_text
-from petrisim.engine.compiler.memory import TableLayout
+from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.native import Target, host_target, machine_code
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.lowering.build import build_model
@@ -66,7 +66,7 @@ def test_older_x86_processors(model, expected, cpu, needs, lanes):
 def test_arm(model, expected, tmp_path):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    layout = TableLayout(model)
+    layout = Layout(model)
     text = kernel_text(model, layout, ARM.lanes, CompiledEngine(model).hope)
     assembly = machine_code(text, ARM, assembly=True).decode()
     assert ".2d" in assembly, "the code should use NEON vectors"

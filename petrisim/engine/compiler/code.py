@@ -74,6 +74,10 @@ class Code:
         body = "\n".join([*self._variables, *self._lines])
         return f'define {heading} nounwind "min-legal-vector-width"="512" {{\nentry:\n{body}\n}}\n'
 
+    @property
+    def length(self) -> int:
+        return len(self._lines)
+
     def type(self, element: str, uniform: bool = False) -> str:
         return element if uniform else f"<{self.lanes} x {element}>"
 
@@ -139,7 +143,7 @@ class Code:
         self.block = block
 
     @contextlib.contextmanager
-    def _out_of_reach_afterwards(self) -> Iterator[None]:
+    def out_of_reach_afterwards(self) -> Iterator[None]:
         size = len(self.known)
         yield
         while len(self.known) > size:
@@ -151,7 +155,7 @@ class Code:
         body, after = self.fresh("then"), self.fresh("after")
         self.branch(mask, body, after, rarely)
         self.begin(body)
-        with self._out_of_reach_afterwards():
+        with self.out_of_reach_afterwards():
             yield
         self.begin(after, fall_through=True)
 
@@ -160,7 +164,7 @@ class Code:
         """Repeat the body until `go_on_while` leaves for the label that this yields."""
         head, after = self.fresh("loop"), self.fresh("after")
         self.begin(head, fall_through=True)
-        with self._out_of_reach_afterwards():
+        with self.out_of_reach_afterwards():
             yield after
         self.write(f"br label %{head}")
         self.begin(after)

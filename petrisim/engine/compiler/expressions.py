@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler.code import Mask
@@ -11,20 +11,22 @@ from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
 from petrisim.engine.compiler.values import Value, Variable
 from petrisim.engine.nodes import Node
-from petrisim.engine.ranges import TRUTH
+from petrisim.engine.ranges import ANYTHING, TRUTH, Range
 
 _INSTRUCTIONS = {
     **dict.fromkeys(("constant", "cell", "check"), 0),
-    **dict.fromkeys(("draw", "redraw", "lookup", "power", "modulo"), 10),
+    **dict.fromkeys(("lookup", "power", "modulo"), 10),
+    **dict.fromkeys(("draw", "redraw"), 31),
     **dict.fromkeys(("log", "exp", "sin", "cos"), 45),
     **dict.fromkeys(("standard_normal", "standard_gamma", "fold"), 150),
 }
 
 
-def cost(*roots: Node) -> int:
+def cost(*roots: Node, free: Container[Node] = ()) -> int:
     """Return roughly how many instructions the nodes take."""
     return sum(
-        _INSTRUCTIONS.get(node.operation, max(len(node.operands) - 1, 1)) for node in nodes.walk(*roots)
+        _INSTRUCTIONS.get(node.operation, max(len(node.operands) - 1, 1))
+        for node in nodes.walk(*roots, skipping=free)
     )
 
 
@@ -36,16 +38,29 @@ class Evaluation:
     """
 
     def __init__(
-        self, machine: Machine, memory: Memory, read: Callable[[int], Value], replication_key: str, mask: Mask
+        self,
+        machine: Machine,
+        memory: Memory,
+        stream_key: Callable[[int], str],
+        mask: Mask,
+        given: Mapping[Node, Value],
+        read: Callable[[int], Value] | None = None,
+        narrowing: bool = True,
     ) -> None:
-        self._machine, self._memory, self._read, self._mask = machine, memory, read, mask
-        self._replication_key = replication_key
+        """`given` holds values already worked out, and `read` gives the other cells.
+
+        Without `narrowing` the nodes' own ranges are not relied on, so the code serves others of their shape.
+        """
+        self._machine, self._memory, self._stream_key, self._mask = machine, memory, stream_key, mask
+        self._given, self._read, self._narrowing = given, read, narrowing
         self._indices: dict[int, Value] = {}
         self._results: dict[Node, tuple[Value, Mask]] = {}
 
     def __call__(self, node: Node) -> tuple[Value, Mask]:
         if node not in self._results:
-            if node.operation == "if":
+            if node in self._given:
+                self._results[node] = self._given[node], self._machine.code.none
+            elif node.operation == "if":
                 self._results[node] = self._branch(*node.operands)
             elif node.operation == "fold":
                 self._results[node] = self._fold(node)
@@ -54,6 +69,9 @@ class Evaluation:
             else:
                 self._results[node] = self._strict(node)
         return self._results[node]
+
+    def _range(self, node: Node) -> Range:
+        return node.range if self._narrowing else ANYTHING
 
     def _branch(self, condition: Node, then: Node, otherwise: Node) -> tuple[Value, Mask]:
         value, fault = self(condition)
@@ -85,7 +103,7 @@ class Evaluation:
         for leaf in nodes.walk(node):
             if leaf.operation == "cell":
                 self(leaf)
-        total, faulty = Variable(machine, node.range), Variable(machine, TRUTH)
+        total, faulty = Variable(machine, self._range(node)), Variable(machine, TRUTH)
         total.set(self(node.operands[0])[0])
         faulty.set(0.0)
         with machine.counting(size) as position:
@@ -115,16 +133,16 @@ class Evaluation:
             case "constant":
                 return machine.lift(node.data), fault
             case "cell":
+                assert self._read
                 return self._read(node.data).under(self._mask), fault
             case "index":
                 return self._indices[node.data], fault
             case "check":
-                return values[0].within(node.range), fault | ~machine.truth(values[1])
+                return values[0].within(self._range(node)), fault | ~machine.truth(values[1])
             case "lookup":
                 return self._memory.lookup(node.data, values[0]), fault
             case "draw":
-                key = machine.words.mix(machine.words.apply("xor", self._replication_key, node.data))
-                return machine.uniform_from(key, values[0]), fault
+                return machine.uniform_from(self._stream_key(node.data), values[0]), fault
             case "pick":
                 position, result, *others = values
                 for number, option in enumerate(others, 1):

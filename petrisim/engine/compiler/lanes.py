@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections import ChainMap
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler.code import Mask
 from petrisim.engine.compiler.expressions import Evaluation, cost
+from petrisim.engine.compiler.layout import RUNNING, SETTLING
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
 from petrisim.engine.compiler.values import Operand, Value, Variable
-from petrisim.engine.model import FIRINGS, Effects, Model, Rule, Transition
+from petrisim.engine.model import FIRINGS, TICK, TIME, Effects, Model, Rule, Transition
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import TRUTH, Range
 
-RUNNING, STOPPED, SETTLING = -3, -2, -1
-"""A lane's stage. From SETTLING upward it has frozen at a fault: 0 and above number a timed transition."""
-
-_WORTH_A_BRANCH = 50
+_WORTH_A_BRANCH = 30
 _MOST_CELLS_IN_REGISTERS = 400
 
 
@@ -44,16 +43,19 @@ class Lanes:
             memory,
             hope,
         )
-        self.replication_key = ""
-        self.changed: set[int] = set()
+        self.block = machine.lift(0.0)
+        self.stream_keys: dict[int, str] = {}
+        self.changed: set[int] | None = None
+        """The cells set since the lanes were last settled, or None if that is not known."""
         self.trouble = self.code.none
         """The lanes that have frozen or, under a hope, failed it, since `forget`."""
         self.stage = Variable(machine, Range(RUNNING, len(model.timed), whole=True))
-        in_memory = len(model.cells) > _MOST_CELLS_IN_REGISTERS
+        in_registers = _cells_for_registers(model)
         self._variables = [
-            memory.row("%state", cell, known) if in_memory else Variable(machine, known)
+            Variable(machine, known) if cell in in_registers else memory.row("%state", cell, known)
             for cell, known in enumerate(model.cells)
         ]
+        self._hoisted: dict[Node, Value] = {}
         self._values: dict[int, Value] = {}
         self._steady: dict[int, Value] = {}
         self._conditions: dict[Node, tuple[list[Value], Mask, Mask]] = {}
@@ -70,11 +72,57 @@ class Lanes:
             value = self.machine.where(mask, value, self.get(cell))
         self._values[cell] = value
         self._variables[cell].set(value)
-        self.changed.add(cell)
+        if self.changed is not None:
+            self.changed.add(cell)
 
-    def hold_steady(self, cells: Iterable[int]) -> None:
-        """Promise that these cells have their present values wherever `forget` is called."""
-        self._steady.update((cell, self.get(cell)) for cell in cells)
+    def may_have_changed(self, node: Node) -> bool:
+        return self.changed is None or not self.changed.isdisjoint(self.cells_read(node))
+
+    def make_stream_keys(self, replication_key: str) -> None:
+        for node in nodes.walk(*self.model.roots()):
+            if node.operation == "draw":
+                self.stream_keys[node.data] = self.machine.words.stream_key(replication_key, node.data)
+
+    def hold_steady(self) -> None:
+        """After the start: keep the cells that no longer change, and work out what rests on them alone."""
+        model = self.model
+        changing = {TIME, TICK, FIRINGS, model.until, *model.drift} | _written(model.immediates, model.timed)
+        changing |= _written(model.observers, model.scheduling)
+        steady = set(range(len(model.cells))) - changing
+        self._steady = {
+            cell: self.get(cell) for cell in sorted(steady | (self.hope.control if self.hope else set()))
+        }
+        evaluate, invariant = self.evaluation(self.code.all), dict[Node, bool]()
+
+        def visit(node: Node) -> bool:
+            if node not in invariant:
+                within = [visit(operand) for operand in node.operands]
+                own = (
+                    node.data in steady
+                    if node.operation == "cell"
+                    else node.operation not in ("draw", "index")
+                )
+                invariant[node] = own and all(within)
+                if invariant[node] and node.operands and not node.can_fault:
+                    self._hoisted[node] = evaluate(node)[0]
+            return invariant[node]
+
+        for root in model.roots(with_start=False):
+            visit(root)
+
+    def check_hope(self) -> None:
+        if self.hope:
+            self.give_up(self.trouble, sorted(self.hope.control))
+            self.trouble = self.code.none
+
+    def give_up(self, mask: Mask, cells: Sequence[int]) -> None:
+        """Return from the kernel if the mask holds in any lane, leaving these cells in the state."""
+        if not mask.never:
+            values = {cell: self.get(cell) for cell in cells}
+            with self.code.when(mask, rarely=True):
+                for cell, value in values.items():
+                    self.memory.row("%state", cell).set(value)
+                self.memory.give_up(self.block)
 
     def forget(self, keeping: Collection[int] = ()) -> None:
         """Drop what is known of the state, as one must at the head of a loop and after it."""
@@ -100,8 +148,9 @@ class Lanes:
             self._cells_read[node] = sorted(nodes.cells_read(node))
         return self._cells_read[node]
 
-    def evaluation(self, mask: Mask) -> Evaluation:
-        return Evaluation(self.machine, self.memory, self.get, self.replication_key, mask)
+    def evaluation(self, mask: Mask, given: Mapping[Node, Value] | None = None) -> Evaluation:
+        known = ChainMap(dict(given), self._hoisted) if given else self._hoisted
+        return Evaluation(self.machine, self.memory, self.stream_keys.__getitem__, mask, known, self.get)
 
     def condition(self, node: Node) -> tuple[Mask, Mask]:
         """Return where a node is true, and where evaluating it faults."""
@@ -114,16 +163,22 @@ class Lanes:
     def holds(self, node: Node, mask: Mask, stage: int = SETTLING) -> Mask:
         """Evaluate a condition in the lanes of the mask, and return those in which it is true."""
         if mask.never:
-            return mask
+            return self.code.none
         true, fault = self.condition(node)
         self.fail(mask & fault, stage)
         return self.unfrozen(mask & true)
 
-    def values(self, roots: Iterable[Node], mask: Mask, stage: int = SETTLING) -> dict[Node, Value]:
+    def values(
+        self,
+        roots: Iterable[Node],
+        mask: Mask,
+        stage: int = SETTLING,
+        given: Mapping[Node, Value] | None = None,
+    ) -> dict[Node, Value]:
         """Evaluate nodes for the lanes of the mask, behind a branch if they are costly."""
 
         def work(wanted: list[Node]) -> list[Value | Mask]:
-            evaluate, fault, found = self.evaluation(mask), self.code.none, list[Value | Mask]()
+            evaluate, fault, found = self.evaluation(mask, given), self.code.none, list[Value | Mask]()
             for node in wanted:
                 value, faulty = evaluate(node)
                 found.append(value)
@@ -131,8 +186,9 @@ class Lanes:
             return [*found, fault]
 
         roots = list(dict.fromkeys(roots))
-        costly = [root for root in roots if cost(root) > _WORTH_A_BRANCH / 4]
-        costly = costly if cost(*costly) > _WORTH_A_BRANCH else []
+        free = ChainMap(dict(given or {}), self._hoisted)
+        costly = [root for root in roots if cost(root, free=free) > _WORTH_A_BRANCH / 4]
+        costly = costly if cost(*costly, free=free) > _WORTH_A_BRANCH else []
         cheap = [root for root in roots if root not in costly]
         *values, fault = work(cheap)
         if costly:
@@ -143,10 +199,12 @@ class Lanes:
         self.fail(mask & fault, stage)  # type: ignore[operator]
         return dict(zip(cheap + costly, values, strict=True))  # type: ignore[arg-type]
 
-    def assign(self, effects: Effects, mask: Mask, stage: int = SETTLING) -> None:
+    def assign(
+        self, effects: Effects, mask: Mask, stage: int = SETTLING, given: Mapping[Node, Value] | None = None
+    ) -> None:
         if mask.never:
             return
-        values = self.values(effects.values(), mask, stage)
+        values = self.values(effects.values(), mask, stage, given)
         mask = self.unfrozen(mask)
         for cell, node in effects.items():
             self.set(cell, values[node], mask)
@@ -175,3 +233,18 @@ class Lanes:
         self.fail(mask & (firings >= self.model.max_firings), stage)
         self.assign(transition.effects, self.unfrozen(mask), stage)
         self.set(FIRINGS, firings + 1, self.unfrozen(mask))
+
+
+def _written(*groups: Sequence[Transition] | Sequence[Rule]) -> set[int]:
+    changers = [changer for group in groups for changer in group]
+    counters = {each.conflict.counter for each in changers if isinstance(each, Transition) and each.conflict}
+    return counters.union(*(changer.effects for changer in changers))
+
+
+def _cells_for_registers(model: Model) -> Collection[int]:
+    """With ticks, what only the rarer events change stays in memory and leaves the registers to the rest."""
+    periodic = [each for each in model.timed if each.period]
+    cells = set(range(len(model.cells)))
+    if periodic:
+        cells -= _written(model.timed, model.scheduling) - _written(periodic, model.immediates)
+    return cells if len(cells) <= _MOST_CELLS_IN_REGISTERS else ()

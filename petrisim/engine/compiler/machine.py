@@ -118,7 +118,7 @@ class Machine:
             result = self._function(operation, values)
             return self.value(result.name, result.uniform, known)
         if operation == "redraw":
-            return self.uniform_from(self.words.of(values[0].vector), values[1])
+            return self.uniform_from(self.words.biased(self.words.of(values[0].vector)), values[1])
         name, uniform = self._instruction(operation, values)
         return self.value(name, uniform, known)
 
@@ -192,17 +192,20 @@ class Machine:
             counter.set(position + 1)
 
     def uniform_from(self, key: str, count: Value) -> Value:
-        """Return the number at position `count` of the stream with this key, uniform on (0, 1)."""
+        """Return the number at position `count` of the stream with this biased key, uniform on (0, 1)."""
         words = self.words
         fraction = words.apply("lshr", words.stream_number(key, self.whole_word(count)), 12)
         one_to_two = self.value(words.as_number(words.apply("or", fraction, bits(1.0))), False, ANYTHING)
         return (one_to_two - (1 - 2.0**-53)).within(ranges.UNIFORM)
 
     def whole_word(self, count: Value) -> str:
-        """Return a whole number below 2**52 as an integer, in steps that every vector unit has."""
-        if count.constant is not None:
-            return self.words.constant(int(count.constant) if 0 <= count.constant < 2**52 else 0)
-        return self.words.apply("and", self.words.of((count + 2.0**52).vector), 2**52 - 1)
+        """Return the bits of a count plus 2**52, for a stream whose key is `words.biased`."""
+        moved = count + 2.0**52
+        return (
+            self.words.of(moved.vector)
+            if moved.constant is None
+            else self.words.constant(bits(moved.constant))
+        )
 
     # The primitives of `mathematics`.
 

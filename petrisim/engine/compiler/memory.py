@@ -1,44 +1,31 @@
-"""The kernel's arrays. Each is rows of one number for each lane, except that of the fixed tables."""
+"""A kernel's use of its arguments: the inputs, the tables and the cancel flag."""
 
 from __future__ import annotations
 
-import itertools
-
-import numpy as np
-
+from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.values import Operand, Value, Variable
-from petrisim.engine.model import Model, Table
+from petrisim.engine.model import Table
 from petrisim.engine.ranges import ANYTHING, Range
 
 
-class TableLayout:
-    """Where each table starts: among the fixed entries, or among the rows that each replication fills."""
-
-    def __init__(self, model: Model) -> None:
-        fixed = [table for table in model.tables if table.values is not None]
-        filled = [table for table in model.tables if table.values is None]
-        self.offsets: dict[Table, int] = {}
-        for group in (fixed, filled):
-            starts = itertools.accumulate((table.size for table in group), initial=0)
-            self.offsets.update(zip(group, starts, strict=False))
-        self.drawn = [table for table in filled if table.drawing]
-        """The tables whose entries follow the model's inputs."""
-        self.input_rows = 1 + len(model.inputs) + sum(table.size for table in self.drawn)
-        # One spare entry at each end lets even an empty table be read safely.
-        self.fixed_entries = np.concatenate([*(np.ravel(table.values) for table in fixed), [0.0]])  # type: ignore[arg-type]
-        self.filled_rows = sum(table.size for table in filled) + 1
-
-
 class Memory:
-    def __init__(self, machine: Machine, layout: TableLayout) -> None:
+    def __init__(self, machine: Machine, layout: Layout) -> None:
         self._machine, self._code, self.layout = machine, machine.code, layout
 
     def address(self, array: str, row: Operand) -> str:
         code, position = self._code, self._machine.lift(row)
-        index = code.pure(f"fptosi double {position.name} to i64")
+        index = code.pure(f"fptosi double {self._scalar(position)} to i64")
         index = code.pure(f"mul i64 {index}, {code.lanes}")
         return code.pure(f"getelementptr double, ptr {array}, i64 {index}")
+
+    def _scalar(self, value: Value) -> str:
+        """Return a value that all lanes share."""
+        return (
+            value.name
+            if value.uniform
+            else self._code.pure(f"extractelement {self._code.type('double')} {value.name}, i32 0")
+        )
 
     def row(self, array: str, row: Operand, known: Range = ANYTHING) -> Variable:
         return Variable(self._machine, known, address=self.address(array, row))
@@ -46,11 +33,31 @@ class Memory:
     def store_entry(self, table: Table, position: Operand, value: Value) -> None:
         self.row("%filled", position + self.layout.offsets[table]).set(value)
 
-    def copy_drawn_tables(self, first_row: Value) -> None:
+    def read_inputs(self, block: Value) -> tuple[str, dict[int, Value]]:
+        """Copy in a block's drawn tables. Return its replications' keys, and its inputs by their cells."""
+        machine, row = self._machine, block * self.layout.input_rows
+        replication = machine.whole_word(self.row("%inputs", row).get())
+        key = machine.words.stream_number(
+            machine.words.biased(self._code.spread("i64", "%seed")), replication
+        )
+        inputs = {
+            cell: self.row("%inputs", row + at).get() for at, cell in enumerate(self.layout.input_cells, 1)
+        }
+        row += 1 + len(inputs)
         for table in self.layout.drawn:
-            with self._machine.counting(table.size) as position:
-                self.store_entry(table, position, self.row("%inputs", first_row + position).get())
-            first_row += table.size
+            with machine.counting(table.size) as position:
+                self.store_entry(table, position, self.row("%inputs", row + position).get())
+            row += table.size
+        return key, inputs
+
+    def give_up(self, block: Value) -> None:
+        self._code.give_back(f"i32 {self._code.pure(f'fptosi double {block.name} to i32')}")
+
+    def heed_cancel(self, block: Value) -> None:
+        code = self._code
+        flag = code.result("load volatile i32, ptr %cancel")
+        with code.when(code.mask(code.pure(f"icmp ne i32 {flag}, 0"), True), rarely=True):
+            self.give_up(block)
 
     def lookup(self, table: Table, position: Value) -> Value:
         """Return a table's entries. Lanes that are masked off or faulty hold anything, so all are clamped."""

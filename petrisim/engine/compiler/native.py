@@ -11,7 +11,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from petrisim.engine.compiler.cache import cached
-from petrisim.engine.compiler.kernel import ARRAYS
+from petrisim.engine.compiler.layout import ARRAYS
 
 _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int32, *[ctypes.c_void_p] * (len(ARRAYS) + 1), ctypes.c_uint64, ctypes.c_int32
@@ -55,7 +55,9 @@ def machine_code(text: str, target: Target, assembly: bool = False) -> bytes:
         passes = llvm.create_new_module_pass_manager()
         for name in _PASSES:
             getattr(passes, f"add_{name}")()
-        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2)))
+        passes.run(
+            module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+        )
         return machine.emit_assembly(module).encode() if assembly else machine.emit_object(module)
 
 

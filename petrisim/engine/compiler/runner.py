@@ -13,9 +13,10 @@ import numpy as np
 from petrisim.engine import nodes, streams
 from petrisim.engine.batches import Batch
 from petrisim.engine.compiler.kernel import kernel_text
-from petrisim.engine.compiler.lanes import SETTLING, Hope
-from petrisim.engine.compiler.memory import TableLayout
+from petrisim.engine.compiler.lanes import Hope
+from petrisim.engine.compiler.layout import FINISHING, Layout
 from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
+from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model
 
@@ -28,16 +29,19 @@ class CompiledEngine:
 
     parallel = True
 
-    def __init__(self, model: Model, target: Target | None = None, optimistic: bool = True) -> None:
+    def __init__(
+        self, model: Model, target: Target | None = None, optimistic: bool = True, sparse: bool | None = None
+    ) -> None:
         self.model = model
         self.compile_seconds = 0.0
         self._target = target or host_target()
-        self.block_size = self._target.lanes
-        self._layout = TableLayout(model)
+        self.sparse = suits_sparse(model) if sparse is None else sparse
+        self.block_size = 1 if self.sparse else self._target.lanes
+        self._layout = Layout(model)
         self._kernels: dict[Hope | None, NativeKernel] = {}
         self._lock = threading.RLock()
         self._blocks_done = self._blocks_failed = 0
-        self.hope = Hope(likely_control_places(model)) if optimistic else None
+        self.hope = Hope(likely_control_places(model)) if optimistic and not self.sparse else None
         self._kernel(self.hope)
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
@@ -50,7 +54,7 @@ class CompiledEngine:
         outputs = np.empty((blocks, len(model.outputs), lanes))
         records = np.full((blocks, *model.record_shape, lanes), np.nan)
         state, filled = (
-            _aligned_rows(len(model.cells) + 1, lanes),
+            _aligned_rows(self._layout.state_rows, lanes),
             _aligned_rows(self._layout.filled_rows, lanes),
         )
 
@@ -97,7 +101,10 @@ class CompiledEngine:
         with self._lock:
             if hope not in self._kernels:
                 started = time.perf_counter()
-                text = kernel_text(self.model, self._layout, self.block_size, hope)
+                if self.sparse:
+                    text = sparse_kernel_text(self.model, self._layout)
+                else:
+                    text = kernel_text(self.model, self._layout, self.block_size, hope)
                 self._kernels[hope] = native_kernel(text, self._target)
                 self.compile_seconds += time.perf_counter() - started
             return self._kernels[hope]
@@ -112,13 +119,14 @@ class CompiledEngine:
                 self._blocks_done = self._blocks_failed = 0
 
     def _raise_fault(self, seed: int, given: np.ndarray, state: np.ndarray) -> NoReturn:
-        lane = int(np.argmax(state[-1] >= SETTLING))
-        stage, (replication, *inputs) = (
-            int(state[-1, lane]),
-            given[: 1 + len(self.model.inputs), lane].tolist(),
+        *cells, stages = state[: len(self.model.cells) + 1]
+        lane = int(np.argmax(stages >= FINISHING))
+        stage, (replication, *inputs) = int(stages[lane]), given[: 1 + len(self.model.inputs), lane].tolist()
+        frozen = [float(cell[lane]) for cell in cells]
+        turn = self.model.timed[stage] if stage >= 0 else None
+        Interpreter(self.model).resume(
+            seed, int(replication), inputs, frozen, turn, finishing=stage == FINISHING
         )
-        turn = None if stage == SETTLING else self.model.timed[stage]
-        Interpreter(self.model).resume(seed, int(replication), inputs, state[:-1, lane].tolist(), turn)
 
 
 def likely_control_places(model: Model) -> frozenset[int]:

@@ -36,6 +36,8 @@ class Sweep:
         while position < len(self.order):
             first = self.order[position]
             position += 1
+            if self._still_disabled(first):
+                continue
             deciding = lanes.holds(first.enabled, lanes.unfrozen(active))
             if deciding.never:
                 continue
@@ -52,7 +54,13 @@ class Sweep:
                 active &= ~unsettled
         return lanes.unfrozen(again)
 
+    def _still_disabled(self, transition: Transition) -> bool:
+        """With one pass to an instant, what is untouched since the last settled marking is disabled."""
+        return bool(self._lanes.hope) and not self._lanes.may_have_changed(transition.enabled)
+
     def _possible(self, transition: Transition, mask: Mask) -> Mask:
+        if self._still_disabled(transition):
+            return self._none
         true, fault = self._lanes.condition(transition.enabled)
         return mask & (true | fault)
 

@@ -4,6 +4,11 @@ from __future__ import annotations
 
 from petrisim.engine import streams
 from petrisim.engine.compiler.code import Code
+from petrisim.engine.compiler.values import bits
+
+# A count is read from the bits of count + 2**52, which saves turning it into an integer. The bits of 2**52
+# move every position in a stream by this much, so the key is moved back by as much.
+_BIAS = bits(2.0**52) * streams.GOLDEN % 2**64
 
 
 class Words:
@@ -34,3 +39,9 @@ class Words:
 
     def stream_number(self, key: str, count: str) -> str:
         return self.mix(self.apply("add", key, self.apply("mul", count, streams.GOLDEN)))
+
+    def stream_key(self, replication_key: str, source_key: str | int) -> str:
+        return self.biased(self.mix(self.apply("xor", replication_key, source_key)))
+
+    def biased(self, key: str) -> str:
+        return self.apply("sub", key, _BIAS)

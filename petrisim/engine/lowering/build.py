@@ -179,7 +179,7 @@ class _Build:
         self._raise_gathered()
         self._conflicts()
         _drop_unread_tables(model)
-        everything = list(nodes.walk(*_roots(model)))
+        everything = list(nodes.walk(*model.roots()))
         filled = [step for step in model.start if isinstance(step, Table)]
         drawn = any(node.operation in ("draw", "python") for node in everything)
         model.random = drawn or any(table.drawing for table in filled)
@@ -213,21 +213,8 @@ def _drop_unread_tables(model: Model) -> None:
         return {node.data for node in nodes.walk(*roots) if node.operation == "lookup"}
 
     if any(isinstance(step, Table) for step in model.start):
-        needed = read(*_roots(model, with_tables=False))
+        needed = read(*model.roots(with_tables=False))
         for table in reversed(model.start):
             if isinstance(table, Table) and table in needed:
                 needed |= read(table.formula, *table.entries)
         model.start = [step for step in model.start if isinstance(step, Rule) or step in needed]
-
-
-def _roots(model: Model, with_tables: bool = True) -> Iterator[Node]:
-    yield from (model.stop, *model.outputs)
-    for step in (*model.start, *model.observers, *model.scheduling):
-        if isinstance(step, Rule):
-            yield from (step.condition, *step.effects.values())
-        elif with_tables:
-            yield from (step.formula, *step.entries)
-    for transition in model.immediates + model.timed:
-        yield from (transition.enabled, *transition.effects.values(), *transition.records)
-        if transition.conflict:
-            yield transition.conflict.draw

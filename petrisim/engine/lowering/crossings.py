@@ -136,7 +136,9 @@ class Crossings:
                 where(all_of(on, where(self._woken.equals(time), value > time, value >= time)), value, NEVER)
                 for value, on in active.get(time, [])
             ]
-            event = Transition("a comparison with 'time'", None, self._passing(time, self._woken, time, self._woken))
+            event = Transition(
+                "a comparison with 'time'", None, self._passing(time, self._woken, time, self._woken)
+            )
             self._add_event(event, nodes.apply("min", NEVER, NEVER, *ahead))
 
     def _add_level_event(self, level: Level, thresholds: Sequence[tuple[Node, Node]]) -> None:
@@ -169,7 +171,9 @@ class Crossings:
         )
         goal = self._scope.new_cell(ANY_NUMBER)
         at_bound = (goal * direction).equals(bound)
-        effects = {place.cell: goal} | self._passing(marking, level.side, where(at_bound, 0, direction), FALSE)
+        effects = {place.cell: goal} | self._passing(
+            marking, level.side, where(at_bound, 0, direction), FALSE
+        )
         flows = ", ".join(_flows_joining(self._scope.model, place))
         event = Transition(f"the level of '{place.label}' ({flows})", None, effects, advice=_SWITCHING_ADVICE)
         event.location = place.declaration.location

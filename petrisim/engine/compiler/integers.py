@@ -1,0 +1,85 @@
+"""Scalar integers and arrays of them in generated code, for the bookkeeping of the sparse kernel."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from petrisim.engine.compiler.code import Code, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Integer:
+    code: Code
+    name: str
+
+    def _apply(self, instruction: str, other: Integer | int) -> Integer:
+        return Integer(self.code, self.code.pure(f"{instruction} i64 {self.name}, {name_of(other)}"))
+
+    def _compare(self, predicate: str, other: Integer | int) -> Mask:
+        return self.code.mask(self._apply(f"icmp {predicate}", other).name, True)
+
+    __add__ = functools.partialmethod(_apply, "add")
+    __and__ = functools.partialmethod(_apply, "and")
+    __or__ = functools.partialmethod(_apply, "or")
+    __xor__ = functools.partialmethod(_apply, "xor")
+    __lshift__ = functools.partialmethod(_apply, "shl")
+    __rshift__ = functools.partialmethod(_apply, "lshr")
+    __lt__ = functools.partialmethod(_compare, "slt")
+    __ge__ = functools.partialmethod(_compare, "sge")
+    equals = functools.partialmethod(_compare, "eq")
+
+    def lowest_bit(self) -> Integer:
+        return Integer(
+            self.code, self.code.intrinsic("llvm.cttz.i64", "i64", ("i64", self.name), ("i1", "false"))
+        )
+
+
+def name_of(value: Integer | int) -> str:
+    return value.name if isinstance(value, Integer) else str(int(value) - 2**64 * (value >= 2**63))
+
+
+def choose(mask: Mask, then: Integer | int, otherwise: Integer | int) -> Integer:
+    return Integer(
+        mask.code, mask.code.pure(f"select i1 {mask.name}, i64 {name_of(then)}, i64 {name_of(otherwise)}")
+    )
+
+
+@dataclass(frozen=True)
+class Integers:
+    """An array of 64-bit words at `address`."""
+
+    code: Code
+    address: str
+
+    @classmethod
+    def constant(cls, code: Code, name: str, values: Iterable[int]) -> Integers:
+        words = [f"i64 {name_of(value)}" for value in (*values, 0)]
+        code.shared[name] = f"@{name} = private constant [{len(words)} x i64] [{', '.join(words)}]"
+        return cls(code, f"@{name}")
+
+    @classmethod
+    def local(cls, code: Code, size: int = 1) -> Integers:
+        return cls(code, code.variable(f"[{size} x i64]"))
+
+    def at(self, index: Integer | int) -> str:
+        return self.code.pure(f"getelementptr i64, ptr {self.address}, i64 {name_of(index)}")
+
+    def __getitem__(self, index: Integer | int) -> Integer:
+        return Integer(self.code, self.code.result(f"load i64, ptr {self.at(index)}"))
+
+    def __setitem__(self, index: Integer | int, value: Integer | int) -> None:
+        self.code.write(f"store i64 {name_of(value)}, ptr {self.at(index)}")
+
+
+@contextlib.contextmanager
+def counting(code: Code, start: Integer | int, stop: Integer | int) -> Iterator[Integer]:
+    counter = Integers.local(code)
+    counter[0] = start
+    with code.loop() as done:
+        position = counter[0]
+        code.go_on_while(position < stop, done)
+        yield position
+        counter[0] = position + 1
