@@ -19,7 +19,7 @@ from petrisim.errors import Location, PetrisimError, PetrisimWarning, suggestion
 from petrisim.files import PathLike
 from petrisim.power.documents import Document, plain, setting_value, split_key
 from petrisim.power.scheduling import tables
-from petrisim.power.scheduling.day import Day
+from petrisim.power.scheduling.day import Day, Scenario
 from petrisim.power.scheduling.operation import Dispatch
 from petrisim.power.scheduling.planning import Plan, best_plan, cost_on
 from petrisim.power.scheduling.program import INTERRUPTED, TIME_LIMIT
@@ -108,7 +108,7 @@ def schedule(
         deterministic: Plan on the forecast alone, even if the microgrid has scenarios.
         seed: Fixes the days that are drawn. Without it, one is drawn and kept in the result.
         replications: Also try the plan on this many fresh days, which gives its cost with an error bar.
-        progress: Show how far those have come, on standard error.
+        progress: Show how far a long study has come, on standard error.
     """
     options = Options(replications=replications, seed=seed)
     assert options.seed is not None
@@ -119,11 +119,11 @@ def schedule(
     if options.replications and not day.uncertainty:
         raise PetrisimError("fresh days are drawn from an [uncertainty] table, and this microgrid has none")
 
-    plan = on_forecast = best_plan(day)
+    plan = on_forecast = _planned(day, (), progress)
     if not deterministic and (day.uncertainty or day.listed):
         if plan.status == INTERRUPTED:
             raise KeyboardInterrupt
-        plan = best_plan(day, day.listed or drawn_scenarios(day, options.seed))
+        plan = _planned(day, day.listed or drawn_scenarios(day, options.seed), progress)
     trial: list[Sampled] = []
     if options.replications and plan.status != INTERRUPTED:
         trial = _tried(
@@ -137,6 +137,18 @@ def schedule(
     for warning in result.warnings:
         warnings.warn(warning, PetrisimWarning, stacklevel=2)
     return result
+
+
+def _planned(day: Day, scenarios: Sequence[Scenario], progress: bool) -> Plan:
+    with Progress(progress, "seconds allowed") as shown:
+
+        def watch(seconds: float, gap: float) -> None:
+            note = (
+                f"the gap is {100 * gap:.2g}%, and Ctrl-C keeps the best plan" if math.isfinite(gap) else ""
+            )
+            shown.update(int(seconds), math.ceil(day.limits.seconds), note)
+
+        return best_plan(day, scenarios, watch)
 
 
 def _tried(day: Day, plans: Sequence[Plan], seed: int, count: int, progress: bool) -> list[Sampled]:
@@ -288,13 +300,11 @@ class Schedule(_Exported):
     def __repr__(self) -> str:
         rows = tables.overview(self._day, self._plan.dispatch)
         heading = "\n".join(filter(None, (self._title(), self._description)))
-        return "\n\n".join(
-            [
-                heading,
-                columns(rows, right=range(len(rows[0]))) + "\n" + tables.legend(self._day),
-                columns(self._headlines()),
-            ]
-        )
+        plan = f"{columns(rows, right=range(len(rows[0])))}\n{tables.legend(self._day)}"
+        caveat = tables.caveat(self._day, self._plan)
+        if caveat and not self.replications:
+            caveat += "\nReplications (-n 200) try the plan on fresh days."
+        return "\n\n".join(filter(None, (heading, plan, columns(self._headlines()), caveat)))
 
     def _title(self) -> str:
         count = len(self._plan.adjusted)

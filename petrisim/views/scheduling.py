@@ -43,7 +43,7 @@ def schedule_page(
     page = Page(title, description)
     page.facts({name.capitalize(): value for name, value, _ in headlines})
     page.text(" ".join(f"{name.capitalize()}: {meaning}." for name, _, meaning in headlines))
-    for warning in warnings:
+    for warning in filter(None, (*warnings, tables.caveat(day, plan))):
         page.warning(warning)
     if params:
         page.table(["Key", "Set to"], [(key, str(value)) for key, value in params.items()])

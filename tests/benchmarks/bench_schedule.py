@@ -24,8 +24,8 @@ def solver_share():
     """Return the share of a schedule's time that is spent inside HiGHS."""
     inside, run = [], program._run
 
-    def timed(solver):
-        inside.append(best_seconds(lambda: run(solver), repeats=1))
+    def timed(*arguments):
+        inside.append(best_seconds(lambda: run(*arguments), repeats=1))
         return False
 
     ps.schedule("microgrid-day", seed=1)

@@ -77,6 +77,7 @@ def test_the_scenario_that_cannot_be_served(flat, refusal):
         ({"generator.turbine.rated_kw": 1}, "did you mean 'rated_mw'"),
         ({"generator.turbine.bus": [1, 2]}, "count of 4 but 2 buses"),
         ({"battery.store.min_soc": 0.8}, "min_soc of 0.8 above its initial_soc of 0.7"),
+        ({"generator.turbine.count": 1000, "uncertainty.keep": 50}, "24 slots × 50 scenarios × 1,002 units"),
         ({"schedule.slot_minutes": 45}, "must divide an hour"),
         ({"schedule.start": "21/06/2030"}, "must be a date such as"),
         ({"schedule.time_limit_s": 1e-9}, "raise schedule.time_limit_s"),

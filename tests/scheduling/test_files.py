@@ -74,6 +74,12 @@ def test_columns_without_units_are_warned_of(flat, solve):
     assert (table.load_mw[1], table.price_per_mwh[1]) == (7, 30)
 
 
+def test_only_the_load_and_the_price_are_found_among_several_columns(flat, refusal):
+    file = write("day.csv", "Load (MW),Power (MW),Price ($/MWh)", ["7,1,30"] * 24)
+    for key in ("renewable.wind.forecast_mw", "grid.import_limit_mw", "grid.export_price_per_mwh"):
+        assert "set column to one of" in refusal(flat, {key: file})
+
+
 def test_a_day_is_picked_from_longer_files_on_one_clock(flat, solve, refusal):
     load = write("load.csv", "time,Load (kW)", stamped("2030-01-20", range(1000, 1072)))
     price = write("price.csv", "time,Price (EUR/MWh)", stamped("2030-01-20T00:00Z", range(72)))
@@ -114,6 +120,7 @@ def test_the_command_prints_and_saves_one_result(cli):
     done = cli("schedule", "microgrid-day", "--seed", 1, "--set", "uncertainty.keep=2", "-o", "day.json")
     saved = json.loads(Path("day.json").read_text())
     assert (done.code, done.err) == (0, "")
+    assert "so the expected cost is likely too low" in done.out
     assert "invented" in done.out and f"{saved['expected_cost']:,.2f} €" in done.out and "gap" in done.out
     assert saved["expected_cost"] == pytest.approx(
         sum(each["probability"] * each["cost"] for each in saved["scenarios"])

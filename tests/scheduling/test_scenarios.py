@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -63,3 +64,17 @@ def test_fresh_days_that_cannot_be_served_are_counted(flat, solve):
     with pytest.warns(ps.PetrisimWarning, match=r"on \d+ of 20 fresh days no adjustment keeps the limits"):
         result = solve(flat, {"grid.import_limit_mw": 5}, seed=1, replications=20, deterministic=True)
     assert result.to_dict()["fresh_cost"]["mean"] is None and result.fresh_saving is None
+
+
+def test_ctrl_c_keeps_the_best_plan_so_far(cli, monkeypatch):
+    def press(progress, done, total, note=""):
+        if note and not pressed:
+            pressed.append(True)
+            raise KeyboardInterrupt
+
+    pressed = []
+    monkeypatch.setattr("petrisim.study.progress.Progress.update", press)
+    done = cli("schedule", "microgrid-day", "--seed=1", "--set=schedule.gap=0", "--json")
+    result = json.loads(done.out)
+    assert (done.code, result["status"], result["interrupted"]) == (130, "interrupted", True)
+    assert result["expected_cost"] > result["deterministic_cost"]

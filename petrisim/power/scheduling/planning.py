@@ -11,7 +11,7 @@ import numpy as np
 from petrisim.power.scheduling.day import Day, Scenario, Values, by_unit
 from petrisim.power.scheduling.infeasibility import infeasible
 from petrisim.power.scheduling.operation import Dispatch, Operation
-from petrisim.power.scheduling.program import INTERRUPTED, Answer, Columns, Program
+from petrisim.power.scheduling.program import INTERRUPTED, Answer, Columns, Program, Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Plan:
         return room / abs(self.expected_cost or 1) if room > 0 else 0.0
 
 
-def best_plan(day: Day, scenarios: Sequence[Scenario] = ()) -> Plan:
+def best_plan(day: Day, scenarios: Sequence[Scenario] = (), watch: Watch | None = None) -> Plan:
     """Return the plan of least expected cost, or raise an error that names the hour and the limit."""
     program = Program()
     first = Operation(program, day, day.forecast)
@@ -49,7 +49,7 @@ def best_plan(day: Day, scenarios: Sequence[Scenario] = ()) -> Plan:
     planned = slice(len(program.cost))
     stages = [_Adjustment(program, day, each, first.generation, first.net_import) for each in scenarios]
 
-    answer = program.solve(day.limits)
+    answer = program.solve(day.limits, watch)
     if answer is None:
         raise infeasible(day, scenarios)
     cost = float(program.cost[planned] @ answer.values[planned])
@@ -111,5 +111,5 @@ def _least_reactive_power(program: Program, day: Day, operations: list[Operation
         free[operation.reactive] = True
     program.low[~free] = program.high[~free] = answer.values[~free]
     program.cost = free.astype(float)
-    tidied = program.solve(day.limits)
+    tidied = program.solve(replace(day.limits, seconds=math.inf))
     return replace(answer, values=tidied.values) if tidied else answer

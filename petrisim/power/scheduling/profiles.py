@@ -14,7 +14,7 @@ import numpy as np
 
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.power.scheduling.day import Values, slot_name
-from petrisim.series.doubt import quoted, warn
+from petrisim.series.doubt import listed, quoted, warn
 from petrisim.series.intervals import Intervals, to_intervals
 from petrisim.series.reader import DataFile, Series
 from petrisim.series.years import local_utc_offset
@@ -43,24 +43,26 @@ class Profiles:
     def column(
         self, path: Path, column: str | int | None, unit: str | None, options: Mapping[str, Any], meaning: str
     ) -> Series:
-        """Read a column that is wanted as a "load", a "power" or a "price"."""
+        """Read a column that is wanted as the "load", a "power", the "price" or some "other price"."""
         key = repr((path, options))
         if key not in self._files:
             self._files[key] = self._opened(path, dict(options))
         data = self._files[key]
-        if meaning != "price":
+        if column is None and len(data.columns) > 1 and meaning != "load":
+            prices = [name for name in data.columns if re.search("(?i)price|tariff", name)]
+            if meaning != "price" or len(prices) != 1:
+                cause = f"several columns may be the {meaning.split()[-1]} that is wanted"
+                raise PetrisimError(
+                    f"{cause}; set column to one of {listed(data.columns)}", Location(str(path))
+                )
+            column = prices[0]
+        if meaning in ("load", "power"):
             series = data.series(column, standard_name=meaning, unit=unit)
             if series.unit_assumed:
                 cause = f"column {quoted(series.column)} has no unit and is taken as MW"
                 warn(f"{cause}; set unit to confirm or change that", Location(series.file))
             # The sign is checked by the caller, since a forecast's error may be negative.
             return replace(series, standard_name=None, unit="MW" if series.unit_assumed else series.unit)
-        if column is None and len(data.columns) > 1:
-            prices = [name for name in data.columns if re.search("(?i)price|tariff", name)]
-            if len(prices) != 1:
-                known = ", ".join(map(quoted, data.columns))
-                raise PetrisimError(f"set column to the price, one of {known}", Location(str(path)))
-            column = prices[0]
         series = data.series(column)
         return replace(
             series, values=series.values * _price_factor(series, unit), standard_name=None, unit=None

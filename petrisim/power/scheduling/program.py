@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from petrisim.power.scheduling.day import SolverLimits, Values
 Columns = NDArray[np.intp]
 Term = tuple[ArrayLike, Columns]
 """Coefficients and the variables that they multiply."""
+Watch = Callable[[float, float], None]
+"""Is told, during a long search, the seconds spent and the gap so far."""
 
 OPTIMAL, TIME_LIMIT, INTERRUPTED = "optimal", "time limit", "interrupted"
 _NOTHING = 1e-9
@@ -77,7 +80,7 @@ class Program:
         self.require([(1, other), (self.high[other], switch)], high=self.high[other])
         self._switches.append(np.stack((switch, one, other)).reshape(3, -1))
 
-    def solve(self, limits: SolverLimits) -> Answer | None:
+    def solve(self, limits: SolverLimits, watch: Watch | None = None) -> Answer | None:
         """Return the best solution, or None if there is none. Ctrl-C ends the search with what it has.
 
         It is first solved without its binaries. If that breaks no exclusion, it is the exact optimum.
@@ -88,14 +91,14 @@ class Program:
             return relaxed
         if relaxed.status == INTERRUPTED:
             raise KeyboardInterrupt
-        return self._solve(limits, switches)
+        return self._solve(limits, switches, watch)
 
-    def _solve(self, limits: SolverLimits, binaries: Columns) -> Answer | None:
+    def _solve(self, limits: SolverLimits, binaries: Columns, watch: Watch | None = None) -> Answer | None:
         import highspy
 
         solver = self._solver(limits)
         solver.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), dtype=np.uint8))
-        interrupted = _run(solver)
+        interrupted = _run(solver, watch)
         status, info, known = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if interrupted and not found:
@@ -128,19 +131,29 @@ class Program:
         solver.silent()
         solver.setOptionValue("mip_rel_gap", float(limits.gap))
         solver.setOptionValue("time_limit", float(limits.seconds))
+        # This heuristic takes a third of a small program's time, and these are easy to start.
+        solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         solver.passModel(model)
         return solver
 
 
-def _run(solver: Any) -> bool:
+def _run(solver: Any, watch: Watch | None) -> bool:
     """Solve in a thread, so that Ctrl-C is heard. Return whether it was pressed."""
-    interrupted = False
-    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted))
+    interrupted, gap, started = False, math.inf, time.monotonic()
+
+    def searching(event: Any) -> None:
+        nonlocal gap
+        gap = event.data_out.mip_gap
+        event.interrupt(interrupted)
+
+    solver.cbMipInterrupt.subscribe(searching)
     solver.startSolve()
     while True:
         try:
             if solver.wait(0.1)[0]:
                 return interrupted
+            if watch:
+                watch(time.monotonic() - started, gap)
         except KeyboardInterrupt:
             if interrupted:
                 raise

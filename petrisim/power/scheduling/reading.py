@@ -51,6 +51,12 @@ def read_day(document: Document) -> Day:
     return _Reader(document).day()
 
 
+def _meaning(key: Key) -> str:
+    if key[0] == "grid" and "price" in str(key[1]):
+        return "price" if key[1] == "price_per_mwh" else "other price"
+    return "load" if key[0] == "load" else "power"
+
+
 class _Reader:
     def __init__(self, document: Document) -> None:
         self._document, self._tables = document, document.validated(sections.Microgrid)
@@ -112,6 +118,7 @@ class _Reader:
             currency=schedule.currency,
         )
         self._check_units(day)
+        self._check_size(day)
         if self._problems:
             raise PetrisimError(self._problems)
         return day
@@ -146,17 +153,10 @@ class _Reader:
         columns: dict[Key, Series] = {}
         for key, given in written.items():
             if isinstance(given, sections.Column):
-                meaning = (
-                    "price"
-                    if key[0] == "grid" and "price" in str(key[1])
-                    else "load"
-                    if key[0] == "load"
-                    else "power"
-                )
                 with gathering(self._problems):
                     path = self._document.existing(given.file, key)
                     columns[key] = profiles.column(
-                        path, given.column, given.unit, given.read_options(), meaning
+                        path, given.column, given.unit, given.read_options(), _meaning(key)
                     )
             elif (spread := profiles.spread(given)) is not None:
                 values[key] = spread
@@ -277,6 +277,13 @@ class _Reader:
             keys.min_voltage,
             keys.max_voltage,
         )
+
+    def _check_size(self, day: Day) -> None:
+        scenarios = min(day.uncertainty.keep, day.uncertainty.draws) if day.uncertainty else len(day.listed)
+        units = len(day.generators) + len(day.batteries) + len(day.renewables)
+        if day.slots * max(scenarios, 1) * units > sections.MOST_DECISIONS:
+            size = f"{day.slots:,} slots × {max(scenarios, 1):,} scenarios × {units:,} units"
+            self._fault(("schedule",), f"is too large: {size} exceed {sections.MOST_DECISIONS:,}; use fewer")
 
     def _check_units(self, day: Day) -> None:
         for kind in ("generator", "battery", "renewable"):

@@ -21,6 +21,9 @@ LARGEST = 1e9
 """For any power, energy or price. The solver's tolerances mean nothing far beyond it."""
 MOST_HOURS = 168
 MOST_DRAWS = 3000
+MOST_SCENARIOS = 300
+MOST_DECISIONS = 300_000
+"""Slots × scenarios × units."""
 
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Size = Annotated[float, Field(ge=1e-9, le=LARGEST)]
@@ -157,7 +160,7 @@ class Uncertainty(Section):
     load_error: Share = 0
     renewable_error: Share = 0
     draws: int = Field(100, ge=1, le=MOST_DRAWS)
-    keep: int | None = Field(None, ge=1)
+    keep: int | None = Field(None, ge=1, le=MOST_SCENARIOS)
 
     @model_validator(mode="after")
     def _keeps_what_was_drawn(self) -> Self:

@@ -96,6 +96,14 @@ def headlines(
     return rows
 
 
+def caveat(day: Day, plan: Plan) -> str:
+    """Return what must be said of a plan that is fitted mostly to one drawn day, or ""."""
+    most = max((each.scenario.probability for each in plan.adjusted), default=0)
+    if not day.uncertainty or most <= 0.5 or plan.expected_cost == plan.cost:
+        return ""
+    return f"One drawn day has {most:.0%} of the probability, so the expected cost is likely too low."
+
+
 def money(day: Day, amount: float) -> str:
     return f"{amount:z,.2f} {day.currency}".rstrip()
 
