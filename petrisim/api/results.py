@@ -158,10 +158,13 @@ class Results(_Exported, Mapping[str, Estimate]):
         from petrisim.views.report import study_page
 
         check_report_path(path)
-        study_page(self._outcome, self, self._command, self._add_to_report).save(path)
+        study_page(self._outcome, self, self._listed(), self._command, self._add_to_report).save(path)
 
     def _add_to_report(self, page: Page) -> None:
         """Add what a subclass knows, after the table of measures."""
+
+    def _listed(self) -> dict[str, Estimate]:
+        return {row[0]: self[row[0]] for row in self._display()[1][1:]}
 
     def _measure(self, name: str) -> Measure:
         self[name]
@@ -289,8 +292,8 @@ class SweepResults(_Exported, Sequence[Results]):
         from petrisim.views.report import sweep_page
 
         check_report_path(path)
-        outcomes = [each._outcome for each in self]
-        sweep_page(outcomes, self, _plain(self.scenarios), self.differences, self._command).save(path)
+        outcomes, listed = [each._outcome for each in self], [each._listed() for each in self]
+        sweep_page(outcomes, self, listed, _plain(self.scenarios), self.differences, self._command).save(path)
 
     def __repr__(self) -> str:
         return _text(*self._display())

@@ -67,13 +67,13 @@ class _Part:
                 label = self._labels[edge["_gvid"]] = _label(edge)
                 label.arc = None if loop else lines[-1]
                 label.spots += (
-                    placement.spots_around(label, boxes[edge["tail"]])
+                    placement.spots_around(label, boxes[edge["tail"]].tolist())
                     if loop
                     else placement.spots_along(label, lines[-1], Spot(*geometry.points(edge["lp"])[0]))
                 )
         self._headings = [_label(cluster) for cluster in self._clusters]
         for cluster, heading in zip(self._clusters, self._headings, strict=True):
-            heading.spots += placement.spots_atop(heading, geometry.points(cluster["bb"]).ravel())
+            heading.spots += placement.spots_atop(heading, geometry.points(cluster["bb"]).ravel().tolist())
         labels = [*self._headings, *self._labels.values()]
         solid, points = np.vstack(list(boxes.values())), np.vstack([np.empty((0, 2)), *lines])
         self.clashes = placement.place(labels, points, solid)

@@ -6,7 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -138,7 +138,8 @@ class _Sampled:
         first += int(ties.argmin()) // 2 if badness[row].any() else 0
         part = slice(first, first + ticks)
         figure, panels = self._panels(wide=True)
-        times, step = records.times[part], None if self._flows else "post"
+        times = records.times[part]
+        step: Literal["post"] | None = None if self._flows else "post"
         for value, (axes, colour) in panels.items():
             series = records.values[value][row, part]
             kept, label = thinned(series), self._label(value)
@@ -223,7 +224,7 @@ class _Sampled:
             by_unit[self._unit(value)].append(value)
         figure, made = new_figure(wide, len(by_unit), 3.2 if wide and len(by_unit) == 1 else 0)
         palette = [colour for colour in COLOURS if colour != RED or "worst" not in self._options]
-        panels = {}
+        panels: dict[Expression, tuple[Axes, str]] = {}
         for axes, (unit, values) in zip(np.atleast_1d(made), by_unit.items(), strict=True):
             alone = self._label(values[0]) if len(self._values) == 1 else ""
             axes.set_ylabel(wrapped(with_unit(alone, unit), 36))

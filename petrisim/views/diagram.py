@@ -181,7 +181,7 @@ class NetDrawing:
 
     @functools.cached_property
     def _stacking(self) -> list[tuple[list[str], list[str]]]:
-        """The lowest nodes of a subnet and the highest of one that uses it. Stacked, they make a narrow net."""
+        """The lowest nodes of a subnet and the highest of one that uses it, to stack for a narrow net."""
         if self._subnet is not None or len(self.nodes) <= _FEW_NODES:
             return []
         inner = [

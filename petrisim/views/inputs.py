@@ -43,8 +43,10 @@ def add_inputs(
         page.text(f"The net uses Python functions, so run its own script with {_arguments(settings)}.")
     if source and len(source) < _LONGEST_NET:
         name = re.sub(r"[^\w.-]|^[.-]", "_", net.name) + ".pn"
-        if not command:
+        if not command and all(each.keys() <= net.names().keys() for each in scenarios):
             page.code(_python(name, outcomes, scenarios, settings))
+        elif not command:
+            page.code(f"ps.sweep(model, {list(scenarios)!r}, {_arguments(settings)})")
         page.block("download", name=name, text=source)
         page.code(source, folded="The net as it was run" + ", in the first scenario" * bool(scenarios))
     elif source and not command:

@@ -49,8 +49,8 @@ def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> n
 
 def _shared(net: NetDefinition) -> dict[tuple[str, str, str], list[str]]:
     """Return the places that pass from one subnet to another, by source, target and symbol."""
-    nodes, found = structure.nodes(net), defaultdict(dict[str, None])
-    changed = set()
+    found: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
+    nodes, changed = structure.nodes(net), set()
     for link in structure.links(net):
         actor, owner = nodes[link.activity].subnet, nodes[link.end.name].subnet
         if actor != owner and link.kind not in ("test", "inhibitor", "lookup"):

@@ -48,16 +48,21 @@ def model_of(outcome: Outcome) -> Model:
 
 
 def study_page(
-    outcome: Outcome, found: Estimates, command: Sequence[str], add_more: Callable[[Page], None]
+    outcome: Outcome,
+    found: Estimates,
+    listed: Estimates,
+    command: Sequence[str],
+    add_more: Callable[[Page], None],
 ) -> Page:
+    """`listed` is the part of `found` that has a place in the table and among the histograms."""
     with ThreadPoolExecutor(1) as pool:
         report = _Report([outcome], pool)
         page = report.page
         page.section("Measures", _how_to_read(outcome))
-        page.estimates(found)
+        page.estimates(listed)
         add_more(page)
         report.add_declared(found, "Plots")
-        _add_spread(page, outcome, found)
+        _add_spread(page, outcome, listed)
         report.add_net()
     add_inputs(page, [outcome], [], command)
     return page
@@ -66,12 +71,13 @@ def study_page(
 def sweep_page(
     outcomes: Sequence[Outcome],
     found: Sequence[Estimates],
+    listed: Sequence[Estimates],
     scenarios: Sequence[Mapping[str, Any]],
     differences: Sequence[Estimates],
     command: Sequence[str],
 ) -> Page:
     labels = [settings_label(each) or "as written" for each in scenarios]
-    measures = {name: estimate for each in found for name, estimate in each.items()}
+    measures = {name: estimate for each in listed for name, estimate in each.items()}
     with ThreadPoolExecutor(1) as pool:
         report = _Report(outcomes, pool)
         page = report.page
@@ -86,7 +92,7 @@ def sweep_page(
             _add_comparison(page, measures, labels[1:], differences[1:], "+")
             _add_trends(page, outcomes[0], measures, scenarios, found)
         report.add_declared(found[0], "Plots of the first scenario")
-        _add_spread(page, outcomes[0], found[0], f"In the first scenario ({labels[0]}). ")
+        _add_spread(page, outcomes[0], listed[0], f"In the first scenario ({labels[0]}). ")
         report.add_net()
     add_inputs(page, outcomes, scenarios, command)
     return page
@@ -156,7 +162,7 @@ def _add_spread(page: Page, outcome: Outcome, found: Estimates, scope: str = "")
     varying = [
         each
         for each in outcome.model.measures
-        if each.column is not None and len(np.unique(_finite(outputs[:, each.column]).astype(np.float32))) > 1
+        if each.label in found and each.column is not None and _varies(outputs[:, each.column])
     ]
     if not varying:
         return
@@ -177,8 +183,10 @@ def _add_spread(page: Page, outcome: Outcome, found: Estimates, scope: str = "")
         )
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
-    return values[np.abs(values) < 1e38]
+def _varies(samples: np.ndarray) -> bool:
+    """Tell whether samples differ by more than rounding."""
+    finite = samples[np.isfinite(samples)]
+    return bool(len(finite) and np.ptp(finite) > 1e-9 * np.abs(finite).max())
 
 
 def _rest(things: Sequence[object]) -> str:

@@ -52,7 +52,7 @@ _SETTINGS: dict[Any, Any] = {
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """Draw in the project's style, where `$` is plain text. Use it as `with styled():` or `@styled()`."""
-    import matplotlib
+    import matplotlib.rcsetup
 
     with matplotlib.rc_context({**_SETTINGS, "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS)}):
         yield
