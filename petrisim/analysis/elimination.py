@@ -19,6 +19,10 @@ _SMALLEST_SPARSE = 200
 _MOST_ENTRIES = 4_000_000
 _MOST_WORK = 60_000_000
 _PANEL = 96
+_NO_EXPONENT = -(2**40)
+
+Wide = tuple[np.ndarray, np.ndarray]
+"""Mantissas and exponents. A share far too small for a float may still lead on to one that matters."""
 
 
 def out_of_range() -> PetrisimError:
@@ -92,16 +96,24 @@ def by_elimination(rates: sparse.csr_array) -> np.ndarray | None:
             raise out_of_range()
         rates, entering, totals = bypass(rates, gone)
         rounds.append((gone, entering, totals))
-    shares = dense_stationary(rates.toarray())
+    mantissas, exponents = _dense(rates.toarray())
     for gone, entering, totals in reversed(rounds):
-        kept, shares = shares, np.empty(len(gone))
-        shares[~gone], shares[gone] = kept, _balanced(kept @ entering, totals)
-        shares /= shares.sum()
-    return shares
+        tails, kept = sources(entering), (mantissas, exponents)
+        found = _balanced(
+            mantissas[tails], exponents[tails] - exponents.max(), entering.data, entering.indices, totals
+        )
+        mantissas, exponents = np.empty(len(gone)), np.empty(len(gone), dtype=np.int64)
+        mantissas[~gone], exponents[~gone] = kept[0], kept[1] - kept[1].max()
+        mantissas[gone], exponents[gone] = found
+    return _distribution(mantissas, exponents)
 
 
 def dense_stationary(rates: np.ndarray) -> np.ndarray:
     """Return the stationary distribution of an irreducible chain. `rates` is overwritten."""
+    return _distribution(*_dense(rates))
+
+
+def _dense(rates: np.ndarray) -> Wide:
     count = len(rates)
     totals = np.empty(count)
     for first in range(0, count - 1, _PANEL):
@@ -113,19 +125,39 @@ def dense_stationary(rates: np.ndarray) -> np.ndarray:
             totals[state] = rates[state, rest].sum()
             rates[state, rest] /= max(totals[state], TINY)
         rates[end:, end:] += rates[end:, first:end] @ rates[first:end, end:]
-    shares = np.ones(count)
+    mantissas, exponents = np.ones(count), np.zeros(count, dtype=np.int64)
     for state in range(count - 2, -1, -1):
-        shares[state] = _balanced(shares[state + 1 :] @ rates[state + 1 :, state], totals[state])
-        if shares[state] > 1:
-            shares[state:] /= shares[state]
-    return shares / shares.sum()
+        tails, top = state + 1 + rates[state + 1 :, state].nonzero()[0], exponents[state + 1 :].max()
+        mantissa, exponent = _balanced(
+            mantissas[tails],
+            exponents[tails] - top,
+            rates[tails, state],
+            0 * tails,
+            totals[state : state + 1],
+        )
+        mantissas[state], exponents[state] = mantissa[0], exponent[0] + top
+    return mantissas, exponents
 
 
-def _balanced(inflow: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Return the share at which a state's outflow meets its inflow.
-
-    A total that has underflowed is harmless if the state then outweighs all the others.
-    """
-    if np.any((total < TINY) & (inflow < 1e100 * TINY)):
+def _balanced(
+    mantissas: np.ndarray, exponents: np.ndarray, rates: np.ndarray, heads: np.ndarray, totals: np.ndarray
+) -> Wide:
+    """Return the shares at which states' outflows meet their inflows, from shares of which the most is 1."""
+    flows, scales = np.frexp(mantissas * rates)
+    scales, tops = scales + exponents, np.full(len(totals), _NO_EXPONENT)
+    np.maximum.at(tops, heads, scales)
+    inflows = np.bincount(heads, _floats(flows, scales - tops[heads]), len(totals))
+    # A total that has underflowed is harmless only if that one state then outweighs all the others.
+    if (lost := totals < TINY).any() and (lost.sum() > 1 or _floats(inflows, tops)[lost] < 1e100 * TINY):
         raise out_of_range()
-    return inflow / np.maximum(total, TINY)
+    shares, scales = np.frexp(inflows / np.maximum(totals, TINY))
+    return shares, scales + tops
+
+
+def _floats(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    return np.ldexp(mantissas, np.maximum(exponents, -2000).astype(np.int32))
+
+
+def _distribution(mantissas: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    shares = _floats(mantissas, exponents - exponents.max())
+    return shares / shares.sum()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -44,8 +45,7 @@ class Expectations:
         del space
         self.markings, stopped = self._tangible.markings, self._tangible.stopped
         self._whole = Chain(self._tangible.rates, self._tangible.start, report)
-        # The long run does not depend on a warm-up, but what is seen on the way there does.
-        self._chain, self._span = self._whole.after(model.warmup), model.horizon - model.warmup
+        self._span = model.horizon - model.warmup
         # With no horizon to wait for, a run that could stop also ends when nothing more can happen.
         self._ended = stopped | (self._tangible.deadlocked & (plan.stops and math.isinf(model.horizon)))
         self._memories: dict[tuple[object, ...], Remembering] = {}
@@ -53,6 +53,15 @@ class Expectations:
         self.means, self.remarks = [math.nan] * len(model.outputs), dict[int, str]()
         for column, terms in plan.columns.items():
             self._solve(column, terms)
+
+    @functools.cached_property
+    def _warm(self) -> Chain:
+        return self._whole.after(self._model.warmup)
+
+    @property
+    def _chain(self) -> Chain:
+        """The chain from the end of the warm-up, unless that makes no difference."""
+        return self._whole if self._plan.long_run else self._warm
 
     def final_probabilities(self) -> np.ndarray:
         return self._chain.course(self._span).final
@@ -75,7 +84,7 @@ class Expectations:
             if means := [term for term in terms if term in plan.observed and plan.kind(term) == "mean"]:
                 # As mean(1 - up), `1 - mean(up)` keeps its digits however small it is.
                 parts = [terms.pop(term) * self._watched(term) for term in means]
-                total = self._mean(sum(parts) + terms.pop(TRUE, 0.0))
+                total = self._mean(np.sum(parts, axis=0) + terms.pop(TRUE, 0.0))
             total += sum(factor * self._term(term) for term, factor in terms.items())
             if not math.isfinite(total):
                 raise _Undefined("it has no finite value")
@@ -125,7 +134,7 @@ class Expectations:
                 "it grows without end, as "
                 + ("a run may never stop" if self._plan.stops else "there is no horizon")
             )
-        return self._chain.course(self._span).times @ values
+        return self._warm.course(self._span).times @ values
 
     def _mean(self, values: np.ndarray) -> float:
         if self._ended[self._chain.possible].any():
@@ -155,7 +164,7 @@ class Expectations:
         if key not in self._memories:
             unseen = self._tangible.stopped & bool(self._model.warmup)
             values = [self._watched(leaf) for leaf in leaves]
-            self._memories[key] = remembering(self._chain, values, unseen, peaks_only, self._max_states)
+            self._memories[key] = remembering(self._warm, values, unseen, peaks_only, self._max_states)
         return self._memories[key]
 
     def _at_the_end(self, term: Node) -> float:
@@ -183,6 +192,7 @@ class Expectations:
             if math.isinf(self._span):
                 raise _Undefined(f"the chance of ever getting there is only {chance}")
             raise _Undefined(
-                f"the chance of getting there by the horizon is {chance}; for the mean time, give --horizon infinite"
+                f"the chance of getting there by the horizon is {chance}; for the mean time, give "
+                "--horizon infinite"
             )
         return self._model.warmup + times[waiting].sum()

@@ -58,7 +58,7 @@ def remembering(
     while len(waiting) and (code := waiting[0] // count) < blind - peaks_only:
         memory, seeds = np.array(np.unravel_index(code, shape)), np.zeros(count, dtype=bool)
         seeds[waiting[waiting // count == code] % count] = True
-        inside = (own <= memory[:, None]).all(axis=0)
+        inside = np.logical_and.reduce(own <= memory[:, None])
         moves = scaled(inside, chain.rates).copy()
         moves.eliminate_zeros()
         members = np.flatnonzero(reachable(moves, seeds) & inside)

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
+
+import numpy as np
 
 from petrisim.analysis.limits import MOST_INVARIANT_WORK
 from petrisim.analysis.linear import linear_terms
 from petrisim.analysis.steps import marking_effects
 from petrisim.engine.model import Model, Transition
 from petrisim.engine.nodes import TRUE, Node
+
+_WORK_IN_ENTRY = 100
+_PARTNERS_AT_ONCE = 64
 
 Vector = dict[int, int]
 Changes = dict[Transition, dict[Node, dict[int, Fraction]]]
@@ -86,29 +91,39 @@ def semiflows(columns: Sequence[Mapping[Hashable, Fraction]]) -> list[Vector] | 
         )
         for at, column in enumerate(columns)
     ]
-    work = 0
+    work, words = 0, len(columns) // 64 + 1
     while True:
-        sides: dict[int, tuple[list[_Row], list[_Row]]] = defaultdict(lambda: ([], []))
-        for row in rows:
-            work += len(row.residues)
+        sides: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+        for position, row in enumerate(rows):
+            work += _WORK_IN_ENTRY * len(row.residues)
             for equation, residue in row.residues.items():
-                sides[equation][residue > 0].append(row)
+                sides[equation][residue > 0].append(position)
         if not sides:
             return sorted((dict(sorted(row.variables.items())) for row in rows), key=list)
         equation = min(sides, key=lambda each: (len(sides[each][0]) - 1) * (len(sides[each][1]) - 1))
-        supports, rows = [row.support for row in rows], [row for row in rows if equation not in row.residues]
-        for negative in sides[equation][0]:
-            for positive in sides[equation][1]:
-                # The sum is minimal unless a third row lies within the two.
-                outside, within = ~(negative.support | positive.support), 0
-                for support in supports:
-                    work += 1
-                    if not support & outside and (within := within + 1) > 2:
-                        break
-                else:
-                    rows.append(_cancelled(negative, positive, equation))
-                if work > MOST_INVARIANT_WORK:
-                    return None
+        negatives, positives = sides[equation]
+        work += len(negatives) * len(positives) * len(rows) * words
+        if work > MOST_INVARIANT_WORK:
+            return None
+        packed = b"".join(row.support.to_bytes(8 * words, "little") for row in rows)
+        supports = np.frombuffer(packed, np.uint64).reshape(len(rows), words).T.copy()
+        sums = [
+            _cancelled(rows[negative], rows[positive], equation)
+            for negative in negatives
+            for positive in _partners(supports, negative, positives)
+        ]
+        rows = [row for row in rows if equation not in row.residues] + sums
+
+
+def _partners(supports: np.ndarray, row: int, others: Sequence[int]) -> Iterator[int]:
+    """Yield the others whose sum with this row is minimal: no third row lies within the two."""
+    beyond = supports & ~supports[:, [row]]
+    for first in range(0, len(others), _PARTNERS_AT_ONCE):
+        some = np.array(others[first : first + _PARTNERS_AT_ONCE])
+        outside = np.zeros((len(some), supports.shape[1]), dtype=bool)
+        for word in beyond:
+            outside |= (word & ~word[some, None]) != 0
+        yield from some[np.count_nonzero(~outside, axis=1) <= 2].tolist()
 
 
 def _cancelled(negative: _Row, positive: _Row, equation: int) -> _Row:

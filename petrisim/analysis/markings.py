@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,6 +12,7 @@ from petrisim.engine.model import Model
 from petrisim.engine.nodes import Node
 
 _PLACES_SHOWN = 12
+_REHASHED_AT_ONCE = 65536
 
 
 def narrowest(largest: float) -> np.dtype:
@@ -34,44 +33,69 @@ def marking_text(tokens: Mapping[str, int], most: int | None = _PLACES_SHOWN) ->
 
 
 class MarkingSet:
-    """Numbers markings from 0 in the order in which they are first added."""
+    """Numbers markings from 0 as they are added: a hash table that looks up a whole batch at once."""
 
     def __init__(self, width: int) -> None:
-        self._rows = np.empty((1024, width), dtype=np.uint8)
-        self._numbers: defaultdict[bytes, int] = defaultdict(itertools.count().__next__)
+        self._width, self._count = width, 0
+        # Rows are padded to whole 64-bit words, which are what is hashed and compared.
+        self._rows = np.zeros((0, -(-width // 8) * 8), dtype=np.uint8)
+        self._slots = np.empty(0, dtype=np.int32)
+        self._factors = (
+            np.random.default_rng(0).integers(2**64, size=self._rows.shape[1], dtype=np.uint64) | 1
+        )
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return self._count
 
     @property
     def rows(self) -> np.ndarray:
-        return self._rows[: len(self)]
+        return self._rows[: self._count, : self._width]
 
     @property
     def bytes(self) -> int:
-        return 2 * self.rows.nbytes + 120 * len(self)
+        return 2 * self.rows.nbytes + self._slots.nbytes
 
     def add(self, markings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each marking's number, and the positions at which new ones first come."""
-        known = len(self)
-        if markings.itemsize > self._rows.itemsize:
-            self._rows = self.rows.astype(markings.dtype)
-            self._numbers = defaultdict(
-                itertools.count(known).__next__, zip(_keys(self._rows), range(known), strict=True)
-            )
-        markings = markings.astype(self._rows.dtype, copy=False)
-        numbers = np.fromiter(map(self._numbers.__getitem__, _keys(markings)), np.int32, len(markings))
-        new = np.maximum.accumulate(np.maximum(numbers, known - 1)).searchsorted(np.arange(known, len(self)))
-        if len(self) > len(self._rows):
-            rows, self._rows = self._rows, np.empty((2 * len(self), markings.shape[1]), markings.dtype)
-            self._rows[:known] = rows[:known]
-        self._rows[known : len(self)] = markings[new]
-        return numbers, new
+        """Return each marking's number, and for each new number a position at which its marking comes."""
+        if self._count + len(markings) > len(self._rows) or markings.itemsize > self._rows.itemsize:
+            self._rebuild(self._count + len(markings), np.promote_types(markings.dtype, self._rows.dtype))
+        padded = np.zeros((len(markings), self._rows.shape[1]), self._rows.dtype)
+        padded[:, : self._width] = markings
+        words, stored = padded.view(np.uint64), self._rows.view(np.uint64)
+        numbers, waiting, slots = np.empty(len(words), np.int32), np.arange(len(words)), self._homes(words)
+        new = [waiting[:0]]
+        while len(waiting):
+            occupants = self._slots[slots]
+            if len(free := (occupants < 0).nonzero()[0]):
+                self._slots[slots[free]] = free
+                won = free[self._slots[slots[free]] == free]
+                self._slots[slots[won]] = np.arange(self._count, self._count + len(won))
+                stored[self._count : self._count + len(won)] = words[won]
+                self._count += len(won)
+                new.append(waiting[won])
+                occupants[free] = self._slots[slots[free]]
+            numbers[waiting] = occupants
+            others = (stored.take(occupants, axis=0) != words).any(axis=1)
+            waiting, words, slots = waiting[others], words[others], (slots[others] + 1) % len(self._slots)
+        return numbers, np.concatenate(new)
 
+    def _homes(self, words: np.ndarray) -> np.ndarray:
+        mixed = (words ^ (words >> 32)) @ self._factors[: words.shape[1]]
+        mixed = (mixed ^ (mixed >> 32)) * self._factors[0]
+        return (mixed >> (65 - len(self._slots).bit_length())).astype(np.intp)
 
-def _keys(markings: np.ndarray) -> list[bytes]:
-    whole_row = np.dtype((np.void, markings.shape[1] * markings.itemsize))
-    return np.ascontiguousarray(markings).view(whole_row).ravel().tolist()
+    def _rebuild(self, least: int, kind: np.dtype) -> None:
+        size, known = 1 << max(least.bit_length(), 10), self._rows[: self._count]
+        self._rows, self._slots = np.zeros((size, known.shape[1]), kind), np.full(2 * size, -1, np.int32)
+        self._rows[: self._count] = known
+        for first in range(0, self._count, _REHASHED_AT_ONCE):
+            waiting = np.arange(first, min(first + _REHASHED_AT_ONCE, self._count))
+            slots = self._homes(self._rows[waiting].view(np.uint64))
+            while len(waiting):
+                free = self._slots[slots] < 0
+                self._slots[slots[free]] = waiting[free]
+                others = self._slots[slots] != waiting
+                waiting, slots = waiting[others], (slots[others] + 1) % len(self._slots)
 
 
 class _Columns(dict[int, Array]):

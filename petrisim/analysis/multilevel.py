@@ -12,9 +12,17 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve_triangular
 
-from petrisim.analysis.elimination import TINY, dense_stationary, scaled, sources, without_diagonal
+from petrisim.analysis.elimination import (
+    TINY,
+    dense_stationary,
+    out_of_range,
+    scaled,
+    sources,
+    without_diagonal,
+)
 from petrisim.analysis.limits import MOST_CYCLES
 from petrisim.errors import PetrisimError
 
@@ -40,6 +48,7 @@ def by_aggregation(
         change = np.where(improved > _NEGLIGIBLE, np.log(improved / shares), 0)
         largest = np.abs(change).max()
         if largest < _TOLERANCE:
+            _refuse_islands(rates, improved)
             return improved
         shares = improved
         if cycle < _REGROUPING_CYCLES or largest > 1:
@@ -55,6 +64,14 @@ def by_aggregation(
         f"the solution of these {rates.shape[0]:,} states did not converge in {MOST_CYCLES:,} cycles; "
         "make the net smaller, or estimate its measures with 'run'"
     )
+
+
+def _refuse_islands(rates: sparse.csr_array, shares: np.ndarray) -> None:
+    """Parts that are joined only through shares that have underflowed cannot be weighed."""
+    if not (held := shares > 1e10 * TINY).all():
+        islands = connected_components(rates[held][:, held], connection="weak")[1]
+        if np.count_nonzero(np.bincount(islands, shares[held]) > _NEGLIGIBLE) > 1:
+            raise out_of_range()
 
 
 class _Level:

@@ -71,7 +71,7 @@ class _Reached(Exception):
 
 
 class Follower(Interpreter):
-    """`reaching` is the model's `first` of the condition. Without `colours`, events go by their bare names."""
+    """`reaching` is the model's `first` of the condition. Without `colours`, events go by bare names."""
 
     def __init__(self, model: Model, reaching: Observation, colours: bool) -> None:
         super().__init__(model)

@@ -46,6 +46,20 @@ class StateSpace:
         first, *later = _path(self.parents, state)
         return first, [self.transitions[self.arrivals[each]] for each in later]
 
+    def dead_transitions(self) -> list[str]:
+        """Return those that never fire. Colours that a guard rules out from the start are not meant to."""
+        fires = np.zeros(len(self.transitions), dtype=bool)
+        fires[self.fired] = True
+        meant = {id(each.declaration) for each in self.transitions if each.enabled.value != 0}
+        dead = (
+            each.label if each.enabled.value != 0 else each.declaration.name
+            for each, live in zip(self.transitions, fires, strict=True)
+            if each.declaration
+            and not live
+            and (each.enabled.value != 0 or id(each.declaration) not in meant)
+        )
+        return list(dict.fromkeys(dead))
+
     def deadlocks(self) -> np.ndarray:
         """Return the states in which nothing can fire though the run has not stopped, nearest first."""
         stuck = ~self.stopped
@@ -59,10 +73,10 @@ def explore(
     report: Reporter = silent,
     *,
     weighted: bool = True,
-    untimed: bool = False,
+    any_order: bool = False,
 ) -> StateSpace:
     """Find every reachable marking of a net against which `reasons.against_exploring` has nothing."""
-    search = _Search(Stepper(model, max(max_states, limits.MAX_STATES), untimed), max_states, weighted)
+    search = _Search(Stepper(model, max(max_states, limits.MAX_STATES), any_order), max_states, weighted)
     try:
         return search.run(report)
     except TooManyOutcomes:
@@ -151,9 +165,10 @@ class _Search:
             place, labels = growth.place, [transition.label for transition in growth.sequence]
             raise PetrisimError(
                 f"the net is unbounded: '{place.label}' gains tokens each time that the sequence "
-                f"{', '.join(labels[:12])}{', ...' * (len(labels) > 12)} fires, and that can go on for ever. So "
-                f"the markings pass the limit of {self._max_states:,} states (max_states, --max-states) and any "
-                "other. Give the place a 'capacity', or, if it only counts, use count() in its stead",
+                f"{', '.join(labels[:12])}{', ...' * (len(labels) > 12)} fires, and that can go on for "
+                f"ever. So the markings would pass the limit of {self._max_states:,} states (max_states, "
+                "--max-states) and any other. Give the place a 'capacity'; if it only counts firings, use "
+                "count() instead",
                 place.declaration.location,
             )
 

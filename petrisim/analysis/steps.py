@@ -9,6 +9,7 @@ import numpy as np
 
 from petrisim.analysis.draws import Draws
 from petrisim.analysis.markings import Markings, narrowest
+from petrisim.engine.arrays import Array
 from petrisim.engine.model import Conflict, Effects, Model, Rule, Transition
 
 
@@ -43,10 +44,10 @@ def marking_effects(model: Model) -> dict[Transition, Effects]:
 
 
 class Stepper:
-    """Follows the engines' rules. In an `untimed` net every enabled immediate of the top priority may fire."""
+    """Follows the engines' rules. With `any_order`, any enabled immediate of top priority may fire."""
 
-    def __init__(self, model: Model, most_outcomes: int, untimed: bool = False) -> None:
-        self.model, self._most, self._untimed = model, most_outcomes, untimed
+    def __init__(self, model: Model, most_outcomes: int, any_order: bool = False) -> None:
+        self.model, self._most, self._any_order = model, most_outcomes, any_order
         self.transitions = net_transitions(model)
         self._numbers = {transition: number for number, transition in enumerate(self.transitions)}
         self._timed = [transition for transition in model.timed if transition.declaration]
@@ -91,7 +92,7 @@ class Stepper:
     def expand(self, rows: np.ndarray) -> Expansion:
         markings, settled = self.markings(rows), np.ones(len(rows), dtype=bool)
         choices = list(
-            self._top_priority(markings, settled) if self._untimed else self._chosen(markings, settled)
+            self._top_priority(markings, settled) if self._any_order else self._chosen(markings, settled)
         )
         stopped = settled & (markings.values(self.model.stop, "the stop condition", settled) != 0)
         running = settled & ~stopped
@@ -167,7 +168,7 @@ def _enabled(transition: Transition, markings: Markings, among: np.ndarray) -> n
     return among & (markings.values(transition.enabled, transition.subject, among) != 0)
 
 
-def _changed(rows: np.ndarray, columns: dict[int, np.ndarray]) -> np.ndarray:
+def _changed(rows: np.ndarray, columns: dict[int, Array]) -> np.ndarray:
     """Return the rows with new values in some columns, in a wider type if need be. They are overwritten."""
     for position, values in columns.items():
         if (largest := np.max(values)) > 255:

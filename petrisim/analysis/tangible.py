@@ -74,8 +74,8 @@ def _refuse_infinite_rates(space: StateSpace) -> None:
     for edge in np.flatnonzero(space.weights > 1e100)[:1]:
         transition = space.transitions[space.fired[edge]]
         raise PetrisimError(
-            f"{transition.subject} has a mean delay of 0 in the marking ({_shown(space, space.sources[edge])}), "
-            "so its rate is infinite; make it immediate, by leaving out its delay",
+            f"{transition.subject} has a mean delay of 0 in the marking "
+            f"({_shown(space, space.sources[edge])}), so its rate is infinite; leave out its delay",
             transition.location,
         )
 

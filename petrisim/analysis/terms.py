@@ -13,7 +13,7 @@ import numpy as np
 
 from petrisim.analysis.linear import Terms, linear_terms
 from petrisim.analysis.markings import Markings
-from petrisim.analysis.reasons import Dependence
+from petrisim.analysis.reasons import beyond_the_marking
 from petrisim.engine import nodes
 from petrisim.engine.model import TIME, Model, Observation
 from petrisim.engine.nodes import Node
@@ -79,7 +79,7 @@ class Plan:
         return set(map(self.kind, self.leaves(node)))
 
     def _is_whole(self, node: Node) -> bool:
-        """Keep `1 - ever(x)` whole, since to subtract its mean from 1 would lose the digits of a small result."""
+        """Keep `1 - ever(x)` whole, since 1 less its mean would lose the digits of a small result."""
         kinds = self.kinds(node)
         return (
             node in self.observed
@@ -103,22 +103,20 @@ class Plan:
         return any(part.operation == "python" for part in nodes.walk(node, skipping=self.observed))
 
     def reasons(self) -> Iterator[Problem]:
-        dependence = Dependence(self.model)
         for column, terms in self.columns.items():
             measure, faults = self.owners[column].declaration, list[str]()
             for term in terms:
                 leaves, kinds = self.leaves(term), self.kinds(term)
-                faults += dependence.of(
+                faults += beyond_the_marking(
                     *(self.observed[leaf].watched for leaf in leaves if leaf in self.observed)
                 )
-                faults += dependence.of(*(leaf for leaf in leaves if self.kind(leaf) == "final"))
                 faults += ["calls a Python function"] * self._calls_python(term)
                 if not (leaves == [term] or kinds <= AT_THE_END or (self.long_run and kinds <= _AVERAGES)):
                     names = ", ".join(
                         f"{kind}()" if kind != "time" else "final(time)" for kind in sorted(kinds)
                     )
                     faults.append(
-                        f"is not linear in {names}, so its mean over runs does not follow from theirs; give each "
-                        "its own measure, and write this one over their names"
+                        f"is not linear in {names}, so its mean over runs does not follow from theirs; "
+                        "give each its own measure, and write this one over their names"
                     )
             yield from (Problem(f"measure '{measure.name}' {fault}", measure.location) for fault in faults)

@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from petrisim.analysis import invariants
 from petrisim.analysis.limits import MAX_STATES
 from petrisim.analysis.markings import marked, marking_text
@@ -40,7 +38,8 @@ def analyse(
 ) -> Analysis:
     """Find every reachable marking of a net with discrete places, and the net's invariants.
 
-    Any enabled timed transition may be the next to fire, whatever its delay, and the horizon is left out.
+    Any enabled immediate transition of the highest priority may be the next to fire or, if there is none,
+    any enabled timed one, whatever its delay. The horizon is left out.
 
     Args:
         model: A net, a file's path or a bundled model's name.
@@ -53,10 +52,9 @@ def analyse(
     behaviour = (each for each in net.elements if not isinstance(each, elements.Measure | elements.Plot))
     built = build_model(replace(net, elements=tuple(behaviour)), files=files)
     refuse(against_exploring(built), built, "the markings of this net cannot be listed")
-    untimed = all(transition.immediate for transition in net.all(elements.Transition))
     with reporting(progress) as report:
-        space = explore(built, max_states, report, weighted=False, untimed=untimed)
-    return Analysis(space, parameter_values(net, files), untimed)
+        space = explore(built, max_states, report, weighted=False, any_order=True)
+    return Analysis(space, parameter_values(net, files))
 
 
 class Analysis(_Exported):
@@ -64,7 +62,7 @@ class Analysis(_Exported):
 
     Attributes:
         states: How many markings can be reached.
-        vanishing_states: In how many of them an immediate transition is enabled; 0 in a net with no delays.
+        vanishing_states: In how many of them an immediate transition is enabled.
         edges: How many firings lead from one to another, or to itself.
         bounds: The most tokens that each place ever holds.
         max_tokens_in_place: The greatest of those.
@@ -79,11 +77,11 @@ class Analysis(_Exported):
         params: Every parameter's value.
     """
 
-    def __init__(self, space: StateSpace, params: dict[str, Any], untimed: bool) -> None:
-        self._space, self._untimed, self.params = space, untimed, params
+    def __init__(self, space: StateSpace, params: dict[str, Any]) -> None:
+        self._space, self.params = space, params
         model, markings = space.model, space.markings
         self.states, self.edges = len(markings), len(space.targets)
-        self.vanishing_states = 0 if untimed else int(space.vanishing.sum())
+        self.vanishing_states = int(space.vanishing.sum())
         self.bounds = {
             place.label: int(most) for place, most in zip(model.places, markings.max(axis=0), strict=False)
         }
@@ -92,11 +90,7 @@ class Analysis(_Exported):
         stuck = space.deadlocks()
         self.deadlocks = len(stuck)
         self.deadlock = self._way_to(int(stuck[0])) if len(stuck) else None
-        fires = np.zeros(len(space.transitions), dtype=bool)
-        fires[space.fired] = True
-        self.dead_transitions = [
-            each.label for each, live in zip(space.transitions, fires, strict=True) if not live
-        ]
+        self.dead_transitions = space.dead_transitions()
         self.notes: list[str] = []
         if any(each.rate is None and each.declaration for each in model.timed):
             self.notes.append(
@@ -156,7 +150,7 @@ class Analysis(_Exported):
 
         space, graph = self._space, nx.MultiDiGraph(name=self._space.model.net.name)
         for state, row in enumerate(space.markings.tolist()):
-            vanishing = bool(space.vanishing[state]) and not self._untimed
+            vanishing = bool(space.vanishing[state])
             graph.add_node(
                 state, marking=marked(space.model, row), initial=state < len(space.start), vanishing=vanishing
             )

@@ -91,7 +91,7 @@ def explain(
 
 
 def _watching(net: NetDefinition, condition: str) -> NetDefinition:
-    """Return the net that measures only the condition, and stops at it unless there is a warm-up to sit out."""
+    """Return the net that measures only the condition, and stops at it unless it has a warm-up."""
     if not isinstance(condition, str):
         raise PetrisimError(f"the condition must be text, such as 'up == 0', not {condition!r:.60}")
     location = Location(f"the condition '{condition}'")
@@ -113,7 +113,7 @@ def _refuse_endless(net: NetDefinition, files: FileCache) -> None:
 
     if may_never_end(build_model(net, files=files)):
         raise PetrisimError(
-            "a replication may never reach the condition, and the net has no horizon to end it; give --horizon",
+            "a replication may never reach the condition, and no horizon ends it; give --horizon",
             net.location,
         )
 
@@ -152,7 +152,7 @@ class Explanation(_Exported):
         self.examples = {events: reached[members[events][0]] for events in ranked[:top]}
         self._other_count = len(ranked[top:])
         rest = [position for events in ranked[top:] for position in members[events]]
-        self.others = share(rest) if sequences else Estimate(*[math.nan] * 4)
+        self.others = share(rest) if sequences else Estimate(math.nan, math.nan, math.nan, math.nan)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each sequence, with its share, standard error and 95% interval."""

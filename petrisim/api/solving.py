@@ -155,7 +155,7 @@ class Solution(_Exported, Mapping[str, Estimate]):
         return self._frame().set_index("measure")
 
     def probabilities(self) -> pd.Series:
-        """Return the probability of each tangible marking at the horizon, or in the long run if there is none.
+        """Return the probability of each tangible marking at the horizon, or else in the long run.
 
         The index has a level for each place.
         """
@@ -193,9 +193,7 @@ class Solution(_Exported, Mapping[str, Estimate]):
         rows += [(name, rounded(each)[0], each.unit, each.description) for name, each in self.items()]
         notes = [f"{name} is undefined: {reason}." for name, reason in self.undefined.items()]
         if span == "in the long run" and any(each.kind == "count" for each in model.observations):
-            notes.insert(
-                0, f"With no horizon, each count() is for one {model.net.time_unit or 'unit of time'}."
-            )
+            notes.insert(0, f"With no horizon, count() is per {model.net.time_unit or 'unit of time'}.")
         return "\n".join([title, "", columns(rows, right=[1]), *[""] * bool(notes), *notes])
 
     def _rows(self) -> list[list[Any]]:
