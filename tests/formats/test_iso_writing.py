@@ -175,6 +175,13 @@ def test_all_that_would_behave_otherwise_is_refused_at_once(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_marking_that_would_take_for_ever_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("petrisim.formats.iso_pnml.constants.MOST_STEPS", 1000)
+    net = support.net("colour C = 1..90000\nplace p = sum(sum(a for b in C) for a in C)")
+    with pytest.raises(ps.PetrisimError, match="more than 1,000 steps"):
+        net.save(tmp_path / "a.pnml")
+
+
 def test_convert_writes_settings_in(cli, tmp_path):
     done = cli("convert", SAMPLES / "queue.pnpro", "q.pn", "--set", "K=7", "--horizon", "50")
     assert (done.code, done.out) == (0, "q.pn\n")

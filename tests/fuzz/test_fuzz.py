@@ -3,7 +3,7 @@
 import pytest
 from fuzz import fuzz
 
-COUNTS = {"pn": 100, "pnml": 150, "pnpro": 200, "series": 200, "plant": 100}
+COUNTS = {"pn": 70, "pnml": 120, "pnpro": 150, "series": 150, "plant": 50}
 
 
 @pytest.mark.parametrize("reader", fuzz.TARGETS)

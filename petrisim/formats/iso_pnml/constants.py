@@ -18,6 +18,8 @@ from petrisim.net.printing import number_text, text
 from petrisim.net.vocabulary import DISTRIBUTIONS
 from petrisim.series import read_table
 
+MOST_STEPS = 1_000_000
+"""To work out one value."""
 Locals = Mapping[str, float | elements.Let]
 
 _OPERATORS: dict[str, Callable[[float, float], Any]] = {
@@ -54,12 +56,14 @@ class NotFixedError(Exception):
 
 class Constants:
     def __init__(self, net: NetDefinition) -> None:
-        self.names = net.names()
+        self.names, self._steps = net.names(), 0
+        self._sizes: dict[str, int] = {}
         self._file = functools.cache(lambda source: read_table(source.path, source.column))
         self._known: dict[tuple[str, tuple[int, ...], bool], float] = {}
 
     def value(self, expression: Expression, scope: Locals, at_start: bool = False) -> float:
         """Return an expression's value. `at_start`, a place's name means its initial marking."""
+        self._steps = 0
         try:
             return float(self._value(expression, scope, at_start))
         except (ArithmeticError, ValueError):
@@ -76,7 +80,11 @@ class Constants:
     def size(self, colour: str) -> int:
         declaration = self.names[colour]
         assert isinstance(declaration, elements.Colour)
-        return self.count(declaration.size, {}, True) if declaration.size else len(declaration.members)
+        if colour not in self._sizes:
+            self._sizes[colour] = (
+                self.count(declaration.size, {}, True) if declaration.size else len(declaration.members)
+            )
+        return self._sizes[colour]
 
     def colourings(self, binders: Sequence[Binder]) -> Iterator[tuple[int, ...]]:
         sizes = [self.size(binder.colour) for binder in binders]
@@ -95,6 +103,9 @@ class Constants:
         def value(part: Expression, inner: Locals = scope) -> float:
             return float(self._value(part, inner, at_start))
 
+        self._steps += 1
+        if self._steps > MOST_STEPS:
+            raise NotFixedError(f"takes more than {MOST_STEPS:,} steps to work out")
         match expression:
             case syntax.Number(number):
                 return number
