@@ -41,6 +41,7 @@ _HOMES = {
     "Estimate": "study.estimates",
     "Expression": "api.expression",
     "Net": "api.builder",
+    "NetProcess": "api.embedding",
     "Results": "api.results",
     "SweepResults": "api.results",
     "check": "api.models",

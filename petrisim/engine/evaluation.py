@@ -49,6 +49,9 @@ class Evaluator:
         self.cells[cell] = value
         self._remembered.clear()
 
+    def forget(self) -> None:
+        self._remembered.clear()
+
     def load(self, cells: list[float]) -> None:
         self.cells[:] = cells
         self._remembered.clear()

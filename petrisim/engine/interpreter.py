@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, NoReturn, cast
 
 from petrisim.engine import streams
@@ -72,7 +73,7 @@ class Interpreter:
         self, environment: simpy.Environment, seed: int, replication: int, inputs: Sequence[float] = ()
     ) -> Generator[simpy.Event, None, list[float]]:
         """Be one replication, as a SimPy process whose value is the model's outputs."""
-        try:
+        with self.explaining():
             self.start(seed, replication, inputs)
             self.settle()
             while event := self.next_event():
@@ -80,8 +81,6 @@ class Interpreter:
                 self.take_turn(*event)
                 self.settle()
             return self.finish()
-        except Faulted as fault:
-            raise self.explained(fault) from None
 
     def resume(
         self,
@@ -96,7 +95,7 @@ class Interpreter:
 
         `turn` is the timed transition whose turn it was, if the lane was not settling or finishing.
         """
-        try:
+        with self.explaining():
             self.start(seed, replication, inputs)
             self.evaluate.load(cells)
             for transition in self._ticks:
@@ -114,8 +113,6 @@ class Interpreter:
                 self.take_turn(*event)
                 self.settle()
             self.finish()
-        except Faulted as fault:
-            raise self.explained(fault) from None
         raise AssertionError("the compiled engine found a fault that the interpreter does not find")
 
     def start(self, seed: int, replication: int, inputs: Sequence[float] = ()) -> None:
@@ -200,8 +197,19 @@ class Interpreter:
             self._refuse_loop()
         if not self.stopped and self.model.horizon < math.inf:
             self.advance(self.model.horizon)
+        return self.outputs()
+
+    def outputs(self) -> list[float]:
         self._busy_with = "a measure"
         return [self.evaluate(output) for output in self.model.outputs]
+
+    @contextlib.contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Turn a failed check into an error that says what was being done, and when."""
+        try:
+            yield
+        except Faulted as fault:
+            raise self.explained(fault) from None
 
     def explained(self, fault: Faulted) -> PetrisimError:
         """Return a failed check as an error that says what was being done, and when."""

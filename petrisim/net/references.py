@@ -18,6 +18,7 @@ from petrisim.net.elements import (
     Measure,
     NetDefinition,
     Place,
+    PythonTable,
     Table,
     Transition,
 )
@@ -266,11 +267,13 @@ class References:
 
 
 def dimensions(target: Element | Binder) -> int | None:
-    """Return how many indices a name takes, or None if only its file can tell."""
+    """Return how many indices a name takes, or None if only its data can tell."""
     if isinstance(target, Binder):
         return 0
     if isinstance(target, Table) and isinstance(target.source, DataFile):
         return None if target.source.column is None else 1
+    if isinstance(target, Table) and isinstance(target.source, PythonTable):
+        return len(target.binders) or None
     if isinstance(target, Table) and isinstance(target.source, syntax.ListLiteral):
         shape = syntax.list_shape(target.source)
         return None if shape is None else len(shape)

@@ -35,7 +35,7 @@ def compare(seed, tame):
     if seed % 3 == 0 and not isinstance(expected, str):
         model = build_model(definition(net), {"k": Range(1.0, 2.0)}, max_firings=60)
         inputs = np.full((len(REPLICATIONS), 1), 1.5)
-    engine = CompiledEngine(model, replace(host_target(), lanes=4), optimistic=seed % 4 > 0)
+    engine = CompiledEngine(model, lanes=4, optimistic=seed % 4 > 0)
     np.testing.assert_equal(outcome(engine, inputs), expected)
     np.testing.assert_equal(outcome(CompiledEngine(model, sparse=True), inputs), expected)
     return expected

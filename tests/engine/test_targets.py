@@ -20,7 +20,7 @@ from petrisim.engine.compiler.native import Target, host_target, machine_code
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.lowering.build import build_model
 
-ARM = Target("aarch64-unknown-linux-gnu", "generic", "+neon", 4)
+ARM = Target("aarch64-unknown-linux-gnu", "generic", "+neon", 2)
 DRIVER = """
 #include <stdio.h>
 extern int kernel(void *, void *, void *, void *, void *, void *, void *, unsigned long, int);
@@ -52,14 +52,14 @@ def expected(model):
 
 @pytest.mark.parametrize("lanes", [1, 2, 4, 8, 16, 32])
 def test_any_vector_width(model, expected, lanes):
-    np.testing.assert_array_equal(run(CompiledEngine(model, replace(host_target(), lanes=lanes))), expected)
+    np.testing.assert_array_equal(run(CompiledEngine(model, lanes=lanes)), expected)
 
 
-@pytest.mark.parametrize(("cpu", "needs", "lanes"), [("x86-64", "+sse2", 4), ("haswell", "+avx2", 8)])
-def test_older_x86_processors(model, expected, cpu, needs, lanes):
+@pytest.mark.parametrize(("cpu", "needs", "width"), [("x86-64", "+sse2", 2), ("haswell", "+avx2", 4)])
+def test_older_x86_processors(model, expected, cpu, needs, width):
     if platform.machine() not in ("x86_64", "AMD64") or needs not in host_target().features.split(","):
         pytest.skip("this CPU cannot run that code")
-    target = replace(host_target(), cpu=cpu, features="", lanes=lanes)
+    target = replace(host_target(), cpu=cpu, features="", width=width)
     np.testing.assert_array_equal(run(CompiledEngine(model, target)), expected)
 
 
@@ -67,7 +67,7 @@ def test_arm(model, expected, tmp_path):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     layout = Layout(model)
-    text = kernel_text(model, layout, ARM.lanes, CompiledEngine(model).hope)
+    text = kernel_text(model, layout, 4, CompiledEngine(model).hope)
     assembly = machine_code(text, ARM, assembly=True).decode()
     assert ".2d" in assembly, "the code should use NEON vectors"
     assert "fmla" not in assembly, "no multiplication may be fused with an addition"
@@ -77,7 +77,7 @@ def test_arm(model, expected, tmp_path):
     (tmp_path / "driver.c").write_text(DRIVER % streams.seed_key(7))
     subprocess.run(["aarch64-linux-gnu-gcc", "-static", "driver.c", "kernel.o"], cwd=tmp_path, check=True)
     ran = subprocess.run(["qemu-aarch64", tmp_path / "a.out"], input=layout.fixed_entries.tobytes(), capture_output=True, check=True)
-    outputs = np.frombuffer(ran.stdout)[: expected.size].reshape(2, -1, ARM.lanes)
+    outputs = np.frombuffer(ran.stdout)[: expected.size].reshape(2, -1, 4)
     np.testing.assert_array_equal(outputs.transpose(0, 2, 1).reshape(expected.shape), expected)
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from petrisim.engine.compiler.logic import ALWAYS, NEVER, Logic
 
+# Unless the stack is realigned, every spilled vector straddles two cache lines.
+_ATTRIBUTES = 'nounwind alignstack(64) "stackrealign" "min-legal-vector-width"="512"'
 RARELY = ', !prof !{!"branch_weights", i32 1, i32 200}'
 
 
@@ -72,7 +74,7 @@ class Code:
 
     def function(self, heading: str) -> str:
         body = "\n".join([*self._variables, *self._lines])
-        return f'define {heading} nounwind "min-legal-vector-width"="512" {{\nentry:\n{body}\n}}\n'
+        return f"define {heading} {_ATTRIBUTES if self.lanes > 1 else 'nounwind'} {{\nentry:\n{body}\n}}\n"
 
     @property
     def length(self) -> int:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 
 from petrisim.engine.compiler.code import Code, Mask
+from petrisim.engine.compiler.expressions import cost
 from petrisim.engine.compiler.lanes import Hope, Lanes
 from petrisim.engine.compiler.layout import COUNT, FINISHING, RUNNING, Layout, each_block, module_text
 from petrisim.engine.compiler.machine import Machine
@@ -32,15 +33,29 @@ from petrisim.engine.ranges import ANY_NUMBER, Range
 
 _INLINED_IN_A_TICK, _INLINED_IN_AN_EVENT = 12, 4
 _LONGEST_SPECIALISED = 12_000
+_FEW_CLOCKS, _WORK_WORTH_A_CLOCK, _LITTLE_WORK = 6, 15, 1000
 
 
-def kernel_text(model: Model, layout: Layout, lane_count: int, hope: Hope | None) -> str:
+def lane_count(model: Model, register_width: int) -> int:
+    """Return the lanes of a block. With several registers' worth, one works while another waits.
+
+    That does not pay where most of the work is on many clocks, or is too much to keep in registers.
+    """
+    clocks = sum(each.clock is not None for each in model.timed)
+    steps = model.immediates + [each for each in model.timed if each.period]
+    work = cost(*(node for each in steps for node in (each.enabled, *each.effects.values())))
+    if clocks > _FEW_CLOCKS and work < _WORK_WORTH_A_CLOCK * clocks:
+        return register_width
+    return min(4 * register_width, 16) if work < _LITTLE_WORK else 2 * register_width
+
+
+def kernel_text(model: Model, layout: Layout, lanes: int, hope: Hope | None) -> str:
     """Return an LLVM module with the function `kernel`."""
     specialised = bool(hope) and any(each.period for each in model.timed)
     try:
-        return _Kernel(model, Code(lane_count), layout, hope, specialised).text()
+        return _Kernel(model, Code(lanes), layout, hope, specialised).text()
     except _TooLong:
-        return _Kernel(model, Code(lane_count), layout, hope, specialised=False).text()
+        return _Kernel(model, Code(lanes), layout, hope, specialised=False).text()
 
 
 class _TooLong(Exception):

@@ -145,10 +145,15 @@ class Machine:
         return code.known[key]  # type: ignore[return-value]
 
     def _call(self, operation: str, values: list[Value]) -> Value:
-        kind, name = self.code.type("double"), f"petrisim.{operation}"
+        """Call a helper. One for a uniform draw, the usual case, needs no tests for special values."""
+        drawn = all(value.range.within(ranges.UNIFORM) == value.range for value in values)
+        kind, name = self.code.type("double"), f"petrisim.{operation}{'.drawn' * drawn}"
         if name not in self.code.shared:
             helper = Machine(Code(self.code.lanes, self.code.shared))
-            arguments = [helper.value(f"%x{position}", False, ANYTHING) for position in range(len(values))]
+            arguments = [
+                helper.value(f"%x{position}", False, ranges.UNIFORM if drawn else ANYTHING)
+                for position in range(len(values))
+            ]
             helper.code.write(f"ret {kind} {mathematics.FUNCTIONS[operation](helper, *arguments).vector}")
             signature = ", ".join(f"{kind} {argument.name}" for argument in arguments)
             heading = f"internal fastcc {kind} @{name}({signature}) noinline willreturn memory(none)"

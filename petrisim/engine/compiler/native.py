@@ -22,17 +22,16 @@ _llvm = threading.Lock()
 
 @dataclass(frozen=True)
 class Target:
-    """A CPU in LLVM's terms, and how many lanes make a block on it."""
+    """A CPU in LLVM's terms, and how many numbers one of its vector registers holds."""
 
     triple: str
     cpu: str
     features: str
-    lanes: int
+    width: int
 
 
 @functools.cache
 def host_target() -> Target:
-    """Return this CPU, with two vector registers' worth of lanes: one works while the other waits."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -40,8 +39,8 @@ def host_target() -> Target:
     except RuntimeError:  # Some systems do not tell, and the CPU's name then implies them.
         features = ""
     enabled = features.split(",")
-    lanes = 16 if "+avx512f" in enabled else 8 if "+avx" in enabled else 4
-    return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features, lanes)
+    width = 8 if "+avx512f" in enabled else 4 if "+avx" in enabled else 2
+    return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features, width)
 
 
 def machine_code(text: str, target: Target, assembly: bool = False) -> bytes:

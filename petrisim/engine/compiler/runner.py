@@ -12,7 +12,7 @@ import numpy as np
 
 from petrisim.engine import nodes, streams
 from petrisim.engine.batches import Batch
-from petrisim.engine.compiler.kernel import kernel_text
+from petrisim.engine.compiler.kernel import kernel_text, lane_count
 from petrisim.engine.compiler.lanes import Hope
 from petrisim.engine.compiler.layout import FINISHING, Layout
 from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
@@ -30,13 +30,18 @@ class CompiledEngine:
     parallel = True
 
     def __init__(
-        self, model: Model, target: Target | None = None, optimistic: bool = True, sparse: bool | None = None
+        self,
+        model: Model,
+        target: Target | None = None,
+        optimistic: bool = True,
+        sparse: bool | None = None,
+        lanes: int | None = None,
     ) -> None:
         self.model = model
         self.compile_seconds = 0.0
         self._target = target or host_target()
         self.sparse = suits_sparse(model) if sparse is None else sparse
-        self.block_size = 1 if self.sparse else self._target.lanes
+        self.block_size = 1 if self.sparse else lanes or lane_count(model, self._target.width)
         self._layout = Layout(model)
         self._kernels: dict[Hope | None, NativeKernel] = {}
         self._lock = threading.RLock()

@@ -148,8 +148,8 @@ class Arcs(Links):
         self.room = self._give([*self.links(declaration.outputs, "output", frame), *entries])
         self.effects: Effects = {place.cell: marking for place, marking in self._markings.items()}
         for place, marking in self._markings.items():
-            if level := scope.crossings.levels.get(place.marking):
-                self.effects[level.side.data] = nodes.where(marking.equals(place.marking), level.side, 0)
+            if place.side:
+                self.effects[place.side.data] = nodes.where(marking.equals(place.marking), place.side, 0)
         for cells in vars(self.footprint).values():
             cells.discard(nowhere.cell)
 

@@ -30,7 +30,7 @@ _SWITCHING_ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A flowing place. On a threshold, `side` is 1 or -1 if the level counts as just above or below it."""
+    """A place that a flow joins, with its `speed` and `side`."""
 
     place: Place
     speed: Node
@@ -55,7 +55,8 @@ class Crossings:
 
     def add_level(self, place: Place) -> None:
         place.speed = self._scope.new_cell(Range(-1e200, 1e200))
-        self.levels[place.marking] = Level(place, place.speed, self._scope.new_cell(Range(-1.0, 1.0, True)))
+        place.side = self._scope.new_cell(Range(-1.0, 1.0, whole=True))
+        self.levels[place.marking] = Level(place, place.speed, place.side)
 
     def moving(self, root: Node) -> list[Node]:
         """Return the time and the levels that a value reads other than through thresholds."""

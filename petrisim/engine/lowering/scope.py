@@ -223,9 +223,9 @@ class Scope:
 
     def check_rising(self, table: Table, location: Location) -> None:
         if table not in self._rising:
-            self._rising.add(table)
             for check in tables.rising_checks(table, location):
                 self.at_start(check, f"table '{table.name}'")
+            self._rising.add(table)
 
     def places(self, name: str) -> list[Place]:
         """Return each colour of a place."""

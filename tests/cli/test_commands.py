@@ -1,0 +1,110 @@
+"""The commands as a user meets them."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import assert_mentions
+
+import petrisim as ps
+
+INDICES = "lolp lole eens eiu eir system_minutes lolf outage_duration ens_per_outage load_curtailed wind_energy diesel_energy surplus_energy demand capacity_factor"
+
+
+def test_the_main_job_prints_every_index_with_unit_and_interval_and_a_seed_that_repeats_it(cli):
+    code, out, err = cli("run", "wind-diesel", "-n", 64)
+    title, _, _, *rows = out.splitlines()
+    assert (code, err, [row.split()[0] for row in rows]) == (0, "", INDICES.split())
+    assert_mentions(rows[1], r"lole +[\d.]+ +± [\d.]+ +h/yr +[\d.]+ to [\d.]+ ")
+    assert cli("run", "wind-diesel", "-n", 64, "--seed", title.split()[-1]).out == out
+
+
+def test_json_csv_and_samples_agree_with_python(cli):
+    options = ["-n", 20, "--seed", 1, "--set", "turbines=4/2", "--horizon", "24*7", "--measure", "top = peak(wind) {=kW}"]
+    data = json.loads(cli("run", "wind-diesel", *options, "--json", "-o", "a.csv", "--samples", "s.csv").out)
+    results = ps.simulate("wind-diesel", 20, seed=1, params={"turbines": 2}, horizon=168, measures="top = peak(wind)")
+    assert (data["replications"], data["seed"], data["params"]["turbines"]) == (20, 1, 2)
+    assert data["seconds"].keys() == {"compile", "simulate"}
+    top = results["top"]
+    assert [data["measures"]["top"][key] for key in ("mean", "stderr", "low", "high", "unit")] == [top.mean, top.stderr, *top.interval, "=kW"]
+    last = list(csv.DictReader(Path("a.csv").read_text().splitlines()))[-1]
+    assert (last["measure"], float(last["mean"]), last["unit"]) == ("top", top.mean, "'=kW")
+    assert [float(row["top"]) for row in csv.DictReader(Path("s.csv").read_text().splitlines())] == results.samples.top.tolist()
+
+
+def test_sweep_takes_a_grid_or_scenarios(cli):
+    common = ["sweep", "wind-diesel", "-n", 16, "--seed", 1, "--horizon", 200, "--json"]
+    grid = json.loads(cli(*common, "--vary", "diesel_kw=15,max(1, 18)").out)["scenarios"]
+    listed = json.loads(cli(*common, "--scenario", "diesel_kw=18,turbines=1").out)["scenarios"]
+    assert [each["settings"] for each in grid] == [{"diesel_kw": 15}, {"diesel_kw": 18}]
+    assert grid[1]["differences"] == listed[1]["differences"]
+    assert grid[1]["differences"]["lole"]["high"] < 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["run", "wind-disel"], "did you mean 'wind-diesel'"),
+        (["run", "."], "cannot read"),
+        (["run", "wind-diesel", "--set", "turbins=2"], "wind-diesel.pn.*did you mean 'turbines'"),
+        (["run", "wind-diesel", "--set", "turbines"], "NAME=VALUE"),
+        (["run", "wind-diesel", "--set", "start_failure=2"], r"wind-diesel.pn:\d+: 'require .*start_failure = 2"),
+        (["run", "wind-diesel", "--set", "load_shape=gone.csv"], r"wind-diesel.pn:\d+: .*gone.csv"),
+        (["run", "pump", "-o", "no/folder.json"], "folder does not exist"),
+        (["run", "pump", "-o", "a.txt"], r"\.json or \.csv"),
+        (["run", "pump", "--horizon", "infinite"], "no end"),
+        (["sweep", "pump"], "--vary"),
+        (["examples", "pomp"], "did you mean 'pump'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(cli, arguments, cause):
+    code, out, err = cli(*arguments)
+    assert (code, out, len(err.splitlines())) == (2, "", 1)
+    assert_mentions(err, "^error: ", cause)
+
+
+def test_check_lists_errors_or_warnings(cli):
+    Path("a.pn").write_text("horizon 1\nplace a = b\nplace c = 1 +\n")
+    code, _, err = cli("check", "a.pn")
+    assert (code, [line[:14] for line in err.splitlines()]) == (2, ["error: a.pn:2:", "error: a.pn:3:"])
+    Path("a.pn").write_text("horizon 1\nplace a\n")
+    assert cli("check", "a.pn") == (0, "a.pn: no errors, 1 warning\n", "warning: a.pn:2: the place 'a' is never used\n")
+
+
+def test_a_copied_example_runs_alike_and_an_edited_one_is_not_replaced(cli):
+    assert_mentions(cli("examples").out, "wind-diesel +Reliability", "pump +A pump")
+    assert cli("examples", "rbts", "--copy", "mine").code == 0
+    assert "petrisim:" not in Path("mine/rbts.pn").read_text()
+    options = ["-n", 8, "--seed", 1]
+    assert cli("run", "mine/rbts.pn", *options) == cli("run", "rbts", *options)
+    Path("mine/rbts.pn").write_text("edited")
+    assert cli("examples", "rbts", "--copy", "mine").code == 2
+    assert Path("mine/rbts.pn").read_text() == "edited"
+
+
+def test_version(cli):
+    assert cli("--version").out == f"petrisim {ps.__version__}\n"
+
+
+def test_the_main_job_loads_no_heavy_library():
+    script = "import sys, petrisim.cli as c\ntry: c.main(['run', 'wind-diesel', '-n', '2'])\nfinally: print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "llvmlite" in loaded
+    assert {"pandas", "matplotlib", "pvlib", "pydantic", "networkx", "distributed", "scipy.stats"}.isdisjoint(loaded)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_prints_what_has_finished():
+    command = [sys.executable, "-m", "petrisim", "run", "wind-diesel", "-n", "3000000", "--seed", "1", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        assert "of 3,000,000 replications" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate()
+    data = json.loads(out)
+    assert (process.returncode, data["interrupted"]) == (130, True)
+    assert_mentions(err, "^warning: interrupted")
+    assert data["measures"]["lole"]["mean"] == ps.simulate("wind-diesel", data["replications"], seed=1)["lole"].mean
