@@ -14,7 +14,7 @@ from petrisim.api.results import Results, _Display, _footnotes
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError
-from petrisim.files import PathLike, write_atomically
+from petrisim.files import PathLike, check_writable, write_atomically
 from petrisim.net.elements import Measure, NetDefinition
 from petrisim.power import listing
 from petrisim.power.documents import Document, plain, setting_value, split_key
@@ -105,6 +105,7 @@ def as_plant(file: PlantFile, extension: Extension | None = None) -> Plant:
 def check_plant_path(path: PathLike) -> None:
     if Path(path).suffix.lower() != ".toml":
         raise PetrisimError("a plant file's name ends in .toml", Location(str(path)))
+    check_writable(path)
 
 
 def check_one_design(plant: Plant) -> None:
@@ -185,8 +186,11 @@ class PlantResults(Results):
 
 def check_plant(plant: Plant, net: NetDefinition) -> None:
     """Check what can be known only once the plant's measures are, and warn of what is free."""
-    file = plant._file
-    listing.check_limits(file, [measure.name for measure in net.all(Measure)])
+    listing.check_limits(plant._file, [measure.name for measure in net.all(Measure)])
+    warn_of_free_parts(plant._file)
+
+
+def warn_of_free_parts(file: PlantFile) -> None:
     for part in file.parts if file.has_costs else ():
         if not is_priced(part):
             file.cache.warn(file.document.problem(part.key, "has no cost, so it counts as free"))

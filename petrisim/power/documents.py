@@ -191,11 +191,11 @@ class Document:
 
     def _line(self, key: Key) -> int:
         """Return the line that comes nearest to defining a key, or 0."""
-        table: Key = ()
+        table: tuple[str, ...] = ()
         best, depth = 0, 0
         for number, line in enumerate(self.text.split("\n"), 1):
             if heading := re.match(r"\s*\[+([^\[\],]+)\]+\s*(#|$)", line):
-                here = table = split_key(heading[1])
+                table = here = split_key(heading[1])
             elif assignment := re.match(r"\s*([^=#\[{]+)=", line):
                 here = (*table, *split_key(assignment[1]))
             else:

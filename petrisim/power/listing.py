@@ -39,7 +39,8 @@ def cost_breakdown(plant: PlantFile, found: Mapping[str, Estimate]) -> dict[str,
 
 def cost_title(plant: PlantFile) -> str:
     project = plant.project
-    return f"Present values in {project.currency}, over {project.years:g} years at {100 * project.discount_rate:g}%"
+    percent = 100 * project.discount_rate
+    return f"Present values in {project.currency}, over {project.years:g} years at {percent:g}%"
 
 
 def cost_rows(costs: Mapping[str, Mapping[str, float]]) -> list[list[str]]:
@@ -75,12 +76,13 @@ class Verdict:
 
     @property
     def met(self) -> bool:
-        return bool(self.limit.excess(self.cautious) == 0)
+        unbounded = math.isnan(self.cautious) and not math.isnan(self.estimate.mean)
+        return not unbounded and bool(self.limit.excess(self.cautious) == 0)
 
     @property
     def words(self) -> str:
-        missed = math.isnan(self.estimate.mean) or self.limit.excess(self.estimate.mean) > 0
-        return "met" if self.met else "MISSED" if missed else "not sure: its 95% bound misses"
+        missed = self.limit.excess(self.estimate.mean) > 0
+        return "met" if self.met else "MISSED" if missed else "not sure: its 95% bound does not meet it"
 
     def to_dict(self) -> dict[str, Any]:
         bound = {"max" if self.limit.is_upper else "min": self.limit.bound}

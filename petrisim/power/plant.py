@@ -30,10 +30,11 @@ _SECTIONS: dict[str, Any] = {
     "search": sections.Search,
 }
 _TOP_KEYS = ["name", "description", *_SECTIONS, *KINDS, "limits", "case"]
-_WANTED_HIGH = ("renewable_share", "eir", "capacity_factor", "served_energy", "renewable_energy")
+WANTED_HIGH = ("renewable_share", "eir", "capacity_factor", "served_energy")
 _NET_WORDS = re.compile(
     r"load|demand|surplus|served|unserved|shortage|renewable|trial|slot|hour|month|project|outage|start|fuel"
-    r"|longest|capacity|annual|ac|dc|reserve|charge|discharge|export|import|peak|running|storage"
+    r"|longest|capacity|annual|ac|dc|reserve|charge|discharge|export|import|peak|running|storage|input"
+    r"|output|dispatch|weather"
 )
 
 
@@ -73,8 +74,12 @@ class Limit:
         return f"{self.measure} {'<=' if self.is_upper else '>='} {self.bound:.10g}"
 
     def excess(self, values: Any) -> Any:
-        """Return by how much values miss the limit, beyond rounding. One that is undefined stays NaN."""
+        """Return by how much values miss the limit, beyond rounding.
+
+        What is undefined, as the length of outages is without any, keeps a maximum and misses a minimum.
+        """
         over = (values - self.bound) if self.is_upper else (self.bound - values)
+        over = np.where(np.isnan(over), 0.0 if self.is_upper else math.inf, over)
         return np.where(over <= 1e-12 * abs(self.bound), 0.0, over)
 
 
@@ -204,7 +209,7 @@ def read_plant(
     if problems:
         raise PetrisimError(sorted(problems, key=lambda problem: problem.location.line))
     name = re.sub(r"[^\w.-]+", "_", tables.get("name") or Path(document.file).stem or "plant")
-    about = {"limits": limits, "cases": cases, "resources": resources, "cache": cache}
+    about: dict[str, Any] = {"limits": limits, "cases": cases, "resources": resources, "cache": cache}
     return PlantFile(document, name, tables.get("description", ""), parts=_prefixed(parts), **found, **about)
 
 
@@ -233,7 +238,7 @@ def _limits(document: Document, problems: list[Problem]) -> Iterator[Limit]:
     table = document.tables.get("limits")
     for name, given in table.items() if isinstance(table, dict) else ():
         if type(given) in (int, float) and abs(given) < 1e300:
-            yield Limit(name, given, name not in _WANTED_HIGH)
+            yield Limit(name, given, name not in WANTED_HIGH)
         elif isinstance(given, dict):
             with gathering(problems):
                 bounds = document.validated(sections.Bounds, ("limits", name))
@@ -261,7 +266,8 @@ def _cases(document: Document, problems: list[Problem]) -> Iterator[tuple[str, d
 
 def _prefixed(parts: list[Part]) -> tuple[Part, ...]:
     """A component goes by its own name, unless that would be ambiguous."""
-    words = [re.sub(r"\W+", "_", unicodedata.normalize("NFC", part.key[-1])) for part in parts]
+    names = (unicodedata.normalize("NFC", part.key[-1]) for part in parts)
+    words = ["".join(sign if f"_{sign}".isidentifier() else "_" for sign in name) for name in names]
     shared = Counter(words)
     groups = Counter(group for part in parts for group in (part.kind, getattr(part.keys, "fuel", "")))
     prefixed = []

@@ -191,7 +191,7 @@ class _Reader:
                 self._problems += self._fault(key, message).problems
 
     def align(self) -> None:
-        """Fit every file's column to whole years on one local clock, and apply each `scale` but the load's."""
+        """Fit each file's column to whole years on one local clock. Apply each `scale` but the load's."""
         columns = list(self._columns.values())
         with gathering(self._problems), self._reading(("weather",) if len(columns) > 1 else ("load",)):
             if self._utc_offset is None and columns:

@@ -158,6 +158,7 @@ def _plots(writer: Writer) -> None:
         f'plot energy_mix = bars({mix}) {{kWh/yr}} "Energy mix"',
         'plot unserved_energy = timeline(unserved) {kWh} "Unserved energy through the year"',
         f'plot worst_week = window({powers}, length=168, worst=lost) {{kW}} "The worst week"',
-        'plot loss_of_load = heatmap(short_hours, rows=month, columns=hour_of_day) {h} "Loss of load by month and hour"',
+        "plot loss_of_load = heatmap(short_hours, rows=month, columns=hour_of_day) "
+        '{h} "Loss of load by month and hour of day"',
         f'plot state_of_charge = timeline({states}) {{%}} "State of charge"' * bool(stores),
     )

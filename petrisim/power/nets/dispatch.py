@@ -111,23 +111,25 @@ class Dispatch:
         writer = self._writer
         if self._by_cost:
             self._combinations()
-        for position, each in enumerate(self._engines if FIXED_ORDER in self._strategies else ()):
-            earlier = {other: f"{other.name}_in_order" for other in self._engines[:position]}
-            short = [
-                merit.shortage(
-                    writer, lambda other, own=own, earlier=earlier | {each: own}: earlier.get(other, "0")
-                )  # type: ignore[misc]
-                for own in ("(u - 1)", "u")
-            ]
-            helps = f"u <= {each.name}_ready_units and {short[0]} > max({short[1]}, 0) + {TINY}"
-            about = "Each unit in turn, while it lessens the shortage"
-            writer.define(f"{each.name}_in_order", f"sum({helps} for u in {each.name}_Unit)", "", about)
+        for position in range(len(self._engines)) if FIXED_ORDER in self._strategies else ():
+            self._in_order(position)
         calls = [
             f"set {name}_called = {self._under(FIXED_ORDER, f'{name}_in_order', f'{name}_on[cheapest]')}"
             for name in (each.name for each in self._engines)
         ]
         writer.step(Phase.COMMIT, "commit", clauses=calls)
         self._attempts(calls)
+
+    def _in_order(self, position: int) -> None:
+        earlier, own = self._engines[:position], self._engines[position]
+
+        def shortage(units: str) -> str:
+            on = {each: f"{each.name}_in_order" for each in earlier} | {own: units}
+            return merit.shortage(self._writer, lambda each: on.get(each, "0"))
+
+        helps = f"u <= {own.name}_ready_units and {shortage('(u - 1)')} > max({shortage('u')}, 0) + {TINY}"
+        about = "Each unit in turn, while it lessens the shortage"
+        self._writer.define(f"{own.name}_in_order", f"sum({helps} for u in {own.name}_Unit)", "", about)
 
     def _combinations(self) -> None:
         writer = self._writer
@@ -170,7 +172,8 @@ class Dispatch:
         if not text:
             return
         attempts = max(1, min(doubtful, _UNROLLED_ATTEMPTS))
-        again = f"transition commit_again[a: Attempt]: starting[a], start_failed -> starting[min(a + 1, {attempts})]"
+        arrow = f"starting[a], start_failed -> starting[min(a + 1, {attempts})]"
+        again = f"transition commit_again[a: Attempt]: {arrow}"
         text = f"colour Attempt = 1..{attempts}\nplace starting[a: Attempt]\nplace start_failed\n{text}"
         text += "\n    ".join([again, "priority <priority> - 3 * a + 2", *calls])
         text += "\ntransition started[a: Attempt]: starting[a] -> <next>\n    priority <priority> - 3 * a + 1"

@@ -59,10 +59,10 @@ def engine(writer: Writer, part: Part[Engine]) -> None:
         )
         writer.add(f'fluid {name}_since_service{each} = floor(uniform(0, {every})) {{h}} "Running time"')
         outputs.append(f"{name}_since_service{each}({name}_chosen[u] * slot_h)")
-        writer.add(f"""
-            transition {name}_service{each}: {name}_since_service[u]({every}), {name}_running[u] -> {name}_outage_left[u]({keys.service.duration.written})
-                priority 1
-        """)  # noqa: E501
+        due = f"{name}_since_service[u]({every}), {name}_running[u]"
+        writer.add(
+            f"transition {name}_service{each}: {due} -> {name}_outage_left[u]({keys.service.duration.written})"
+        )
     if keys.fuel == "hydrogen":
         updates.append(_hydrogen(writer, part))
     writer.step(Phase.RUN, f"{name}_run", outputs, updates)
@@ -73,12 +73,10 @@ def engine(writer: Writer, part: Part[Engine]) -> None:
 def _hydrogen(writer: Writer, part: Part[Engine]) -> str:
     """Declare the most power that the tank can feed, with earlier cells served first; return the burning."""
     plant, name = writer.plant, part.prefix
-    tank, cells = plant.tank(part).prefix, plant.all(FuelCell)
-    earlier = [
-        each.prefix
-        for each in cells[: cells.index(part)]
-        if each.keys.fuel == "hydrogen" and plant.tank(each).prefix == tank
-    ]  # type: ignore[arg-type]
+    tank = plant.tank(part).prefix
+    burning = (each for each in plant.all(FuelCell) if each.keys.fuel == "hydrogen")
+    cells = [each.prefix for each in burning if plant.tank(each).prefix == tank]
+    earlier = cells[: cells.index(name)]
     claimed = [f"{each}_ready_units * {each}_rated_kw * {each}_fuel_slope * slot_h" for each in earlier]
     left = minus(f"{tank}_stored * ({tank}_working > 0)", claimed)
     limit = f"({left}) * (1 / ({name}_fuel_slope * slot_h)) if {left} > {TINY} else 0"

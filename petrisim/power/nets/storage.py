@@ -68,13 +68,15 @@ def battery(writer: Writer, part: Part[components.Battery]) -> None:
     writer.define(f"{name}_can_give", can_give + up, "kW")
     writer.define(f"{name}_can_take", can_take + up, "kW")
     writer.define(f"{name}_charge_state", f"100 * {stored} / {full} if {full} > 0 else 0", "%", name)
+    # Only a generated reserve makes a surplus while a battery discharges.
+    room = f"{name}_can_take" + f" * ({name}_power == 0)" * (writer.plant.dispatch.reserve == "generated")
     change = f"taken * ({into} * slot_h) - {name}_power * (slot_h / {out})"
     writer.step(
         Phase.STORE,
         f"{name}_exchange",
         [f"{name}_total({name}_power * slot_h)", f"{name}_intake_total(taken * slot_h)"],
         [
-            *_absorb(writer, f"{name}_can_take"),
+            *_absorb(writer, room),
             f"set {name}_intake = taken",
             f"set {stored} = clip({stored} + {change}, {empty}, {full})",
         ],

@@ -186,7 +186,8 @@ class Writer:
         except PetrisimError as error:
             for problem in error.problems:
                 if "already declared" in problem.message:
-                    message = f"a component's name clashes with a name in the plant's net; rename it ({problem.message})"
+                    name = problem.message.partition(" is ")[0]
+                    message = f"two things in the plant's net would be called {name}; rename the component"
                     raise PetrisimError(message, Location(file)) from None
             raise
         return replace(net, location=Location(file))

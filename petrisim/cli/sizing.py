@@ -1,0 +1,108 @@
+"""`petrisim size`."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import petrisim
+from petrisim.cli import options
+from petrisim.errors import Location, PetrisimError
+
+INTERRUPTED = 130
+
+
+def size(
+    plant: Annotated[
+        str, typer.Argument(metavar="PLANT", help="A plant's file, or a name from 'petrisim examples'.")
+    ],
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="M",
+            help="auto, exhaustive, tabu, genetic, annealing, genetic-tabu, annealing-tabu or pareto.",
+        ),
+    ] = "auto",
+    objective: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[,NAME]", help="What to minimise (coe); two or three give a front."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,C", help="Search again for each value. Repeat it for all combinations."
+        ),
+    ] = None,
+    replications: Annotated[
+        int | None,
+        typer.Option("--replications", "-n", metavar="N", help="Years that confirm a random winner (4000)."),
+    ] = None,
+    effort: Annotated[float, typer.Option(metavar="X", help="Multiply the work of the search.")] = 1,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop each search then, with its best so far.")
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    workers: options.Workers = None,
+    engine: options.Engine = "compiled",
+    json: options.Json = False,
+    output: options.Output = None,
+    winner: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Save the winner as a plant.")
+    ] = None,
+    report: options.Report = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find the best design of a plant within its limits, or a front of designs."""
+    from petrisim.api.exports import check_destination
+    from petrisim.api.models import model_path
+    from petrisim.api.plants import check_plant_path
+    from petrisim.views.page import check_report_path
+
+    for path, check in ((output, check_destination), (report, check_report_path), (winner, check_plant_path)):
+        if path:
+            check(path)
+    if winner and winner.resolve() == model_path(plant).resolve():
+        raise PetrisimError("this is the file being read; write the winner to another", Location(str(winner)))
+    cases = {key: options.comma_separated(text) for key, text in options.assignments(vary, "--vary").items()}
+    found = petrisim.load(plant) if winner and not settings else None
+    if found is not None and not hasattr(found, "variables"):
+        raise PetrisimError(f"--winner saves a plant, and {found.name} is not one")
+    with warnings.catch_warnings():
+        # Without a winner in any case, that is said once, as the error.
+        warnings.filterwarnings("ignore", "no design" if not cases else "$^")
+        results = petrisim.size(
+            plant,
+            method,
+            objective=[name for text in objective or () for name in options.comma_separated(text)],
+            vary=cases or None,
+            replications=replications,
+            effort=effort,
+            time_limit=time_limit,
+            seed=seed,
+            params=options.assignments(settings, "--set"),
+            workers=workers,
+            engine=engine,
+            progress=not quiet,
+        )
+    results._command = ["petrisim", *sys.argv[1:]]
+    try:
+        print(results.to_json().rstrip() if json else results, flush=True)
+    finally:
+        if output:
+            results.save(output)
+        if winner and hasattr(results, "plant") and results.best:
+            results.plant.save(winner)
+    if report:
+        results.report(report)
+    if getattr(results, "interrupted", False):
+        raise typer.Exit(INTERRUPTED)
+    if not any(each.best for each in getattr(results, "cases", [results])):
+        raise PetrisimError(results.warnings[-1], Location(plant))
+
+
+COMMANDS = (size,)

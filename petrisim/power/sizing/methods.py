@@ -1,0 +1,124 @@
+"""The methods of search by name, and the choice that `auto` makes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from petrisim.errors import Location, PetrisimError
+from petrisim.power.components import Engine
+from petrisim.power.plant import options
+from petrisim.power.sizing import walks
+from petrisim.power.sizing.archive import Archive
+from petrisim.power.sizing.evolution import evolve
+
+METHODS = ("auto", "exhaustive", "tabu", "genetic", "annealing", "genetic-tabu", "annealing-tabu", "pareto")
+MOST_DEPENDABLE = "genetic-tabu"
+LONGEST_ENUMERATION_SECONDS = 3600
+
+_QUICK_WORK = 3e9
+"""Slots to simulate, weighted by the dispatch's combinations: some seconds on one core."""
+_ROWS_PER_ROUND = 4096
+_POPULATION, _GENERATIONS = 64, 20
+_FRONT_POPULATION, _FRONT_GENERATIONS = 96, 50
+_TABU_ITERATIONS, _SHORT_TABU_ITERATIONS = 150, 20
+_POLISHING_ROUNDS = 100
+
+
+def automatic(archive: Archive) -> str:
+    """The choice rests on a count of work and not on a clock, so a seed gives one answer on any machine."""
+    plant = archive.space.plant
+    combinations = math.prod(max(options(part.keys.count)) + 1 for part in plant.all(Engine))
+    slots = 8760 * 60 / plant.project.slot_minutes * archive.years
+    if archive.space.size <= max(2000, _QUICK_WORK / (slots * (2 + combinations))):
+        return "exhaustive"
+    return "pareto" if len(archive.objectives) > 1 else MOST_DEPENDABLE
+
+
+class Search:
+    """One method at work. `rounds` is about how often it will call on the archive."""
+
+    def __init__(self, archive: Archive, method: str, effort: float, time_limit: float | None) -> None:
+        self._archive, self._method, self._time_limit = archive, method, time_limit
+        self._generator = np.random.default_rng(archive.seed)
+        self._exact = archive.years == 1
+        # Each design costs many years where the plant is random, and the race that follows goes on searching.
+        self._effort = effort if self._exact else effort / 4
+        self._chunk = max(1, _ROWS_PER_ROUND // archive.years)
+        genetic, short = self._runs(4) * (_GENERATIONS + 1), _SHORT_TABU_ITERATIONS + _POLISHING_ROUNDS
+        annealing = walks.LEVELS * walks.MOVES_PER_LEVEL
+        plans: dict[str, tuple[Callable[[], object], int]] = {
+            "exhaustive": (self._exhaustive, -(-archive.space.size // self._chunk)),
+            "tabu": (self._tabu, _TABU_ITERATIONS),
+            "genetic": (self._genetic, genetic),
+            "annealing": (self._annealing, annealing),
+            "genetic-tabu": (lambda: self._refine(self._genetic()), genetic + short),
+            "annealing-tabu": (lambda: self._refine(self._annealing()), annealing + short),
+            "pareto": (self._pareto, self._runs(2) * (_FRONT_GENERATIONS + 1) + _POLISHING_ROUNDS),
+        }
+        self.run, self.rounds = plans[method if archive.space.size > 1 else "exhaustive"]
+
+    def _runs(self, usual: int) -> int:
+        return max(1, round(usual * self._effort))
+
+    def _exhaustive(self) -> None:
+        archive, space = self._archive, self._archive.space
+        if space.size > 10 * self._chunk:
+            self._check_time()
+        for designs in space.everything(self._chunk):
+            archive.evaluate(designs)
+            archive.thin_out()
+
+    def _check_time(self) -> None:
+        archive, sample = self._archive, max(1, 256 // self._archive.years)
+        designs, started = archive.space.random(self._generator, sample), time.perf_counter()
+        archive.simulator.run(designs, range(1, archive.years + 1), archive.seed)
+        seconds = (time.perf_counter() - started) / sample * min(archive.space.size, 10**100)
+        if seconds > max(LONGEST_ENUMERATION_SECONDS, self._time_limit or 0):
+            hours = seconds / 3600
+            length = f"{hours:.1f} hours" if hours < 72 else f"{hours / 24:,.0f} days"
+            method = "pareto" if len(archive.objectives) > 1 else MOST_DEPENDABLE
+            raise PetrisimError(
+                f"to try all {archive.space.size:,} designs would take about {length}; use --method {method}, "
+                "or coarser steps, or allow that long with --time-limit",
+                Location(archive.space.plant.document.file),
+            )
+
+    def _tabu(self) -> None:
+        starts = walks.random_starts(self._archive, self._generator, self._runs(16))
+        walks.tabu(self._archive, starts, _TABU_ITERATIONS)
+
+    def _genetic(self) -> np.ndarray:
+        runs = range(self._runs(4))
+        return np.array(
+            [evolve(self._archive, self._generator, _POPULATION, _GENERATIONS, False) for _ in runs]
+        )
+
+    def _annealing(self) -> np.ndarray:
+        return walks.annealing(self._archive, self._generator, self._runs(16))
+
+    def _refine(self, found: np.ndarray) -> None:
+        """Go on from each run's best design and from the best of each mix of technologies."""
+        archive = self._archive
+
+        def leaders(count: int) -> np.ndarray:
+            return archive.first_of_each_mix(archive.ranked())[: self._runs(count)]
+
+        walks.tabu(archive, np.append(found, leaders(8)), _SHORT_TABU_ITERATIONS)
+        walks.polish_mixes(archive, self._runs(12))
+        walks.polish(archive, self._generator, np.append(leaders(6), found[: self._runs(4)]), self._exact)
+
+    def _pareto(self) -> None:
+        archive = self._archive
+        for _ in range(self._runs(2)):
+            evolve(archive, self._generator, _FRONT_POPULATION, _FRONT_GENERATIONS, True)
+        walks.polish(
+            archive,
+            self._generator,
+            archive.first_of_each_mix(archive.ranked())[: self._runs(3)],
+            self._exact,
+        )
+        walks.extend_front(archive, wide=self._exact and len(archive.objectives) == 2)

@@ -1,0 +1,85 @@
+"""The one place where a search simulates: designs and years in, the net's outputs out."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from petrisim.engine import ranges
+from petrisim.engine.batches import make_engine
+from petrisim.engine.lowering.build import build_model
+from petrisim.power.nets.writer import PlantNet
+from petrisim.power.plant import options
+from petrisim.power.sizing.space import Space
+from petrisim.study.estimates import Sampled
+from petrisim.study.options import Options
+from petrisim.study.parallel import run_rows
+from petrisim.study.sampling import formula_values, sampled_measures
+
+_ROWS_AT_ONCE = 16_384
+
+
+class OutOfTime(Exception):
+    """The search has used the time that it was allowed."""
+
+
+class Simulator:
+    """A plant's net, compiled once with each design variable as an input of its lane."""
+
+    def __init__(self, space: Space, built: PlantNet, settings: Options) -> None:
+        started, self._settings = time.perf_counter(), settings
+        strategies = options(space.plant.dispatch.strategy)
+        self._inputs: dict[str, tuple[int, np.ndarray]] = {}
+        for at, variable in enumerate(space.variables):
+            given = {key: value for option in variable.options for key, value in option.items()}
+            for key in filter(built.keys.__contains__, given):
+                values = [option.get(key, given[key]) for option in variable.options]
+                numbers = [strategies.index(each) + 1 if isinstance(each, str) else each for each in values]
+                self._inputs[built.keys[key]] = at, np.array(numbers, dtype=float)
+        known = {
+            name: ranges.hull(map(ranges.exactly, values.tolist()))
+            for name, (_, values) in self._inputs.items()
+        }
+        self.model = build_model(built.net, known, max_firings=settings.max_firings)
+        self.measures = {measure.label: measure for measure in self.model.measures}
+        self._lowering_seconds = time.perf_counter() - started
+        self._engine = make_engine(self.model, settings.engine)
+        self.years_run = 0
+        self.deadline = float("inf")
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._lowering_seconds + self._engine.compile_seconds
+
+    def run(self, designs: np.ndarray, years: range, seed: int) -> np.ndarray:
+        """Return outputs by design, year and column. Year k is replication k, for every design alike."""
+        columns = [values[designs[:, at]] for at, values in self._inputs.values()]
+        inputs = np.column_stack([np.empty((len(designs), 0)), *columns])
+        # Lanes that share a year meet its failures together, which is faster.
+        replications, inputs = np.repeat(np.array(years), len(designs)), np.tile(inputs, (len(years), 1))
+        outputs = np.empty((len(inputs), len(self.model.outputs)))
+        for start in range(0, len(inputs), _ROWS_AT_ONCE):
+            if time.monotonic() > self.deadline and self.years_run:
+                raise OutOfTime
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            outputs[rows] = self._simulate(seed, replications[rows], inputs[rows])
+            self.years_run += len(inputs[rows])
+        return outputs.reshape(len(years), len(designs), outputs.shape[1]).swapaxes(0, 1)
+
+    def _simulate(self, seed: int, replications: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        return run_rows(self._engine, seed, replications, inputs, self._settings.workers).outputs
+
+    def means(self, outputs: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """Return the named measures of each design."""
+        alike = (outputs == outputs[:, :1]).all(axis=1)
+        means = np.where(alike, outputs[:, 0], outputs.mean(axis=1))
+        return np.column_stack([formula_values(self.measures[name], means) for name in names])
+
+    def sampled(self, outputs: np.ndarray, names: Sequence[str]) -> dict[str, Sampled]:
+        """Return the named measures of one design, ready for their error bars."""
+        fewer = copy.copy(self.model)
+        fewer.measures = [self.measures[name] for name in names]
+        return sampled_measures(fewer, outputs)
