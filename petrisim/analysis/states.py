@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,11 +77,13 @@ def explore(
     any_order: bool = False,
 ) -> StateSpace:
     """Find every reachable marking of a net against which `reasons.against_exploring` has nothing."""
-    search = _Search(Stepper(model, max(max_states, limits.MAX_STATES), any_order), max_states, weighted)
+    most_outcomes = max(max_states, limits.MAX_STATES) // limits.STATES_PER_OUTCOME
+    search = _Search(Stepper(model, most_outcomes, any_order), max_states, weighted)
     try:
         return search.run(report)
     except TooManyOutcomes:
-        raise search.too_large("its random draws have too many outcomes for") from None
+        excess = f"its random draws have too many outcomes: more than the {most_outcomes:,} that go with"
+        raise search.too_large(excess) from None
 
 
 class _Search:
@@ -114,7 +117,15 @@ class _Search:
         return StateSpace(stepper.model, stepper.transitions, markings, start, **parts)
 
     def _expand(self, first: int, end: int) -> None:
-        vanishing, stopped, firings = self._stepper.expand(self._found.rows[first:end])
+        try:
+            vanishing, stopped, firings = self._stepper.expand(self._found.rows[first:end])
+        except TooManyOutcomes:
+            if end - first == 1:
+                raise
+            for part in itertools.pairwise((first, (first + end) // 2, end)):
+                self._check_size(0)
+                self._expand(*part)
+            return
         self._keep(vanishing=vanishing, stopped=stopped)
         if not firings:
             return

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrisim.analysis.sequences import Follower
+from petrisim.api.expression import Expression
 from petrisim.api.models import ModelLike, prepared
 from petrisim.api.results import RESULTS_FORMAT, Results, _Exported
+from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.formats.pn_parser import parse_expression
@@ -39,7 +41,7 @@ _FIELDS = ("mean", "stderr", "low", "high")
 
 def explain(
     model: ModelLike,
-    condition: str,
+    condition: str | Expression,
     replications: int | None = None,
     *,
     top: int = 10,
@@ -66,7 +68,9 @@ def explain(
 
     The other arguments are those of `simulate`. On Ctrl-C it warns and returns what has finished.
     """
-    top = whole_number("top", top, 1)
+    if not isinstance(condition, str | Expression):
+        raise PetrisimError(f"the condition must be an expression, such as 'up == 0', not {condition!r:.60}")
+    top, condition = whole_number("top", top, 1), str(condition).strip()
     options, files = Options(replications, None, seed, workers, engine, max_firings, progress), FileCache()
     scenario = make_scenario(_watching(prepared(model, params, horizon), condition), {}, files)
     _refuse_endless(scenario.net, files)
@@ -87,13 +91,11 @@ def explain(
         outcome = replace(outcome, interrupted=True, warnings=(*outcome.warnings, note))
         warnings.warn(note, PetrisimWarning, stacklevel=2)
     outcome = replace(outcome, seconds=outcome.seconds | {"follow": time.perf_counter() - started})
-    return Explanation(condition.strip(), outcome, reached.tolist(), sequences, top)
+    return Explanation(condition, outcome, reached.tolist(), sequences, top)
 
 
 def _watching(net: NetDefinition, condition: str) -> NetDefinition:
     """Return the net that measures only the condition, and stops at it unless it has a warm-up."""
-    if not isinstance(condition, str):
-        raise PetrisimError(f"the condition must be text, such as 'up == 0', not {condition!r:.60}")
     location = Location(f"the condition '{condition}'")
     value = parse_expression(condition, location)
     kept = [each for each in net.elements if not isinstance(each, elements.Measure | elements.Plot)]
@@ -109,7 +111,6 @@ def _watching(net: NetDefinition, condition: str) -> NetDefinition:
 def _refuse_endless(net: NetDefinition, files: FileCache) -> None:
     """With no horizon, a replication that never meets the condition would run for ever."""
     from petrisim.analysis.endings import may_never_end
-    from petrisim.engine.lowering.build import build_model
 
     if may_never_end(build_model(net, files=files)):
         raise PetrisimError(

@@ -208,3 +208,9 @@ def test_the_command(cli):
     refused = cli("analyse", "kanban", "--max-states", 100)
     assert refused.code == 2 and "limit of 100 states" in refused.err
     assert "'level' is a fluid place" in cli("analyse", "tank").err
+
+
+def test_a_frontier_with_many_outcomes_is_taken_in_parts(monkeypatch):
+    monkeypatch.setattr(limits, "STATES_PER_OUTCOME", 100_000)
+    found = ps.analyse(net("place a = integers(1, 20)\nplace b\ntransition t\n  set b = integers(1, 10)"))
+    assert (found.states, found.edges) == (220, 2200)
