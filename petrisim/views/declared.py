@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BAND_POINTS = 600
+_BLOCKS, _MOST_SWINGS = 73, 80
 _MOST_CELLS_ACROSS = 400
 _SAMPLES_PER_CURVE = 400
 
@@ -90,6 +92,20 @@ def _bars(outcome: Outcome, found: Mapping[str, Estimate], plot: Plot) -> Shown:
     return Shown(figure, plot.description or plot.name, "Means, with their 95% intervals.")
 
 
+def _is_jagged(values: np.ndarray) -> bool:
+    """Tell whether a line would cross its own range so often that it would print as a solid block."""
+    travelled = np.nansum(np.abs(np.diff(values)))
+    return len(values) > 4 * _BLOCKS and bool(
+        travelled > _MOST_SWINGS * (np.nanmax(values) - np.nanmin(values))
+    )
+
+
+def _blocks(table: np.ndarray, size: int) -> np.ndarray:
+    """Return a column for each block of so many ticks, with the values of all rows at all those ticks."""
+    count = table.shape[1] // size
+    return table[:, : count * size].reshape(len(table), count, size).transpose(0, 2, 1).reshape(-1, count)
+
+
 class _Sampled:
     """One method for each kind of plot that is made from records."""
 
@@ -105,25 +121,38 @@ class _Sampled:
         self._basis = self._basis if count > 1 else "replication 1"
 
     def timeline(self) -> Shown:
-        times, several = self._records.times, self._records.replications > 1
+        records = self._records
         figure, panels = self._panels(wide=len(self._values) > 1)
-        coarse = np.unique(np.linspace(0, len(times) - 1, _BAND_POINTS).round().astype(int))
+        jagged = any(_is_jagged(records.values[value][0]) for value in self._values)
+        size = math.ceil(len(records.times) / (_BLOCKS if jagged else _BAND_POINTS))
+        banded = jagged or records.replications > 1
         for value, (axes, colour) in panels.items():
-            table, alone = self._records.values[value], len(self._values) == 1 and several
-            mean = np.nanmean(table, axis=0)
-            kept = thinned(mean)
-            axes.plot(times[kept], mean[kept], color=colour, label="mean" if alone else self._label(value))
-            if several:
+            alone = len(self._values) == 1 and banded
+            times, table = records.times, records.values[value]
+            if jagged:
+                times, table = _blocks(times[None], size).mean(0), _blocks(table, size)
+            self._line(
+                axes, times, np.nanmean(table, 0), color=colour, label="mean" if alone else self._label(value)
+            )
+            if banded:
+                at = np.arange(len(times)) if jagged else np.append(np.arange(0, len(times), size), -1)
                 quantile = np.nanquantile if np.isnan(table[:, -1]).any() else np.quantile
-                low, high = quantile(table[:, coarse], (0.05, 0.95), axis=0)
+                low, high = quantile(table[:, at], (0.05, 0.95), axis=0)
                 band = "5% to 95%" if alone else None
-                axes.fill_between(times[coarse], low, high, color=colour, alpha=0.18, linewidth=0, label=band)
-            if alone:
-                kept = thinned(table[0])
-                axes.plot(times[kept], table[0, kept], color=INK, linewidth=0.6, label="replication 1")
+                axes.fill_between(times[at], low, high, color=colour, alpha=0.18, linewidth=0, label=band)
+            if alone and not jagged:
+                self._line(axes, times, table[0], color=INK, linewidth=0.6, label="replication 1")
         self._finish(panels, self._time_label)
-        caption = f"The mean of {self._basis}; at each time, nine in ten lie in the band."
-        return Shown(figure, self._title, caption if several else "Replication 1.")
+        blocks = f", in blocks of {self._span(size)}" * jagged
+        caption = f"The mean of {self._basis}{blocks}; nine values in ten lie in the band."
+        return Shown(figure, self._title, caption if banded else "Replication 1.")
+
+    def _line(self, axes: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> None:
+        kept = thinned(values)
+        axes.plot(times[kept], values[kept], **look)
+
+    def _span(self, ticks: int) -> str:
+        return f"{short_number(ticks * self._records.period)} {self._net.time_unit}".rstrip()
 
     def window(self) -> Shown:
         records, worst = self._records, self._options["worst"]
@@ -151,7 +180,7 @@ class _Sampled:
                 shape = "steps-post" if step else "default"
                 axes.plot(times[kept], series[kept], drawstyle=shape, color=colour, lw=1.2, label=label)
         self._finish(panels, self._time_label)
-        span = f"{short_number(ticks * records.period)} {self._net.time_unit}".rstrip()
+        span = self._span(ticks)
         if not badness.any():
             caption = (
                 f"“{self._label(worst)}” was zero throughout {self._basis}, so this is the first {span}."

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -30,7 +30,7 @@ _SYMBOLS = dict.fromkeys(("address", "lookup", "entry"), "database arc") | {
     kind: f"{kind} arc" for kind in ("test", "inhibitor", "flush", "set")
 }
 _MOST_COLOURS_LISTED = 24
-_FEW_NODES = 16
+_FEW_NODES, _WIDEST_FAN = 16, 4
 _MOST_TRIES, _EFFORT = 16, 200_000
 
 
@@ -48,6 +48,7 @@ class NetDrawing:
         self.nodes = {name: every[name] for name in structure.reading_order(model) if name in shown}
         self._positions = {name: float(position) for position, name in enumerate(self.nodes)}
         self._homes = {name: each.subnet for name, each in self.nodes.items()}
+        self._levels = {home: level for level, home in enumerate(dict.fromkeys(self._homes.values()))}
         if subnet is None and len(self.nodes) > _FEW_NODES:
             self.links = [self._shortened(link) for link in self.links]
         self._colours = defaultdict(list)
@@ -55,14 +56,14 @@ class NetDrawing:
             self._colours[place.declaration.name].append(place)
 
     def _shortened(self, link: Link) -> Link:
-        """Give an arc that would climb back to an earlier subnet a grey copy of its place to start from."""
+        """Give a long arc between subnets a grey copy of its place to end on, unless tokens travel along it."""
         place, home = link.end.name, self._homes[link.activity]
-        climbs = self._homes[place] != home and self._positions[place] > self._positions[link.activity]
-        if not climbs or link.kind not in ("test", "inhibitor", "flush"):
+        descent = (self._levels[self._homes[place]] - self._levels[home]) * (1 if link.outward else -1)
+        if descent in (0, 1) or self._symbol(link) in ("arc", "database arc"):
             return link
-        copy = f"{place} for {list(self._homes.values()).index(home)}"
+        copy = f"{place} for {self._levels[home]}"
         self.nodes[copy], self._homes[copy] = self.nodes[place], home
-        self._positions[copy] = min(self._positions.get(copy, math.inf), self._positions[link.activity] - 0.5)
+        self._positions.setdefault(copy, self._positions[link.activity] + (0.5 if link.outward else -0.5))
         return replace(link, end=replace(link.end, name=copy))
 
     def sheet(self, title: Sequence[Line], legend: bool) -> notation.Sheet:
@@ -76,7 +77,7 @@ class NetDrawing:
             used.add("in grey")
         return notation.Sheet(
             notation.label(title),
-            [self._body(key, attempt) for attempt in range(tries)],
+            [self._body(key, attempt) for attempt in range(tries if self.nodes else 0)],
             notation.legend_graph(used) if legend and used else None,
             key.label(len(self.nodes) > _FEW_NODES),
         )
@@ -176,8 +177,19 @@ class NetDrawing:
         local = self._homes[link.activity] == self._homes[link.end.name]
         slack = link.kind in ("inhibitor", "flush") or (link.kind == "test" and slack_tests)
         attributes["weight"] = "4" if local and not upward and not slack else "1"
+        if link.end.name in self._lowered:
+            attributes["minlen"] = "2"
         shown = " ".join(lines)
         graph.edge(*ends, notation.label([(shown, "detail")], 2) if shown else None, **attributes)
+
+    @functools.cached_property
+    def _lowered(self) -> set[str]:
+        """Every second one of many places that hang on one transition alone: two rows are narrower than one."""
+        arcs, fans = Counter(link.end.name for link in self.links), defaultdict(list)
+        for link in self.links:
+            if arcs[link.end.name] == 1:
+                fans[link.activity, link.outward].append(link.end.name)
+        return {name for fan in fans.values() if len(fan) > _WIDEST_FAN for name in fan[1::2]}
 
     @functools.cached_property
     def _stacking(self) -> list[tuple[list[str], list[str]]]:
@@ -193,10 +205,10 @@ class NetDrawing:
         members = defaultdict(list)
         for name, home in self._homes.items():
             members[home].append(name)
-        order, pairs = list(members), set[tuple[int, ...]]()
+        order, pairs = list(self._levels), set[tuple[int, ...]]()
         for name, read in structure.names_read(self._net).items():
             for other in read & self.nodes.keys():
-                pairs.add(tuple(sorted(order.index(self.nodes[each].subnet) for each in (name, other))))
+                pairs.add(tuple(sorted(self._levels[self._homes[each]] for each in (name, other))))
         pairs = {pair for pair in pairs if pair[0] != pair[1]}
         unseen = []
         for first, last in sorted(pairs):

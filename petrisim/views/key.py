@@ -46,7 +46,7 @@ class Key:
         entries += dict.fromkeys(self._definitions() + self._lets + self._meanings)
         if not entries:
             return ""
-        wrapped = [(name, notation.wrapped(meaning, "detail", _LINE)) for name, meaning in entries]
+        wrapped = [(name, notation.wrapped(meaning, "detail", _LINE, 40)) for name, meaning in entries]
         total, used, columns = sum(len(lines) for _, lines in wrapped), 0, [list[str](), list[str]()]
         for name, lines in wrapped:
             row = (

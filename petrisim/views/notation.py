@@ -190,7 +190,7 @@ class Sheet:
 
     def dot(self) -> str:
         """Return all parts as one graph, for any Graphviz to lay out."""
-        whole = self.bodies[0].copy()
+        whole = self.bodies[0].copy() if self.bodies else new_graph()
         whole.body += self.legend.body if self.legend else []
         cells = [f'<TD ALIGN="LEFT">{each[1:-1]}</TD>' for each in (self.title, self.key) if each]
         whole.attr(label=f"<{table(cells, 4)}>" if cells else "", labelloc="b", labeljust="l")

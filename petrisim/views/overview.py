@@ -16,7 +16,7 @@ _MOST_NAMES = 5
 
 def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> notation.Sheet:
     graph, nodes = notation.new_graph(), structure.nodes(net)
-    graph.attr(nodesep="0.45", ranksep="0.4")
+    graph.attr(nodesep="0.22", ranksep="0.3")
     numbers = {subnet: number for number, subnet in enumerate(structure.subnets(net))}
     counts = Counter((each.subnet, each.kind) for each in nodes.values())
     box = {"shape": "box", "fixedsize": "false", "margin": "0.14,0.08"}
@@ -36,6 +36,7 @@ def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> n
 
     for (source, target, symbol), names in _shared(net).items():
         ends, attributes = [numbers[source], numbers[target]], dict(notation.ARCS[symbol])
+        attributes["weight"] = "20" if abs(ends[0] - ends[1]) == 1 and len(numbers) > 6 else "1"
         if ends[0] > ends[1]:
             attributes |= {"dir": "back"}
         more = len(names) - _MOST_NAMES
@@ -44,7 +45,7 @@ def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> n
         graph.edge(*(f"subnet {end}" for end in sorted(ends)), label, **attributes)
     meaning = "A solid arrow changes the places named; a dashed one only reads them."
     key = notation.label([(meaning, "aside")]) if legend and len(numbers) > 1 else ""
-    return notation.Sheet(notation.label(title), [graph], None, key)
+    return notation.Sheet(notation.label(title), [graph] if numbers else [], None, key)
 
 
 def _shared(net: NetDefinition) -> dict[tuple[str, str, str], list[str]]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.engine.lowering.build import build_model
-from petrisim.engine.model import Model
+from petrisim.engine.model import Measure, Model
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.net import elements
 from petrisim.net.printing import number_text
@@ -115,7 +115,13 @@ def _add_comparison(
             return ""
         mean, error, _ = rounded(estimate := each[name])
         doubt = (estimate.undefined_replications or estimate.nonzero_chance_bound) and not plus
-        aside = f" ± {error}" if error else f" ({remark(estimate).partition(';')[0]})" if doubt else ""
+        aside = (
+            f" ±\N{NO-BREAK SPACE}{error}"
+            if error
+            else f" ({remark(estimate).partition(';')[0]})"
+            if doubt
+            else ""
+        )
         return plus * (estimate.mean > 0) + mean + aside
 
     if len(labels) <= _MOST_SCENARIOS_ACROSS:
@@ -159,11 +165,11 @@ def _add_trends(
 
 def _add_spread(page: Page, outcome: Outcome, found: Estimates, scope: str = "") -> None:
     outputs = outcome.outputs
-    varying = [
-        each
-        for each in outcome.model.measures
-        if each.label in found and each.column is not None and _varies(outputs[:, each.column])
-    ]
+    distinct: dict[int, Measure] = {}
+    for each in outcome.model.measures:
+        if each.label in found and each.column is not None and _varies(outputs[:, each.column]):
+            distinct.setdefault(hash(outputs[:, each.column].tobytes()), each)
+    varying = list(distinct.values())
     if not varying:
         return
     page.section(
@@ -203,7 +209,9 @@ class _Report:
         self._model, net = model_of(first), first.scenario.net
         self._moment = (1, 0.0)
         self._scope = ", in the first scenario" * (len(outcomes) > 1)
-        self._diagram = pool.submit(lambda: net_picture(self._model, marking={}, titled=False).svg)
+        self._diagram = pool.submit(
+            lambda: net_picture(self._model, marking={}, titled=False).svg if structure.nodes(net) else ""
+        )
         self._overview: Future[str] | None = None
         if len(structure.subnets(net)) > 2:
             self._overview = pool.submit(lambda: overview_picture(net, titled=False).svg)

@@ -44,7 +44,7 @@ EVERYTHING = """
     transition read
         priority 7
         chance 2
-        guard min(tank, used, 1000) + min(tank, used, 2000) > 3
+        guard min(queue, down, 1000) + min(queue, down, 2000) > 3
         database demand[down] -> used
         set served[winter] = 0
 """
@@ -90,7 +90,7 @@ def test_nodes_have_the_notation_of_the_field():
     assert beside(graph, "fail") == ["fail", "delay 15", "memory age"]
     assert beside(graph, "serve")[2:] == ["exponential(mean=8)", "servers infinite"]
     assert beside(graph, "read") == ["read", "priority 7", "chance 2", "if #1"]
-    assert "min(tank, used, 1000) + min(tank, used, 2000) &gt; 3" in graph.graph_attr["label"]
+    assert "min(queue, down, 1000) + min(queue, down, 2000) &gt; 3" in graph.graph_attr["label"]
     assert [set(graph.get_subgraph(f"cluster_{at}")) for at in (0, 1)] == [
         {"tank", "used", "fill", "drain"},
         {"up", "down", "queue", "served", "fail", "serve", "read"},
