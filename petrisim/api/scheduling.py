@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NET_SUFFIXES = (".pn", ".pnml", ".pnpro")
+_PATIENT_SECONDS = 10
 
 
 class Microgrid:
@@ -146,7 +147,8 @@ def _planned(day: Day, scenarios: Sequence[Scenario], progress: bool) -> Plan:
             note = (
                 f"the gap is {100 * gap:.2g}%, and Ctrl-C keeps the best plan" if math.isfinite(gap) else ""
             )
-            shown.update(int(seconds), math.ceil(day.limits.seconds), note)
+            if seconds > _PATIENT_SECONDS:
+                shown.update(round(seconds), math.ceil(day.limits.seconds), note)
 
         return best_plan(day, scenarios, watch)
 

@@ -71,7 +71,7 @@ def _label_time(axes: Axes, day: Day) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axes.set(xlabel="Hours from the start", xlim=(0, _edges(day)[-1]))
-    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10], integer=True))
 
 
 @styled()

@@ -93,6 +93,21 @@ def test_a_day_is_picked_from_longer_files_on_one_clock(flat, solve, refusal):
     )
 
 
+@pytest.mark.parametrize(("month", "ahead"), [("01", 1), ("06", 2)])
+def test_a_market_day_starts_at_midnight_on_the_wall(flat, solve, month, ahead):
+    first = f"2030-{month}-20"
+    params = {
+        "schedule.start": f"2030-{month}-21",
+        "grid.price_per_mwh": write("price.csv", "MTU (CET/CEST),Price [EUR/MWh]", stamped(first, range(72))),
+        "load.forecast_mw": write("load.csv", "time,Load (kW)", stamped(first, range(72))),
+        "renewable.wind.forecast_mw": write(
+            "wind.csv", "time,Power (kW)", stamped(f"{first}T00:00Z", range(72))
+        ),
+    }
+    row = solve(flat, params).summary().loc[1, ["price_per_mwh", "load_mw", "renewable.wind.mw"]]
+    assert row.tolist() == pytest.approx([24, 0.024, (24 - ahead) / 1000])
+
+
 def test_files_of_different_days_are_warned_of(flat, solve):
     load = write("load.csv", "time,Load (MW)", stamped("2030-01-20", [5] * 24))
     price = write("price.csv", "time,Price (EUR/MWh)", stamped("2030-01-21", HOURS))

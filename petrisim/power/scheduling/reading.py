@@ -164,10 +164,10 @@ class _Reader:
                 slots = f" or {self._slots} slots" * (self._slots != schedule.hours)
                 self._fault(key, f"has {len(given)} values for {schedule.hours} hours{slots}")
         with gathering(self._problems):
-            offset = profiles.clock(columns.values())
+            clock = profiles.clock(columns.values())
             for key, series in columns.items():
                 with gathering(self._problems):
-                    values[key] = profiles.placed(series, offset)
+                    values[key] = profiles.placed(series, clock)
         for key, each in values.items():
             if str(key[-1]).endswith(("forecast_mw", "limit_mw")):
                 self._check(key, each < 0, each, "must be at least 0, not {}")

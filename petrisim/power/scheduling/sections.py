@@ -63,7 +63,7 @@ def _moment(value: Any) -> datetime.datetime:
         moment = datetime.datetime.fromisoformat(str(value))
         if moment.tzinfo is None:
             return moment
-    wanted = "a date such as 2030-06-21, or a local standard time such as 2030-06-21T06:00:00"
+    wanted = "a date such as 2030-06-21, or a local time such as 2030-06-21T06:00:00"
     raise ValueError(f"must be {wanted}, not {shown(str(value))}")
 
 
