@@ -165,12 +165,13 @@ class _Sampled:
         # Where the trouble is brief, many stretches tie. The middle one shows before and after.
         ties = np.append(sums[row, first:] == sums[row, first], False)
         first += int(ties.argmin()) // 2 if badness[row].any() else 0
-        part = slice(first, first + ticks)
         figure, panels = self._panels(wide=True)
-        times = records.times[part]
+        # The last value of a stepped line is held for one more tick, so that it can be seen.
+        shown = np.arange(first, first + ticks + (not self._flows))
+        times = records.times[0] + shown * records.period
         step: Literal["post"] | None = None if self._flows else "post"
         for value, (axes, colour) in panels.items():
-            series = records.values[value][row, part]
+            series = records.values[value][row, shown.clip(max=first + ticks - 1)]
             kept, label = thinned(series), self._label(value)
             if value == worst and len(panels) > 1:
                 axes.fill_between(
@@ -190,7 +191,9 @@ class _Sampled:
             f"The {span} with the greatest sum of “{self._label(worst)}” in {self._basis}: "
             f"replication {row + 1}, from time {times[0]:.10g}."
         )
-        calm = np.flatnonzero(badness[row, first : first + int(badness[row, part].argmax())] <= 0)
+        calm = np.flatnonzero(
+            badness[row, first : first + int(badness[row, first : first + ticks].argmax())] <= 0
+        )
         onset = first + (calm[-1] if len(calm) else 0)
         return Shown(figure, self._title, caption, (row + 1, float(records.times[onset])))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 import random
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -56,7 +55,7 @@ class NetDrawing:
             self._colours[place.declaration.name].append(place)
 
     def _shortened(self, link: Link) -> Link:
-        """Give a long arc between subnets a grey copy of its place to end on, unless tokens travel along it."""
+        """End a long arc between subnets on a grey copy of its place, unless tokens travel along it."""
         place, home = link.end.name, self._homes[link.activity]
         descent = (self._levels[self._homes[place]] - self._levels[home]) * (1 if link.outward else -1)
         if descent in (0, 1) or self._symbol(link) in ("arc", "database arc"):
@@ -184,7 +183,7 @@ class NetDrawing:
 
     @functools.cached_property
     def _lowered(self) -> set[str]:
-        """Every second one of many places that hang on one transition alone: two rows are narrower than one."""
+        """Every second of many places that hang on one transition alone: two rows are narrower than one."""
         arcs, fans = Counter(link.end.name for link in self.links), defaultdict(list)
         for link in self.links:
             if arcs[link.end.name] == 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError, suggestion
@@ -20,11 +20,11 @@ _SUBNETS_NAMED = 12
 class Picture:
     """`refusal` says why it is too large to lay out, if it is, and `advice` what to do then."""
 
-    def __init__(self, sheet: notation.Sheet, advice: str, refusal: str = "") -> None:
+    def __init__(self, sheet: Callable[[], notation.Sheet], advice: str, refusal: str = "") -> None:
         self._sheet, self._advice, self._refusal = sheet, advice, refusal
 
     def dot(self) -> str:
-        return self._sheet.dot()
+        return self._sheet().dot()
 
     def drawn(self, kind: str) -> bytes:
         return render(self._positioned, kind)
@@ -39,7 +39,7 @@ class Picture:
     def _positioned(self) -> str:
         if self._refusal:
             raise TooLarge(self._refusal + self._advice)
-        return laid_out(self._sheet.parts(), self._advice)
+        return laid_out(self._sheet().parts(), self._advice)
 
 
 def net_picture(
@@ -57,11 +57,11 @@ def net_picture(
     drawing = NetDrawing(model, subnet, marking)
     title = _title(net, f"{net.name}: {subnet}" if subnet else net.name, note) if titled else []
     refusal = _refusal(f"subnet '{subnet}'" if subnet else "this net", len(drawing.nodes), len(drawing.links))
-    return Picture(drawing.sheet(title, legend), _advice(net, subnet), refusal)
+    return Picture(lambda: drawing.sheet(title, legend), _advice(net, subnet), refusal)
 
 
 def overview_picture(net: NetDefinition, legend: bool = True, titled: bool = True) -> Picture:
-    sheet = overview_sheet(net, _title(net, net.name) if titled else [], legend)
+    sheet = functools.partial(overview_sheet, net, _title(net, net.name) if titled else [], legend)
     refusal = _refusal("this overview", len(structure.subnets(net)), 0)
     return Picture(sheet, "; draw one part with --subnet NAME (subnet=)", refusal)
 

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-_GAP = 4.0
+_GAP, _NEAR = 4.0, 12.0
 _CROSSING_COST, _OVERLAP_COST = 12.0, 400.0
 _ROUNDS = 3
+_REACH = 120
+"""How many of an arc's points its label may move along it."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def spots_around(label: Label, box: Sequence[float]) -> Iterator[Spot]:
 def spots_along(label: Label, path: np.ndarray, first: Spot) -> Iterator[Spot]:
     """Yield spots that touch an arc, best near to where dot put its label."""
     across, up = label.half_size
+    nearest = int(np.hypot(*(path - (first.x, first.y)).T).argmin())
+    path = path[max(0, nearest - _REACH) : nearest + _REACH]
     for x, y in path[np.linspace(0.15 * len(path), 0.88 * len(path), 17).astype(int)].tolist():
         for right, above in ((1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1)):
             centre = x + right * (across + (2.5 if above else 5)), y + above * (up + 3 - 3 * abs(right))
@@ -85,29 +89,34 @@ def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> int:
 
     Return how many labels found no free spot.
     """
+    if not labels:
+        return 0
     options = [label.boxes(*label.spots) for label in labels]
-    costs = [
-        _cost(label, own, np.hstack([lines, lines]), boxes)
-        for label, own in zip(labels, options, strict=True)
-    ]
+    regions = np.array([[*own.min((0, 1))[:2] - _NEAR, *own.max((0, 1))[2:] + _NEAR] for own in options])
+    dots = np.hstack([lines, lines])[lines[:, 1].argsort()]
+    heights = dots[:, 1].copy()
+    nearby = [_within(dots[slice(*heights.searchsorted(region[1::2]))], region) for region in regions]
+    costs = [_cost(*each, boxes) for each in zip(labels, options, nearby, strict=True)]
+    rivals = [np.flatnonzero(_meet(regions, region)) for region in regions]
     for label, cost in zip(labels, costs, strict=True):
         label.chosen = int(cost.argmin())
+
+    def taken(at: int, by_arcs: bool = True) -> np.ndarray:
+        others = (each for each in rivals[at] if each != at and (by_arcs or labels[each].arc is None))
+        return np.vstack([np.empty((0, 4)), *(options[each][labels[each].chosen] for each in others)])
+
     # Arcs' labels have the most freedom, so in the first round they come last and give way to all.
     order = sorted(range(len(labels)), key=lambda at: labels[at].arc is not None)
     for turn, at in itertools.product(range(_ROUNDS), order):
-        label = labels[at]
-        rivals = (
-            order if turn or label.arc is not None else [each for each in order if labels[each].arc is None]
+        others = taken(at, turn > 0 or labels[at].arc is not None)
+        crowding = _OVERLAP_COST * _overlaps(options[at], others, 1.0) + 10 * _overlaps(
+            options[at], others, 9.0
         )
-        others = [options[other][labels[other].chosen] for other in rivals if other != at]
-        taken = np.vstack([np.empty((0, 4)), *others])
-        crowding = _OVERLAP_COST * _overlaps(options[at], taken, 1.0) + 10 * _overlaps(
-            options[at], taken, 9.0
-        )
-        label.chosen = int((costs[at] + crowding).argmin())
-    chosen = [own[[label.chosen]] for label, own in zip(labels, options, strict=True)]
-    everything = np.vstack([np.hstack([lines, lines]), boxes, *(each[0] for each in chosen)])
-    return sum(int(_overlaps(own, everything, 0.5)[0] > own.shape[1]) for own in chosen)
+        labels[at].chosen = int((costs[at] + crowding).argmin())
+    return sum(
+        bool(_overlaps(options[at][[label.chosen]], np.vstack([nearby[at], boxes, taken(at)]), 0.5)[0])
+        for at, label in enumerate(labels)
+    )
 
 
 def _cost(label: Label, options: np.ndarray, lines: np.ndarray, boxes: np.ndarray) -> np.ndarray:
@@ -117,16 +126,22 @@ def _cost(label: Label, options: np.ndarray, lines: np.ndarray, boxes: np.ndarra
     # A label that nearly touches a second node or arc might be read as that one's.
     cost += 6 * _overlaps(options, boxes, 6.0)
     if label.arc is not None:
-        cost += _overlaps(options, lines, 12.0) - _overlaps(options, np.hstack([label.arc] * 2), 12.0)
+        cost += _overlaps(options, lines, _NEAR) - _overlaps(options, np.hstack([label.arc] * 2), _NEAR)
     return cost
 
 
 def _overlaps(options: np.ndarray, boxes: np.ndarray, margin: float) -> np.ndarray:
     """Count, for each spot, the boxes that come within the margin of any of its lines."""
     wide = options + np.array([-margin, -margin, margin, margin])
-    low, high = wide.min((0, 1)), wide.max((0, 1))
-    left, bottom, right, top = boxes.T
-    near = (right > low[0]) & (top > low[1]) & (left < high[2]) & (bottom < high[3])
-    left, bottom, right, top = (side[near] for side in boxes.T)
+    left, bottom, right, top = _within(boxes, np.append(wide.min((0, 1))[:2], wide.max((0, 1))[2:])).T
     sides = wide.T[..., None]
     return ((right > sides[0]) & (top > sides[1]) & (left < sides[2]) & (bottom < sides[3])).any(0).sum(1)
+
+
+def _within(boxes: np.ndarray, region: np.ndarray) -> np.ndarray:
+    return boxes[_meet(boxes, region)]
+
+
+def _meet(boxes: np.ndarray, region: np.ndarray) -> np.ndarray:
+    left, bottom, right, top = boxes.T
+    return (right > region[0]) & (top > region[1]) & (left < region[2]) & (bottom < region[3])

@@ -160,7 +160,7 @@ def _add_trends(
         )
     for name in filter(chosen.__contains__, moving):
         figure = plots.sweep(name, scenarios, [each[name] for each in found], first.scenario.net)
-        page.figure(figure, measures[name].description or name)
+        page.figure(figure, _title(name, measures[name]))
 
 
 def _add_spread(page: Page, outcome: Outcome, found: Estimates, scope: str = "") -> None:
@@ -178,15 +178,16 @@ def _add_spread(page: Page, outcome: Outcome, found: Estimates, scope: str = "")
         f"would not narrow it.{_rest(varying)}",
     )
     for each in varying[:_MOST_PLOTS]:
-        page.figure(
-            plots.histogram(each, outputs, found[each.label]), each.declaration.description or each.label
-        )
+        page.figure(plots.histogram(each, outputs, found[each.label]), _title(each.label, found[each.label]))
     if converging := [each for each in varying if found[each.label].stderr > 0][:2]:
         page.section("Convergence", f"{scope}How the means settled as replications were added.")
     for each in converging:
-        page.figure(
-            plots.convergence(outcome.model, each, outputs), each.declaration.description or each.label
-        )
+        page.figure(plots.convergence(outcome.model, each, outputs), _title(each.label, found[each.label]))
+
+
+def _title(label: str, estimate: Estimate) -> str:
+    _, bracket, colours = label.partition("[")
+    return f"{estimate.description} {bracket}{colours}".rstrip() if estimate.description else label
 
 
 def _varies(samples: np.ndarray) -> bool:

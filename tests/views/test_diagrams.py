@@ -91,7 +91,7 @@ def test_nodes_have_the_notation_of_the_field():
     assert beside(graph, "serve")[2:] == ["exponential(mean=8)", "servers infinite"]
     assert beside(graph, "read") == ["read", "priority 7", "chance 2", "if #1"]
     assert "min(queue, down, 1000) + min(queue, down, 2000) &gt; 3" in graph.graph_attr["label"]
-    assert [set(graph.get_subgraph(f"cluster_{at}")) for at in (0, 1)] == [
+    assert [set(graph.get_subgraph(f"cluster_{at}")) for at in (1, 2)] == [
         {"tank", "used", "fill", "drain"},
         {"up", "down", "queue", "served", "fail", "serve", "read"},
     ]
@@ -214,15 +214,15 @@ def test_the_picture_in_the_docs_is_current(wind_diesel):
 
 def test_a_large_net_is_refused_without_a_layout(cli, tmp_path, monkeypatch):
     lines = [
-        f"subnet part{at // 10}\nplace p{at}\ntransition t{at}: p{at} -> p{(7 * at + 1) % 500}\n    delay 1"
-        for at in range(500)
+        f"subnet part{at // 3}\nplace p{at}\ntransition t{at}: p{at} -> p{(7 * at + 1) % 210}\n    delay 1"
+        for at in range(210)
     ]
     (tmp_path / "large.pn").write_text("\n".join(lines))
     assert cli("draw", "large.pn", "--subnet", "part3", "-o", "part.svg").code == 0
     monkeypatch.setattr(subprocess, "run", None)
     code, _, message = cli("draw", "large.pn", "-o", "large.svg")
     assert code == 2
-    assert_mentions(message, "1,000 nodes", "--subnet", "part0, part1")
+    assert_mentions(message, "420 nodes", "--subnet", "part0, part1")
     assert not (tmp_path / "large.svg").exists()
     assert cli("draw", "large.pn", "-o", "large.dot").code == 0
     assert "--subnet" in ps.load("large.pn")._repr_html_()

@@ -97,7 +97,7 @@ def test_declared_timeline(clock):
 def test_declared_window_is_the_worst_stretch_with_axes_for_each_unit(clock):
     figure = clock.plot("stretch")
     assert [axes.get_ylabel() for axes in figure.axes] == ["m", "m3"]
-    assert figure.axes[1].lines[0].get_xydata().tolist() == [[7, 3], [8, 8], [9, 9]]
+    assert figure.axes[1].lines[0].get_xydata().tolist() == [[7, 3], [8, 8], [9, 9], [10, 9]]
 
 
 def test_declared_heatmap(clock):
