@@ -47,6 +47,7 @@ _HOMES = {
     "check": "api.models",
     "fn": "api.fn",
     "load": "api.models",
+    "load_results": "api.saved",
     "simulate": "api.studies",
     "sweep": "api.studies",
     **dict.fromkeys(("draw", "Diagram"), "api.drawing"),

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from petrisim.errors import Location, PetrisimError
+from petrisim.limits import LARGEST_FILE_BYTES, LARGEST_SOURCE_BYTES
 
 PathLike = str | os.PathLike[str]
 
@@ -21,12 +22,27 @@ _MARKED_ENCODINGS = (
 )
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, most: int = LARGEST_FILE_BYTES) -> bytes:
     """Return a file's content, or raise an error that says why it cannot be read."""
     try:
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            # A pipe or a device tells no size, so it is read up to the limit.
+            size = os.fstat(file.fileno()).st_size
+            content = (
+                b""
+                if size > most
+                else file.read()
+                if size
+                else file.read(min(most, LARGEST_SOURCE_BYTES) + 1)
+            )
     except (OSError, ValueError) as error:
         raise PetrisimError(f"cannot read this file: {_reason(error)}", Location(str(path))) from None
+    limit = most if size else min(most, LARGEST_SOURCE_BYTES)
+    if max(size, len(content)) > limit:
+        raise PetrisimError(
+            f"this file is larger than the limit of {limit // 2**20:,} MB", Location(str(path))
+        )
+    return content
 
 
 def marked_encoding(content: bytes) -> str:
@@ -36,7 +52,7 @@ def marked_encoding(content: bytes) -> str:
 
 def read_source(path: PathLike) -> str:
     """Return the text of a net or plant file, with plain line ends. A code page is never guessed."""
-    content = read_bytes(path)
+    content = read_bytes(path, LARGEST_SOURCE_BYTES)
     try:
         text = content.decode(marked_encoding(content))
     except UnicodeDecodeError as error:

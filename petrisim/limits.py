@@ -5,6 +5,13 @@ MAX_FIRINGS = 100_000
 DEEPEST_EXPRESSION = 60
 MOST_COLOURS = 100_000
 """For one place, transition, measure or loop."""
+MOST_ELEMENTS = 200_000
+"""Colours of all places, transitions, flows and measures together."""
+MOST_TERMS = 2_000_000
+"""Terms that loops and `*` stand for, in the whole net."""
+MOST_SLOTS = 10**10
+LARGEST_SOURCE_BYTES = 64 * 2**20
+LARGEST_FILE_BYTES = 2**30
 MOST_TABLE_ENTRIES = 20_000_000
 MOST_SCENARIOS = 100_000
 MOST_SAMPLE_BYTES = 8 * 2**30

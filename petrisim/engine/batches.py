@@ -24,11 +24,16 @@ class Batch(NamedTuple):
 
 class Engine(Protocol):
     model: Model
-    parallel: bool
-    """Whether several threads may run batches at once, and gain by it."""
     block_size: int
     """A batch wastes nothing if its size is a multiple of this."""
-    compile_seconds: float
+    seconds_per_batch: float
+    """How long a batch should take, for the cost of starting one not to matter."""
+
+    @property
+    def compile_seconds(self) -> float: ...
+
+    def threads(self, wanted: int) -> int:
+        """Return how many threads should run batches at once."""
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
         """Run the replications with these numbers, each with its row of the model's inputs.
@@ -38,14 +43,32 @@ class Engine(Protocol):
         """
 
 
+class Wrapper:
+    """The part of an engine that only passes on what another says."""
+
+    def __init__(self, inner: Engine) -> None:
+        self.inner, self.model, self.block_size = inner, inner.model, inner.block_size
+        self.seconds_per_batch = max(inner.seconds_per_batch, 0.25)
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.inner.compile_seconds
+
+    def threads(self, wanted: int) -> int:
+        return self.inner.threads(wanted)
+
+
 class InterpretingEngine:
-    parallel = False
     block_size = 1
+    seconds_per_batch = 0.05
     compile_seconds = 0.0
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self._interpreter = Interpreter(model)
+
+    def threads(self, wanted: int) -> int:
+        return 1
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
         outputs = np.empty((len(replications), len(self.model.outputs)))
@@ -70,11 +93,15 @@ class _Cancelled(Exception):
     pass
 
 
-def make_engine(model: Model, name: str = "compiled") -> Engine:
+def check_engine_name(name: str) -> None:
     if name not in ENGINES:
         raise PetrisimError(
             f"the engine must be {' or '.join(ENGINES)}, not {name!r}{suggestion(str(name), ENGINES)}"
         )
+
+
+def make_engine(model: Model, name: str = "compiled") -> Engine:
+    check_engine_name(name)
     if model.calls_python and name != "interpreter":
         notice = "this net calls a Python function, so it runs on the interpreter, which is far slower"
         warnings.warn(notice, PetrisimWarning, stacklevel=2)

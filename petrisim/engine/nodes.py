@@ -55,6 +55,9 @@ class Node:
         if self.depth > DEEPEST_NODE:
             raise RecursionError
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return make, (self.operation, self.operands, self.data, self.range)
+
     @property
     def value(self) -> float | None:
         """The number, if this is a constant."""

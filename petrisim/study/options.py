@@ -8,7 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from petrisim.engine.batches import Engine, check_engine_name, make_engine
+from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError
+from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
 
 Precision = float | str | Mapping[str, float | str]
@@ -25,8 +28,22 @@ class Options:
     engine: str = "compiled"
     max_firings: int = MAX_FIRINGS
     progress: bool = True
+    client: Any = None
+    checkpoint: PathLike | None = None
 
     def __post_init__(self) -> None:
+        check_engine_name(self.engine)
+        self._journal = None
+        if self.checkpoint is not None:
+            from petrisim.study.checkpoint import Checkpoint
+
+            self._journal = Checkpoint(self.checkpoint)
+            if self.seed is None:
+                self.seed = self._journal.seed
+            elif self._journal.seed not in (None, self.seed):
+                raise self._journal.refusal(
+                    f"this checkpoint has the seed {self._journal.seed}, not {self.seed}"
+                )
         self.seed = secrets.randbelow(10**9) if self.seed is None else whole_number("the seed", self.seed, 0)
         self.max_firings = whole_number("max_firings", self.max_firings, 1)
         if self.replications is not None:
@@ -36,6 +53,22 @@ class Options:
         given = {} if self.precision is None else self.precision
         wanted = given if isinstance(given, Mapping) else {"": given}
         self.targets = {name: _share(value) for name, value in wanted.items()}
+
+    def engine_for(self, model: Model) -> Engine:
+        """Return what runs a model's replications: here or on the cluster, and through the checkpoint."""
+        engine: Engine
+        if self.client is None:
+            engine = make_engine(model, self.engine)
+        else:
+            from petrisim.study.cluster import RemoteEngine
+
+            engine = RemoteEngine(model, self.engine, self.client)
+        if self._journal is None:
+            return engine
+        from petrisim.study.checkpoint import ResumingEngine
+
+        assert self.seed is not None
+        return ResumingEngine(engine, self._journal, self.seed)
 
 
 def whole_number(subject: str, value: Any, least: int) -> int:

@@ -15,8 +15,6 @@ from petrisim.engine.batches import Batch, Engine
 from petrisim.errors import PetrisimError
 from petrisim.limits import MOST_SAMPLE_BYTES
 
-_SECONDS_PER_TASK = 0.05
-
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, with the leading rows that had finished."""
@@ -50,7 +48,7 @@ def run_rows(
 ) -> Batch:
     """Run each replication with its row of inputs. Of several faults, raise the earliest row's."""
     check_size(engine, len(replications))
-    workers = (workers or available_cores()) if engine.parallel else 1
+    workers = engine.threads(workers or available_cores())
     workers = max(1, min(workers, -(-len(replications) // engine.block_size)))
     work = _Work(engine, seed, replications, inputs, workers)
     try:
@@ -97,7 +95,11 @@ class _Work:
             for whole, piece in zip(self.results, batch, strict=True):
                 whole[rows.start : rows.start + len(piece)] = piece
             self.finished[rows.start] = len(batch.outputs)
-            blocks = min(2 * blocks, 4096) if time.perf_counter() - started < _SECONDS_PER_TASK else blocks
+            blocks = (
+                min(2 * blocks, 4096)
+                if time.perf_counter() - started < self._engine.seconds_per_batch
+                else blocks
+            )
 
     def _next_rows(self, blocks: int) -> range:
         with self._lock:

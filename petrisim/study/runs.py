@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.batches import make_engine
 from petrisim.engine.interpreter import moment
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem, suggestion
+from petrisim.limits import MOST_SLOTS
 from petrisim.net.elements import Measure
 from petrisim.study.options import Options
 from petrisim.study.parallel import Interrupted, check_size, run_rows
@@ -67,6 +67,13 @@ def run_scenarios(scenarios: Sequence[Scenario], options: Options, files: FileCa
 
 
 def check_runnable(model: Model) -> None:
+    for each in model.timed:
+        if each.period and model.horizon < math.inf and model.horizon / each.period > MOST_SLOTS:
+            raise PetrisimError(
+                f"'{each.label}' would have {model.horizon / each.period:.3g} slots in one replication, "
+                f"and the limit is {MOST_SLOTS:,}; lengthen its period or shorten the horizon",
+                each.location,
+            )
     if math.isinf(model.horizon) and model.stop is nodes.FALSE:
         raise PetrisimError(
             "the net has no end: add a line such as 'horizon 8760', or a 'stop' condition, or give --horizon",
@@ -91,7 +98,7 @@ class _Study:
                 raise PetrisimError(
                     f"the precision is for '{name}', which is no measure{suggestion(name, labels)}"
                 )
-        self._engines = [make_engine(group.model, options.engine) for group in self._groups]
+        self._engines = [options.engine_for(group.model) for group in self._groups]
         self._outputs = [
             np.empty((0, len(group.members), len(group.model.outputs))) for group in self._groups
         ]

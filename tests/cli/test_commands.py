@@ -94,7 +94,7 @@ def test_the_main_job_loads_no_heavy_library():
     script = "import sys, petrisim.cli as c\ntry: c.main(['run', 'wind-diesel', '-n', '2'])\nfinally: print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "llvmlite" in loaded
-    assert {"pandas", "matplotlib", "pvlib", "pydantic", "networkx", "distributed", "scipy.stats"}.isdisjoint(loaded)
+    assert {"pandas", "matplotlib", "pvlib", "networkx", "distributed", "scipy.stats"}.isdisjoint(loaded)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

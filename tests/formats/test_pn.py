@@ -139,7 +139,7 @@ def test_a_later_format_is_refused_by_its_number():
     [
         ("param p = -1\nrequire p > 0 \"a rate\"\ncolour C = 1..p", "<text>:3: 'require p > 0' fails with p = -1: a rate$"),
         ("colour C = 1..2.5", "size of colour set 'C'.*2.5"),
-        ("colour C = 1..1e6\nplace p[c: C]", "limit is 100,000"),
+        ("colour C = 1..1e6\nplace p[c: C]", "1,000,000 coloured elements, and the limit is 200,000"),
         ("colour C = (x, y)\nparam p: C = 3", r"outside its choices \(x, y\)"),
         ("table r = uniform(0, 1)\nparam p = r", "same in every replication"),
         ("warmup 1", "shorter than the horizon"),

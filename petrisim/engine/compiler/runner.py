@@ -27,7 +27,7 @@ _SECOND_THOUGHTS = 3
 class CompiledEngine:
     """Which kernel runs a replication changes its speed and never its result."""
 
-    parallel = True
+    seconds_per_batch = 0.05
 
     def __init__(
         self,
@@ -48,6 +48,9 @@ class CompiledEngine:
         self._blocks_done = self._blocks_failed = 0
         self.hope = Hope(likely_control_places(model)) if optimistic and not self.sparse else None
         self._kernel(self.hope)
+
+    def threads(self, wanted: int) -> int:
+        return wanted
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
         model, lanes = self.model, self.block_size

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import graphlib
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,11 +20,11 @@ from petrisim.engine.model import Conflict, Model, Rule, Table, Transition
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError, Problem
-from petrisim.limits import MAX_FIRINGS
+from petrisim.limits import MAX_FIRINGS, MOST_ELEMENTS, MOST_TERMS
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, mentioned
 from petrisim.net.elements import NetDefinition
-from petrisim.net.expressions import Expression
+from petrisim.net.expressions import Binder, Comprehension, Expression, Star
 from petrisim.net.printing import number_text, text
 
 
@@ -121,8 +122,52 @@ class _Build:
             f"'require {written}'",
         )
 
+    def _refuse_too_large(self) -> None:
+        """Count what the colours would unfold to, before any of it is made."""
+        count = terms = 0
+
+        def colours(binders: Sequence[Binder]) -> int:
+            return math.prod(self.scope.shape(binders))
+
+        def unrolled(part: Expression) -> int:
+            inner = 1 + sum(map(unrolled, part.children()))
+            if isinstance(part, Comprehension):
+                # One over tables alone becomes a loop.
+                marked = any(
+                    isinstance(self.scope.names.get(name), elements.Place) for name in mentioned(part)
+                )
+                return inner * colours(part.binders) if marked else inner
+            if isinstance(part, elements.Arc) and any(
+                isinstance(index, Star | Binder) for index in part.place.indices
+            ):
+                declared = self.scope.names[part.place.name].binders
+                spread = [
+                    binder
+                    for binder, index in zip(declared, part.place.indices, strict=True)
+                    if isinstance(index, Star | Binder)
+                ]
+                return inner * colours(spread)
+            return inner
+
+        for element in self.net.elements:
+            if isinstance(element, elements.Place | elements.Activity | elements.Measure):
+                own = colours(element.binders)
+                count, terms = count + own, terms + own * sum(map(unrolled, element.expressions()))
+                for found, most, things in (
+                    (count, MOST_ELEMENTS, "coloured elements"),
+                    (terms, MOST_TERMS, "terms"),
+                ):
+                    if found > most:
+                        message = (
+                            f"with this the net unfolds to {found:,} {things}, and the limit is {most:,}"
+                        )
+                        raise PetrisimError(message, element.location)
+
     def declarations(self) -> None:
         scope = self.scope
+        with self._gathering(self.net.location):
+            self._refuse_too_large()
+        self._raise_gathered()
         resolvers = {
             elements.Colour: scope.colour_size,
             elements.Table: scope.table,

@@ -1,0 +1,118 @@
+"""Runs batches on a Dask cluster. Workers get the lowered model with its tables, and compile it."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import ctypes
+import pickle
+import threading
+import uuid
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from petrisim.engine.batches import Batch, Engine, make_engine
+from petrisim.engine.model import Model
+from petrisim.errors import PetrisimError, PetrisimWarning
+from petrisim.version import __version__
+
+_CONNECTION_SECONDS = 10
+_MOST_TASKS_IN_FLIGHT = 512
+_MODELS_KEPT_BY_A_THREAD = 32
+_on_this_thread = threading.local()
+
+
+@contextlib.contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """Yield a client of the scheduler at this address, or None if there is no address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise PetrisimError(
+            '--scheduler needs Dask; install petrisim with pip install ".[cluster]"'
+        ) from None
+    try:
+        if not address.strip():
+            raise ValueError("the address is empty")
+        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise PetrisimError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
+    with client:
+        yield client
+
+
+class RemoteEngine:
+    """Each call waits for one task. Dask runs a task again if its worker dies, to the same numbers."""
+
+    block_size = 32
+    seconds_per_batch = 0.5
+    compile_seconds = 0.0
+
+    def __init__(self, model: Model, name: str, client: Any) -> None:
+        if not hasattr(client, "nthreads"):
+            raise PetrisimError(f"client must be a dask.distributed.Client, not {client!r:.60}")
+        import cloudpickle
+
+        self.model, self._client = model, client
+        # A task, not scattered data, holds the model, so that it too can be made again.
+        self._parcel = client.submit(
+            tuple, [__version__, name, cloudpickle.dumps(model)], key=f"petrisim-model-{uuid.uuid4().hex}"
+        )
+
+    def threads(self, wanted: int) -> int:
+        """Keep two tasks under way for each of the cluster's threads, so that none waits on the network."""
+        available = sum(self._client.nthreads().values())
+        if not available:
+            warnings.warn("the cluster has no workers yet; waiting for one", PetrisimWarning, stacklevel=2)
+        return min(2 * max(available, 2), _MOST_TASKS_IN_FLIGHT)
+
+    def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
+        try:
+            task = self._client.submit(
+                _run_here,
+                self._parcel,
+                uuid.UUID(self._parcel.key[-32:]),
+                seed,
+                replications,
+                inputs,
+                pure=False,
+            )
+            ended = threading.Event()
+            task.add_done_callback(lambda _: ended.set())
+            while not ended.wait(0.1) and self._client.status == "running":
+                if cancel.value:
+                    task.cancel()
+                    return Batch(
+                        np.empty((0, len(self.model.outputs))), np.empty((0, *self.model.record_shape))
+                    )
+            outcome = task.result()
+        except (Exception, concurrent.futures.CancelledError) as error:
+            raise PetrisimError(f"the cluster failed: {type(error).__name__}: {error}") from error
+        if isinstance(outcome, PetrisimError):
+            raise outcome
+        return outcome
+
+
+def _run_here(
+    parcel: tuple[str, str, bytes], token: uuid.UUID, seed: int, replications: np.ndarray, inputs: np.ndarray
+) -> Batch | PetrisimError:
+    version, name, pickled = parcel
+    if version != __version__:
+        return PetrisimError(
+            f"a worker has petrisim {__version__}, but this is {version}; install one version on all"
+        )
+    engines: dict[uuid.UUID, Engine] = vars(_on_this_thread).setdefault("engines", {})
+    if token not in engines:
+        if len(engines) >= _MODELS_KEPT_BY_A_THREAD:
+            del engines[next(iter(engines))]
+        engines[token] = make_engine(pickle.loads(pickled), name)
+    try:
+        return engines[token].run(seed, replications, inputs, ctypes.c_int32())
+    except PetrisimError as fault:
+        return fault
