@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import graphviz
 
 _SPACE = 12.0
-_FINALISTS = 6
+_FINALISTS = 3
 _RING = 8 / 72
 _KEPT = {
     *("label", "class", "style", "color", "fillcolor", "penwidth", "peripheries", "fontname", "fontsize"),
@@ -71,6 +71,10 @@ class _Part:
                     if loop
                     else placement.spots_along(label, lines[-1], Spot(*geometry.points(edge["lp"])[0]))
                 )
+        homes = {node: each["bb"] for each in self._clusters for node in each.get("nodes", ())}
+        for edge in filter(geometry.is_loop, self._edges):
+            if edge["tail"] in homes and edge["_gvid"] in self._labels:
+                self._labels[edge["_gvid"]].keep_within(geometry.points(homes[edge["tail"]]).ravel().tolist())
         self._headings = [_label(cluster) for cluster in self._clusters]
         for cluster, heading in zip(self._clusters, self._headings, strict=True):
             heading.spots += placement.spots_atop(heading, geometry.points(cluster["bb"]).ravel().tolist())

@@ -29,8 +29,8 @@ _SYMBOLS = dict.fromkeys(("address", "lookup", "entry"), "database arc") | {
     kind: f"{kind} arc" for kind in ("test", "inhibitor", "flush", "set")
 }
 _MOST_COLOURS_LISTED = 24
-_FEW_NODES, _WIDEST_FAN = 16, 4
-_MOST_TRIES, _EFFORT = 16, 200_000
+_FEW_NODES, _MANY_ARCS, _WIDEST_FAN = 16, 300, 4
+_MOST_TRIES, _EFFORT = 10, 200_000
 
 
 class NetDrawing:
@@ -85,6 +85,8 @@ class NetDrawing:
         graph, groups = notation.new_graph(), defaultdict(list)
         shuffle = random.Random(attempt).shuffle if attempt else lambda _: None
         graph.attr(ranksep=("0.28", "0.36")[attempt % 2], nodesep=("0.17", "0.22")[attempt % 3 > 1])
+        if len(self.links) > _MANY_ARCS:
+            graph.attr(mclimit="0.2", nslimit="1")  # Fewer rounds of dot's searches.
         for name, home in self._homes.items():
             groups[home if self._subnet in (None, home) else ""].append(name)
         for number, (subnet, members) in enumerate(groups.items()):
@@ -103,7 +105,9 @@ class NetDrawing:
             for upper, lower in itertools.product(bottoms, tops):
                 if upper == bottoms[-1] or lower == tops[0]:
                     main = (upper, lower) == (bottoms[-1], tops[0])
-                    graph.edge(upper, lower, style="invis", weight=str(int(main)))
+                    # A long stack drifts sideways unless these pull hard.
+                    pull = main * max(1, 3 * (len(self._levels) - 5))
+                    graph.edge(upper, lower, style="invis", weight=str(pull))
         return graph
 
     def _at_home(self, name: str) -> bool:

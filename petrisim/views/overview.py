@@ -16,7 +16,7 @@ _MOST_NAMES = 5
 
 def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> notation.Sheet:
     graph, nodes = notation.new_graph(), structure.nodes(net)
-    graph.attr(nodesep="0.22", ranksep="0.3")
+    graph.attr(nodesep="0.4", ranksep="0.45")
     numbers = {subnet: number for number, subnet in enumerate(structure.subnets(net))}
     counts = Counter((each.subnet, each.kind) for each in nodes.values())
     box = {"shape": "box", "fixedsize": "false", "margin": "0.14,0.08"}

@@ -45,6 +45,13 @@ class Label:
     def half_size(self) -> tuple[float, float]:
         return float(self.lines[:, 0].max() / 2), float(np.abs(self.lines[:, 1:]).max())
 
+    def keep_within(self, box: Sequence[float]) -> None:
+        """Drop the spots whose centres lie outside a box, unless all do."""
+        left, bottom, right, top = box
+        self.spots = [
+            spot for spot in self.spots if left < spot.x < right and bottom < spot.y < top
+        ] or self.spots
+
     def boxes(self, *spots: Spot) -> np.ndarray:
         """Return left, bottom, right and top, for each of these spots and each line."""
         x, y, flush_right = np.array([(spot.x, spot.y, spot.flush_right) for spot in spots]).T[..., None]
@@ -68,6 +75,7 @@ def spots_around(label: Label, box: Sequence[float]) -> Iterator[Spot]:
 
 def spots_along(label: Label, path: np.ndarray, first: Spot) -> Iterator[Spot]:
     """Yield spots that touch an arc, best near to where dot put its label."""
+    yield Spot(first.x, first.y, cost=20)
     across, up = label.half_size
     nearest = int(np.hypot(*(path - (first.x, first.y)).T).argmin())
     path = path[max(0, nearest - _REACH) : nearest + _REACH]

@@ -85,7 +85,11 @@ def _records(outcome: Outcome, plots: Sequence[Plot], every: Expression | None, 
             plots[0].location,
         )
     engine = make_engine(model, options.engine)
-    room = _MOST_VALUES // (ticks * len(expressions)) if engine.threads(2) > 1 else _MOST_INTERPRETED_TICKS // ticks
+    room = (
+        _MOST_VALUES // (ticks * len(expressions))
+        if engine.threads(2) > 1
+        else _MOST_INTERPRETED_TICKS // ticks
+    )
     count = max(1, min(len(outcome.outputs), _MOST_REPLICATIONS, room - room % 50 if room > 50 else room))
     batch = run_rows(engine, options.seed, np.arange(1, count + 1), np.empty((count, 0)), options.workers)
     period = next(each.period for each in model.timed if each.records)

@@ -222,7 +222,7 @@ class _Report:
         if first.model.horizon < math.inf and all(
             each.model.horizon == first.model.horizon for each in outcomes
         ):
-            facts["Length of each"] = f"{number_text(first.model.horizon)} {net.time_unit}"
+            facts["Horizon"] = f"{number_text(first.model.horizon)} {net.time_unit}"
         self.page.facts(facts | {"Seed": first.options.seed})
         for note in dict.fromkeys(note for each in outcomes for note in each.warnings):
             self.page.warning(note)

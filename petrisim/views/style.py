@@ -100,9 +100,18 @@ def wrapped(text: str, width: int) -> str:
 
 @styled()
 def figure_svg(figure: Figure) -> str:
-    drawn = io.StringIO()
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    drawn, canvas, dpi = io.StringIO(), figure.canvas, figure.dpi
     with warnings.catch_warnings():
         # The text stays text, and the browser finds a font for it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        try:
+            # `savefig` would lay the figure out and draw it twice.
+            FigureCanvasSVG(figure).print_svg(
+                drawn, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            )
+        finally:
+            figure.set_canvas(canvas)
+            figure.set_dpi(dpi)
     return printable(drawn.getvalue())

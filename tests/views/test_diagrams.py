@@ -174,9 +174,12 @@ def test_awkward_text_stays_text(awkward_net, awkward_text, options):
         assert "=λ<b>" in shown
 
 
-@pytest.mark.parametrize("subnet", [None, "input", "load", "wind", "diesel", "output"])
-def test_nothing_runs_through_a_label_of_wind_diesel(visit, tmp_path, wind_diesel, subnet):
-    diagram = ps.draw("wind-diesel", subnet=subnet) if subnet else wind_diesel
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"overview": True}, *({"subnet": name} for name in ("input", "load", "wind", "diesel", "output"))],
+)
+def test_nothing_runs_through_a_label_of_wind_diesel(visit, tmp_path, wind_diesel, options):
+    diagram = ps.draw("wind-diesel", **options) if options else wind_diesel
     (tmp_path / "net.html").write_text(
         f"<meta charset=utf-8><link rel=icon href=data:,>{diagram.to_svg()}", "utf-8"
     )

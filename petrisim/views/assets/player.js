@@ -60,7 +60,7 @@
   function bringIntoView(node) {
     const box = node.getBoundingClientRect(), view = pane.getBoundingClientRect();
     const offset = (low, high, from, size) =>
-      low < from + size / 5 || high > from + (4 * size) / 5 ? (low + high) / 2 - from - size / 2 : 0;
+      low < from + 0.3 * size || high > from + 0.7 * size ? (low + high) / 2 - from - size / 2 : 0;
     pane.scrollTo({
       left: pane.scrollLeft + offset(box.left, box.right, view.left, view.width),
       top: pane.scrollTop + offset(box.top, box.bottom, view.top, view.height),
