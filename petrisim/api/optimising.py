@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
-from petrisim.api.models import ModelLike, prepared
+from petrisim.api.builder import Net
+from petrisim.api.models import ModelLike, prepared, resolved, runnable
 from petrisim.api.optimum import Optima, Optimum
-from petrisim.errors import PetrisimError
+from petrisim.errors import PetrisimError, suggestion
 from petrisim.limits import MAX_FIRINGS
 from petrisim.study.optimum.axes import Span, listed, make_axes
 from petrisim.study.optimum.optima import Goal, find_optima
 from petrisim.study.options import Options
 from petrisim.study.scenarios import Variation, expand
+
+if TYPE_CHECKING:
+    from petrisim.api.plants import Plant
 
 __all__ = ["Optima", "Optimum", "optimise"]
 
@@ -60,9 +64,8 @@ def optimise(  # type: ignore[misc]
     if (maximise is None) == (minimise is None):
         raise PetrisimError("name one measure, with either --maximise or --minimise (maximise=, minimise=)")
     options = Options(replications, None, seed, workers, engine, max_firings, progress)
-    net = prepared(model, params, horizon, measures)
-    label = "".join(str(minimise if maximise is None else maximise).split())
-    goal = Goal(label, maximise is not None, make_axes(net, over, points), bool(hindsight))
+    if not isinstance(over, Mapping) or not over:
+        raise PetrisimError("give the range to search for a parameter: --over NAME=LOW..HIGH (over={...})")
     if isinstance(vary, Mapping):
         vary = {name: listed(name, values) for name, values in vary.items()}
     scenarios = [{}] if vary is None else expand(vary)
@@ -72,5 +75,23 @@ def optimise(  # type: ignore[misc]
         uses["varied"] = any(varied) if name in over else all(varied)
         if len(given := [use for use, holds in uses.items() if holds]) > 1:
             raise PetrisimError(f"'{name}' is both {given[0]} and {given[1]}; give it once")
+    found = runnable(resolved(model, params))
+    if not isinstance(found, Net):
+        params, (over, *scenarios) = None, _by_parameter(found, [over, *scenarios])
+    net = prepared(found, params, horizon, measures)
+    label = "".join(str(minimise if maximise is None else maximise).split())
+    goal = Goal(label, maximise is not None, make_axes(net, over, points), bool(hindsight))
     optima = [Optimum(answer) for answer in find_optima(net, goal, scenarios, options)]
     return optima[0] if vary is None else Optima(optima)
+
+
+def _by_parameter(plant: Plant, settings: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Return settings for a plant's keys by the names of the parameters that stand for them in its net."""
+    from petrisim.api.plants import check_one_design
+
+    check_one_design(plant)
+    keys = plant._net.keys
+    for key in (key for each in settings for key in each if key not in keys):
+        hint = suggestion(str(key), keys) or "; give other keys with --set"
+        raise PetrisimError(f"'{key}' is not among the plant's numbers that can be searched or varied{hint}")
+    return [{keys[key]: value for key, value in each.items()} for each in settings]

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from petrisim.api.results import Results, _Exported, _plain
+from petrisim.api.exports import Exported
+from petrisim.api.exports import plain as json_ready
+from petrisim.api.results import Results
+from petrisim.engine.nodes import python_number
 from petrisim.files import PathLike
 from petrisim.study.estimates import Estimate, Sampled, rounded
 from petrisim.study.layout import columns
-from petrisim.study.optimum.lanes import plain
 from petrisim.study.optimum.optima import SEARCH_SEED_OFFSET, Answer
 from petrisim.study.scenarios import settings_label
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 _NUMBERS = ("mean", "stderr", "low", "high")
 
 
-class Optimum(_Exported):
+class Optimum(Exported):
     """The best values that a search found, and the net's measures there.
 
     Attributes:
@@ -46,7 +48,7 @@ class Optimum(_Exported):
             axis.name: Sampled.of(values[:, at]).estimate(len(values) == 1, self._unit(axis.name))
             for at, axis in enumerate(axes)
         }
-        self.best = {name: plain(estimate.mean) for name, estimate in self._choices.items()}
+        self.best = {name: python_number(estimate.mean) for name, estimate in self._choices.items()}
         self._at_ends = {
             (axis.name, end): count
             for at, axis in enumerate(axes)
@@ -54,8 +56,8 @@ class Optimum(_Exported):
             if (count := int((values[:, at] == getattr(axis, end)).sum()))
         }
         self.on_bound = {name: end for (name, end), count in self._at_ends.items() if count == len(values)}
-        spans = () if answer.alike is None else zip(axes, answer.alike.T, strict=True)
-        self.alike = {axis.name: (plain(low), plain(high)) for axis, (low, high) in spans}
+        spans = () if answer.alike is None else zip(axes, answer.alike.T.tolist(), strict=True)
+        self.alike = {axis.name: (python_number(low), python_number(high)) for axis, (low, high) in spans}
         self.settings = {
             name: self.results.params.get(name, value) for name, value in answer.settings.items()
         }
@@ -107,7 +109,9 @@ class Optimum(_Exported):
 
     def _title(self) -> str:
         goal = self._goal
-        ranges = ", ".join(f"{axis.name} = {plain(axis.low)}..{plain(axis.high)}" for axis in goal.axes)
+        ranges = ", ".join(
+            f"{axis.name} = {python_number(axis.low)}..{python_number(axis.high)}" for axis in goal.axes
+        )
         extreme = "greatest" if goal.maximise else "least"
         name = self._answer.outcome.model.net.name
         return f"{name}: the {extreme} {goal.measure} over {ranges}{', with hindsight' * goal.hindsight}"
@@ -171,7 +175,7 @@ class Optimum(_Exported):
             "best": dict(self.best),
             "objective": self.objective.to_dict(),
             "on_bound": dict(self.on_bound),
-            "alike": _plain(self.alike),
+            "alike": json_ready(self.alike),
             "best_by_replication": own if self._goal.hindsight else None,
             "evaluations": self.evaluations,
         } | self.results._findings()
@@ -186,7 +190,7 @@ class Optimum(_Exported):
         ]
 
 
-class Optima(_Exported, Sequence[Optimum]):
+class Optima(Exported, Sequence[Optimum]):
     """The `Optimum` of each scenario, in order. All were searched on the same random numbers."""
 
     def __init__(self, optima: Sequence[Optimum]) -> None:
@@ -212,7 +216,7 @@ class Optima(_Exported, Sequence[Optimum]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return every scenario's best values and measures as plain data."""
-        scenarios = [{"settings": _plain(each.settings)} | each._findings() for each in self]
+        scenarios = [{"settings": json_ready(each.settings)} | each._findings() for each in self]
         return self[0]._about() | {"scenarios": scenarios}
 
     def report(self, path: PathLike) -> None:

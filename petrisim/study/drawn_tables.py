@@ -10,14 +10,14 @@ import numpy as np
 from petrisim.engine import nodes
 from petrisim.engine.batches import make_engine
 from petrisim.engine.lowering.tables import lookup
-from petrisim.engine.model import TICK, Model, Table, Transition
+from petrisim.engine.model import TICK, Model, Rule, Table, Transition
 from petrisim.engine.ranges import Range
 from petrisim.limits import MOST_TABLE_ENTRIES
 from petrisim.net.dependencies import dependency_graph, mentioned, reachable
 from petrisim.study.options import Options
 from petrisim.study.parallel import run_rows
 
-_ROW = "(row of the drawn tables)"
+_ROW = "table row"
 
 Drawn = dict[str, np.ndarray]
 """Each table's entries, by its name and then by replication."""
@@ -95,9 +95,9 @@ def _independent(model: Model) -> dict[str, Table]:
     }
 
 
-def _needed(model: Model, tables: Collection[Table]) -> list:
+def _needed(model: Model, tables: Collection[Table]) -> list[Rule | Table]:
     """Return the steps of the start that these tables rest on, which leaves out those that inputs reach."""
-    steps, cells, wanted = [], set[int](), list(tables)
+    steps, cells, wanted = list[Rule | Table](), set[int](), list(tables)
     for step in reversed(model.start):
         if isinstance(step, Table):
             roots = (step.formula, *step.entries) if _among(step, wanted) else ()

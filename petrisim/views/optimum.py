@@ -61,7 +61,7 @@ def optima_page(
     page.section("Optima", _run_line(first))
     for position, (label, values) in enumerate(plotted.items()):
         if len(sides) == 2 and keys == list(itertools.product(*sides.values())):
-            page.figure(_surface(names, *sides.values(), values), label)
+            page.figure(_surface(names, list(sides.values()), values), label)
         else:
             halves = None if position else [(each.high - each.low) / 2 for each in objectives]
             page.figure(_points(", ".join(names), [", ".join(key) for key in keys], values, halves), label)
@@ -143,9 +143,8 @@ def _points(
 
 
 @styled()
-def _surface(
-    names: Sequence[str], down: Sequence[str], across: Sequence[str], values: Sequence[float]
-) -> Figure:
+def _surface(names: Sequence[str], sides: Sequence[Sequence[str]], values: Sequence[float]) -> Figure:
+    down, across = sides
     figure, axes = new_figure(wide=True, height=min(6.0, 1.2 + 0.26 * len(down)))
     grid = np.reshape(values, (len(down), len(across)))
     mesh = axes.pcolormesh(

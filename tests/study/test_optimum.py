@@ -214,7 +214,7 @@ def test_a_fault_names_the_candidate():
         fluid level = 3 - x if x < 3.5 else 0
         measure m = final(level)
     """)
-    with pytest.raises(ps.PetrisimError, match=r"'require x < 4 or x > 6' fails with x = 4"):
+    with pytest.raises(ps.PetrisimError, match=r"'require x < 4 or x > 6' .*x=4: it fails"):
         ps.optimise(model, minimise="m", over={"x": (3.5, 8.5)})
     with pytest.raises(ps.PetrisimError, match=r"level.*x=3\.036"):
         ps.optimise(
@@ -270,3 +270,17 @@ def test_the_command_writes_json_csv_and_a_report(cli, tmp_path, more):
     assert first["objective"] == first["measures"]["profit"]
     assert repr(first["best"]["stock"]) in (tmp_path / "best.csv").read_text()
     assert "the greatest profit over stock" in (tmp_path / "best.html").read_text(encoding="utf-8")
+
+
+def test_a_scenario_may_make_the_searched_value_shape_the_net():
+    model = net("""
+        horizon 1
+        param x = 1
+        param size = 1
+        param aim = 0
+        colour Part = 1..size
+        measure m = abs(sum(1 for p in Part) + aim)
+    """)
+    vary = [{"size": "2 * x", "aim": aim} for aim in ("-4", "-6")]
+    found = ps.optimise(model, minimise="m", over={"x": range(1, 5)}, vary=vary)
+    assert [each.best["x"] for each in found] == [2, 3]

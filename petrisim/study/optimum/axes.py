@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from petrisim.engine.lowering.settings import settable
+from petrisim.engine.nodes import python_number
 from petrisim.errors import PetrisimError
 from petrisim.limits import MOST_SCENARIOS
 from petrisim.net.dependencies import structural_names
 from petrisim.net.elements import NetDefinition, Parameter
-from petrisim.study.optimum.lanes import plain
 from petrisim.study.optimum.search import Axis, scan_size
 from petrisim.study.options import whole_number
 
@@ -27,8 +27,6 @@ _SCAN_POINTS_IF_COMPILED = (17, 7, 4, 3, 3, 3)
 
 
 def make_axes(net: NetDefinition, over: Mapping[str, Span], points: int | None) -> list[Axis]:
-    if not isinstance(over, Mapping) or not over:
-        raise PetrisimError("give the range to search for a parameter: --over NAME=LOW..HIGH (over={...})")
     if len(over) > MOST_AXES:
         raise PetrisimError(f"at most {MOST_AXES} parameters can be searched at once, not {len(over)}")
     points = None if points is None else whole_number("the number of points to scan", points, 3)
@@ -61,7 +59,7 @@ def listed(name: str, values: Any) -> Any:
     axis = Axis(name, low, high, step, 0)
     if axis.last >= MOST_SCENARIOS:
         raise PetrisimError(f"these values make more than {MOST_SCENARIOS:,} scenarios")
-    return [plain(value) for value in axis.values(np.arange(axis.last + 1))]
+    return [python_number(value) for value in axis.values(np.arange(axis.last + 1)).tolist()]
 
 
 def _limits(name: str, span: Span) -> tuple[float, float, float]:

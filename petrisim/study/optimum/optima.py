@@ -19,18 +19,19 @@ import numpy as np
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.engine.model import Measure, Model
+from petrisim.engine.nodes import python_number
 from petrisim.errors import PetrisimError, PetrisimWarning, suggestion
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, measures_used, reachable
 from petrisim.net.elements import NetDefinition
 from petrisim.study.estimates import Sampled
-from petrisim.study.optimum.lanes import Family, Lanes, families, plain
+from petrisim.study.optimum.lanes import Family, Lanes, families
 from petrisim.study.optimum.search import Axis, Found, scan_size, search
 from petrisim.study.options import Options
 from petrisim.study.progress import Progress
 from petrisim.study.runs import DEFAULT_REPLICATIONS, Outcome, alerts
 from petrisim.study.sampling import formula_values, sampled_measures
-from petrisim.study.scenarios import Scenario, make_scenario, settings_label
+from petrisim.study.scenarios import Scenario, make_scenario, naming, settings_label
 
 SEARCH_SEED_OFFSET = 10**12
 _ROWS_IN_A_SCAN = 2**21
@@ -92,12 +93,8 @@ def _answers(
     net: NetDefinition, goal: Goal, settings: Sequence[Mapping[str, Any]], options: Options
 ) -> list[Answer]:
     started, files = time.perf_counter(), FileCache()
-    lowest = {axis.name: plain(axis.low) for axis in goal.axes}
-    scenarios = [replace(make_scenario(net, {**each, **lowest}, files), settings=each) for each in settings]
-    highest = {axis.name: plain(axis.high) for axis in goal.axes}
-    make_scenario(net, {**settings[0], **highest}, files)
-    groups = families(scenarios)
-    random = [_check_goal(family.scenarios[0], goal, files).random for family in groups]
+    groups = families(net, settings)
+    random = [_checked_model(net, family.settings[0], goal, files).random for family in groups]
     options = replace(
         options, replications=(options.replications or DEFAULT_REPLICATIONS) if any(random) else 1
     )
@@ -105,40 +102,39 @@ def _answers(
     searching = options if goal.hindsight else replace(options, seed=options.seed + SEARCH_SEED_OFFSET)
     seconds, answers = {"compile": 0.0, "simulate": 0.0}, dict[int, Answer]()
     with Progress(options.progress, "runs of the scan") as progress:
-        meter = _Meter(progress, len(scenarios) * scan_size(goal.axes) * (options.replications or 1))
+        meter = _Meter(progress, len(settings) * scan_size(goal.axes) * (options.replications or 1))
         for family in groups:
             trials = Lanes(_measuring_only(net, goal.measure), family, goal.axes, searching, files)
             findings = _Search(trials, family, goal, searching, meter).findings()
             lanes = Lanes(net, family, goal.axes, options, files)
             for member, finding in enumerate(findings):
                 model, outputs = _run_best(lanes, member, finding.values, options.replications or 1)
-                given = family.scenarios[member].settings
-                scenario = _at_best(
-                    net, lanes.settings(member, finding.values[0]), goal, len(finding.values), files
-                )
+                given = family.settings[member]
+                scenario = make_scenario(net, lanes.settings(member, finding.values[0]), files)
+                if len(finding.values) > 1:
+                    scenario = _without_searched(scenario, goal)
                 notes = tuple(alerts(model, outputs, settings_label(given)))
                 outcome = Outcome(scenario, model, outputs, options, seconds, False, notes)
                 answers[family.positions[member]] = Answer(goal, given, outcome, **vars(finding))
             seconds["compile"] += trials.compile_seconds + lanes.compile_seconds
     seconds["simulate"] = time.perf_counter() - started - seconds["compile"]
-    return [answers[position] for position in range(len(scenarios))]
+    return [answers[position] for position in range(len(settings))]
 
 
-def _at_best(
-    net: NetDefinition, settings: Mapping[str, Any], goal: Goal, rows: int, files: FileCache
-) -> Scenario:
-    """Return the scenario that was run. A parameter that differs between replications is left out."""
-    scenario = make_scenario(net, settings, files)
-    graph, searched = dependency_graph(net), {axis.name for axis in goal.axes if rows > 1}
-    params = {
-        name: value for name, value in scenario.params.items() if not reachable(graph, [name]) & searched
-    }
-    return replace(scenario, params=params)
+def _without_searched(scenario: Scenario, goal: Goal) -> Scenario:
+    """Leave out the parameters that have no one value, because each replication ran with its own."""
+    graph, searched = dependency_graph(scenario.net), {axis.name for axis in goal.axes}
+    kept = {name: value for name, value in scenario.params.items() if not reachable(graph, [name]) & searched}
+    return replace(scenario, params=kept)
 
 
-def _check_goal(scenario: Scenario, goal: Goal, files: FileCache) -> Model:
-    """Return the scenario's model, if it has the measure."""
-    model = build_model(scenario.net, files=files)
+def _checked_model(net: NetDefinition, settings: Mapping[str, Any], goal: Goal, files: FileCache) -> Model:
+    """Return a scenario's model, if it has the measure and its requirements hold at the ranges' ends."""
+    for end in ("low", "high"):
+        corner = {axis.name: python_number(getattr(axis, end)) for axis in goal.axes}
+        scenario = make_scenario(net, {**settings, **corner}, files)
+    with naming(scenario.label):
+        model = build_model(scenario.net, files=files)
     _measure(model, goal.measure)
     return model
 
@@ -205,7 +201,7 @@ class _Search:
         self._sign = 1 if goal.maximise else -1
 
     def findings(self) -> list[_Finding]:
-        members = np.arange(len(self._family.scenarios))
+        members = np.arange(len(self._family.settings))
         together = max(1, _ROWS_IN_A_SCAN // (scan_size(self._goal.axes) * self._count))
         return [each for start in members[::together] for each in self._find(members[start:][:together])]
 
@@ -246,7 +242,7 @@ class _Search:
         self, found: Found, own: slice, member: int, tried: Sequence[tuple[np.ndarray, Sampled]]
     ) -> _Finding:
         if not np.isfinite(found.scores[own]).all():
-            label = self._family.scenarios[member].label
+            label = settings_label(self._family.settings[member])
             raise PetrisimError(
                 f"'{self._goal.measure}' is undefined at every value that was tried"
                 f"{label and f' (scenario {label})'}; it must have a value in every replication"
