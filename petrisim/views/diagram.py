@@ -65,6 +65,16 @@ class NetDrawing:
         self._positions.setdefault(copy, self._positions[link.activity] + (0.5 if link.outward else -0.5))
         return replace(link, end=replace(link.end, name=copy))
 
+    def rows_crossed(self) -> int:
+        """Return about how many rows of nodes all arcs pass, on which the time of the layout depends."""
+        ends = [
+            sorted((link.activity, link.end.name), key=self._positions.__getitem__) for link in self.links
+        ]
+        rows = dict.fromkeys(self.nodes, 0)
+        for upper, lower in sorted(ends, key=lambda pair: self._positions[pair[0]]):
+            rows[lower] = max(rows[lower], rows[upper] + 1)
+        return sum(rows[lower] - rows[upper] for upper, lower in ends)
+
     def sheet(self, title: Sequence[Line], legend: bool) -> notation.Sheet:
         key, size = (
             Key(self._net, 40 if len(self.nodes) <= _FEW_NODES else 24),

@@ -14,6 +14,7 @@ from petrisim.views.overview import overview_sheet
 from petrisim.views.rendering import TooLarge, laid_out, render
 
 MOST_NODES, MOST_ARCS = 400, 900
+_MOST_ROWS_CROSSED = 5000
 _SUBNETS_NAMED = 12
 
 
@@ -56,7 +57,12 @@ def net_picture(
         _check_subnet(net, subnet)
     drawing = NetDrawing(model, subnet, marking)
     title = _title(net, f"{net.name}: {subnet}" if subnet else net.name, note) if titled else []
-    refusal = _refusal(f"subnet '{subnet}'" if subnet else "this net", len(drawing.nodes), len(drawing.links))
+    subject = f"subnet '{subnet}'" if subnet else "this net"
+    refusal = _refusal(subject, len(drawing.nodes), len(drawing.links))
+    if not refusal and drawing.rows_crossed() > _MOST_ROWS_CROSSED:
+        refusal = (
+            f"{subject} is too large to lay out: too many of its {len(drawing.links)} arcs join distant parts"
+        )
     return Picture(lambda: drawing.sheet(title, legend), _advice(net, subnet), refusal)
 
 

@@ -231,6 +231,13 @@ def test_a_large_net_is_refused_without_a_layout(cli, tmp_path, monkeypatch):
     assert "--subnet" in ps.load("large.pn")._repr_html_()
 
 
+def test_a_tangled_net_is_refused_without_a_layout(monkeypatch):
+    monkeypatch.setattr(subprocess, "run", None)
+    lines = [f"place p{at}\ntransition t{at}: p{at} -> p{(at + 1) % 90}, p0" for at in range(90)]
+    with pytest.raises(ps.PetrisimError, match=r"distant parts.*--subnet"):
+        ps.draw(net("\n".join(lines))).to_svg()
+
+
 def test_a_slow_layout_is_stopped(monkeypatch):
     monkeypatch.setattr(rendering, "LONGEST_LAYOUT_SECONDS", 0.001)
     with pytest.raises(ps.PetrisimError, match=r"took over .* --subnet"):
