@@ -13,7 +13,7 @@ from petrisim.api.models import model_path, prepared, resolved, runnable
 from petrisim.api.results import Results, _Display, _footnotes
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.engine.lowering.scope import FileCache
-from petrisim.errors import Location, PetrisimError
+from petrisim.errors import Location, PetrisimError, Problem
 from petrisim.files import PathLike, check_writable, write_atomically
 from petrisim.net.elements import Measure, NetDefinition
 from petrisim.power import listing
@@ -191,9 +191,9 @@ def check_plant(plant: Plant, net: NetDefinition) -> None:
 
 
 def warn_of_free_parts(file: PlantFile) -> None:
-    for part in file.parts if file.has_costs else ():
-        if not is_priced(part):
-            file.cache.warn(file.document.problem(part.key, "has no cost, so it counts as free"))
+    if file.has_costs and (free := [part.label for part in file.parts if not is_priced(part)]):
+        message = f"no cost is given for {', '.join(free)}, which the costs count as free"
+        file.cache.warn(Problem(message, Location(file.document.file)))
 
 
 def run_plants(

@@ -276,7 +276,7 @@ class SizingResults(Exported):
             else "No design keeps the limits. The nearest"
         )
         opening = "\n".join(filter(None, [title, wording.standing(sized), wording.confirmation(sized)]))
-        parts = [opening, f"{goal}:\n{columns(wording.chosen_rows(sized))}"]
+        parts = [opening, f"{goal}:\n{columns(wording.chosen_rows(sized))}\n{wording.edges(sized)}".strip()]
         if sized.chosen.verdicts:
             parts.append(columns(wording.limit_rows(sized)))
         if sized.promised and sized.delivered:

@@ -192,6 +192,7 @@ class Source(Component, Profile):
 
     rated_kw: Size = None
     series_kw: Positive | None = None
+    daily_noise: Annotated[float, Field(ge=0, le=0.57)] = 0
     renewable: bool = True
     reserve: Share = 0
     bus: Bus = "ac"

@@ -43,7 +43,7 @@ class Part(Generic[Kind]):
     """A component with its key in the file. `prefix` starts its names in the net and its measures."""
 
     key: tuple[str, ...]
-    keys: Kind
+    keys: Kind = field(compare=False)
     prefix: str = ""
 
     @property

@@ -163,14 +163,17 @@ class WindSpeed(Profile):
     mean: Annotated[float, Field(gt=0, le=40)] | None = None
     monthly_means: Monthly | None = None
     weibull_shape: Annotated[float, Field(ge=0.5, le=20)] | None = None
+    diurnal_strength: Share = 0
+    peak_hour: Annotated[float, Field(ge=0, le=24)] = 15
     autocorrelation: Correlation = 0
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         at_most_one(self, "file", "values", "weibull_shape")
         (exactly_one if self.weibull_shape else at_most_one)(self, "mean", "monthly_means")
-        if self.autocorrelation and not self.weibull_shape:
-            raise ValueError("has autocorrelation, which is for synthetic wind; give weibull_shape too")
+        for key in ("autocorrelation", "diurnal_strength"):
+            if getattr(self, key) and not self.weibull_shape:
+                raise ValueError(f"has {key}, which is for synthetic wind; give weibull_shape too")
         return self
 
 

@@ -45,6 +45,8 @@ def sizing_page(
     scope = f"For the first case ({label}). " * bool(label)
     page.section(heading, f"{scope}{wording.standing(sized)} {wording.confirmation(sized)}")
     page.table(["Variable", "Value"], wording.chosen_rows(sized)[: len(sized.chosen.design.design)])
+    if sized.at_largest:
+        page.text(wording.edges(sized))
     if sized.chosen.verdicts:
         names, *rows = wording.limit_rows(sized)
         page.table(names, rows)

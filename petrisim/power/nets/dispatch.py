@@ -255,10 +255,6 @@ class Dispatch:
         if supplier.on_dc or not self._writer.two_buses:
             outputs.append(f"{'dc_' * supplier.on_dc}spare(extra)")
         else:
-            batteries = total(f"{each.name}_power" for each in self._suppliers if each.on_dc)
-            clauses += [
-                f"let relief = clip(inverted - conversion * ({batteries}), 0, extra)",
-                "set inverted = max(0, inverted - relief)",
-            ]
+            clauses += ["let relief = min(inverted, extra)", "set inverted = max(0, inverted - relief)"]
             outputs += ["spare(max(0, extra - relief))", "dc_spare(relief * (1 / conversion))"]
         self._writer.step(Phase.DISPATCH, f"{name}_{action}", outputs, clauses)

@@ -60,9 +60,8 @@ def engine(writer: Writer, part: Part[Engine]) -> None:
         writer.add(f'fluid {name}_since_service{each} = floor(uniform(0, {every})) {{h}} "Running time"')
         outputs.append(f"{name}_since_service{each}({name}_chosen[u] * slot_h)")
         due = f"{name}_since_service[u]({every}), {name}_running[u]"
-        writer.add(
-            f"transition {name}_service{each}: {due} -> {name}_outage_left[u]({keys.service.duration.written})"
-        )
+        outage = f"{name}_outage_left[u]({keys.service.duration.written})"
+        writer.add(f"transition {name}_service{each}: {due} -> {outage}")
     if keys.fuel == "hydrogen":
         updates.append(_hydrogen(writer, part))
     writer.step(Phase.RUN, f"{name}_run", outputs, updates)

@@ -27,15 +27,16 @@ def load(writer: Writer) -> None:
     writer.step(Phase.READ, "read_load", clauses=[f"set load = {value}"])
 
 
-def _hourly(writer: Writer, place: str, value: str) -> str:
-    held = f" if (slot_of_year - 1) % {writer.slots_per_hour} == 0 else {place}"
-    return f"set {place} = {value}{held * (writer.slots_per_hour > 1)}"
+def _held(writer: Writer, place: str, value: str, hours: int = 1) -> str:
+    """Return the clause that gives a place a new value every so many hours."""
+    slots = hours * writer.slots_per_hour
+    return f"set {place} = {value}" + f" if (slot_of_year - 1) % {slots} == 0 else {place}" * (slots > 1)
 
 
 def _wandering(writer: Writer, place: str, memory: str) -> str:
     """Declare a standard normal number with this correlation from hour to hour, and return its update."""
     writer.add(f"signed fluid {place} = normal(mean=0, sd=1)")
-    return _hourly(writer, place, f"{memory} * {place} + normal(mean=0, sd=sqrt(1 - {memory} * {memory}))")
+    return _held(writer, place, f"{memory} * {place} + normal(mean=0, sd=sqrt(1 - {memory} * {memory}))")
 
 
 def synthetic_wind(writer: Writer) -> None:
@@ -48,9 +49,13 @@ def synthetic_wind(writer: Writer) -> None:
         mean = f"{writer.table('weather_means', keys.monthly_means, 'm/s', 'Mean wind speed')}[month]"
     else:
         mean = writer.param("weather_mean", keys.mean, "m/s", "Mean wind speed", "weather.wind.mean")
+    if keys.diurnal_strength:
+        angles = 2 * np.pi * (np.arange(24) + 0.5 - keys.peak_hour) / 24
+        cycle = writer.table("weather_cycle", 1 + keys.diurnal_strength * np.cos(angles), "", "By the hour")
+        mean += f" * {cycle}[hour_of_day + 1]"
     writer.add('fluid weather_speed {m/s} "Wind speed"')
     if not keys.autocorrelation:
-        speed = _hourly(
+        speed = _held(
             writer, "weather_speed", f"weather_scale * {mean} * weibull(shape=weather_shape, mean=1)"
         )
     else:
@@ -144,6 +149,12 @@ def source(writer: Writer, part: Part[components.Source]) -> None:
     rating = keys.series_kw or float(values.max()) or 1.0
     units.begin(writer, part, "A source given as a power series", rating if keys.rated_kw is None else None)
     share = writer.series(f"{name}_series", values / rating, "kW/kW", "Output for each kW of the rating")
+    if keys.daily_noise:
+        noise = writer.part_param(part, "daily_noise", "", "Standard deviation of a day's factor")
+        writer.add(f'fluid {name}_factor "Multiplies this day\'s output"')
+        drawn = f"uniform(1 - sqrt(3) * {noise}, 1 + sqrt(3) * {noise})"
+        writer.step(Phase.READ, f"{name}_vary", clauses=[_held(writer, f"{name}_factor", drawn, 24)])
+        share += f" * {name}_factor"
     reserve = writer.part_param(part, "reserve", "", "Operating reserve, as a share of this output")
     _produce(writer, part, f"{share} * {name}_rated_kw * {name}_working", reserve, keys.renewable)
 

@@ -128,9 +128,8 @@ def grid(writer: Writer, part: Part[components.Grid]) -> None:
         f"signed fluid {name}_bill_total",
     )
     writer.define(f"{name}_can_give", f"{name}_import_kw * {name}_working", "kW")
-    most = writer.define(
-        f"{name}_can_take", f"{name}_export_kw * {name}_working * ({name}_export_price >= 0)", "kW"
-    )
+    selling = f"({name}_export_price >= 0 and {name}_power == 0)"
+    most = writer.define(f"{name}_can_take", f"{name}_export_kw * {name}_working * {selling}", "kW")
     clauses = [f"let direct = min({most}, spare)", "set spare = max(0, spare - direct)"]
     if writer.two_buses:
         clauses += [

@@ -150,7 +150,10 @@ class Archive:
             self.front(),
         ]
         for position in range(len(self.limits)):
-            groups += [self.barred_only_by(position)[:1], self.misses[:, position].argmin(keepdims=True)]
+            groups += [
+                self.barred_only_by(position)[:1],
+                self.misses[:, position].argmin(axis=0, keepdims=True),
+            ]
         cheaper = ranked[self.scores[ranked, 0] < self.scores[ranked[0], 0]]
         kept = np.unique(np.concatenate([*groups, cheaper[:_KEPT]]))
         self._designs, self._figures = self.designs[kept], self._figures[kept]

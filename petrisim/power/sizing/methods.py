@@ -82,8 +82,8 @@ class Search:
             length = f"{hours:.1f} hours" if hours < 72 else f"{hours / 24:,.0f} days"
             method = "pareto" if len(archive.objectives) > 1 else MOST_DEPENDABLE
             raise PetrisimError(
-                f"to try all {archive.space.size:,} designs would take about {length}; use --method {method}, "
-                "or coarser steps, or allow that long with --time-limit",
+                f"to try all {archive.space.size:,} designs would take about {length}; "
+                f"use --method {method} or coarser steps, or allow that long with --time-limit",
                 Location(archive.space.plant.document.file),
             )
 

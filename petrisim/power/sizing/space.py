@@ -37,9 +37,14 @@ class Space:
         chosen = (each.options[option] for each, option in zip(self.variables, design.tolist(), strict=True))
         return {key: value for option in chosen for key, value in option.items()}
 
+    def at_largest(self, design: np.ndarray) -> list[str]:
+        """Return the sizes, of three options or more, that are at their largest."""
+        topmost = (design == self.counts - 1) & self._ordered & (self.counts > 2)
+        return [each.name for each, top in zip(self.variables, topmost, strict=True) if top]
+
     def built(self, designs: np.ndarray) -> dict[str, np.ndarray]:
         """Return, for each component, which of the designs have it."""
-        return {label: (designs[:, columns] > 0).all(axis=1) for label, columns in self._sizes.items()}
+        return {label: np.all(designs[:, at] > 0, axis=1) for label, at in self._sizes.items()}
 
     def mixes(self, designs: np.ndarray) -> np.ndarray:
         """Number the designs so that those with the same technologies are equal."""
@@ -52,7 +57,7 @@ class Space:
         """No turbines of one size are the same as none of another."""
         designs = np.array(designs, dtype=np.int32)
         for label, has in self.built(designs).items():
-            designs[np.ix_(~has, self._owned[label])] = 0
+            designs[:, self._owned[label]] *= has[:, None]
         return designs
 
     def everything(self, chunk: int) -> Iterator[np.ndarray]:

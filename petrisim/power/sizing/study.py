@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -120,6 +120,7 @@ class Sized:
     front: list[Design] = field(default_factory=list)
     binding: dict[Limit, Design] = field(default_factory=dict)
     unreached: dict[Limit, float] = field(default_factory=dict)
+    at_largest: list[str] = field(default_factory=list)
     promised: Design | None = None
     delivered: Checked | None = None
     years_run: int = 0
@@ -241,7 +242,7 @@ class _Study:
             self._race.rejected.add(number)
 
     def _settle_listed(self, listing: bool) -> None:
-        """Give the designs that will be shown enough years. Some then drop out, and others take their place."""
+        """Give enough years to the designs that will be shown. Some drop out, and others move up."""
         for _ in range(12 * listing):
             shown = np.concatenate(self._listed(self._eligible(hopeful=True))).tolist()
             if not (wanted := [each for each in dict.fromkeys(shown) if not self._race.is_settled(each)]):
@@ -249,7 +250,7 @@ class _Study:
             self._race.promote(wanted)
 
     def _eligible(self, hopeful: bool) -> np.ndarray:
-        """Return the designs within the limits, from the best. If `hopeful`, a few years' means suffice."""
+        """Return the designs within the limits, best first. If `hopeful`, a few years will do."""
         numbers, race = self._archive.feasible(), self._race
         if not self._random:
             return numbers
@@ -266,7 +267,7 @@ class _Study:
         if self._winner is not None:
             numbers = np.append(self._winner, numbers[numbers != self._winner])
         leading = numbers[: 100 * RUNNERS_UP]
-        # Designs that differ in nothing that matters, such as the strategy without a battery, are listed once.
+        # Designs with the same figures, as with either strategy and no battery, are listed once.
         distinct = np.unique(np.nan_to_num(archive.values[leading]), axis=0, return_index=True)[1]
         return (
             leading[np.sort(distinct)][: RUNNERS_UP + 1],
@@ -302,7 +303,7 @@ class _Study:
         eligible = self._eligible(hopeful=bool(stopped))
         if self._winner is None and (stopped or not self._random) and len(eligible):
             self._winner = int(eligible[0]) if self._race.leader is None else self._race.leader
-        number = self._nearest() if self._winner is None else self._winner
+        number = int(archive.ranked()[0]) if self._winner is None else self._winner
         self.chosen = archive.designs[number]
         fresh = (archive.seed + self._random, min(self._years, 256) if stopped else self._years)
         chosen = self._confirmed = self._confirmed or self.check(self.chosen, *fresh)
@@ -318,6 +319,7 @@ class _Study:
         )
         sized = Sized(*about, stopped, archive.evaluations, archive.history, cloud)
         if sized.feasible:
+            sized.at_largest = self._space.at_largest(self.chosen)
             sized.ranking, sized.mixes, sized.front = (
                 [self._archived(each) for each in numbers.tolist()] for numbers in self._listed(eligible)
             )
@@ -327,9 +329,5 @@ class _Study:
                 sized.binding[limit] = self._archived(barred[0])
             if archive.misses[nearest := archive.misses[:, position].argmin(), position] > 0:
                 sized.unreached[limit] = float(archive.values[nearest, archive.names.index(limit.measure)])
-        return replace(
-            sized, years_run=self._simulator.years_run, compile_seconds=self._simulator.compile_seconds
-        )
-
-    def _nearest(self) -> int:
-        return int(self._archive.ranked()[0])
+        sized.years_run, sized.compile_seconds = self._simulator.years_run, self._simulator.compile_seconds
+        return sized

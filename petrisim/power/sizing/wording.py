@@ -52,16 +52,17 @@ def confirmation(sized: Sized) -> str:
 def failure(sized: Sized) -> str:
     """Say which limit cannot be kept."""
     opening = "no design keeps the limits" if sized.proven else "no design was found that keeps the limits"
+    advice = "Relax a limit, or allow other sizes"
     if sized.unreached:
         causes = [
             f"{limit} fails in all, at best with {figure(best)}" for limit, best in sized.unreached.items()
         ]
-        return f"{opening}: {'; '.join(causes)}. Relax the limit, or allow other sizes"
+        return f"{opening}: {'; '.join(causes)}. {advice}"
     missed = [
         f"{each.limit} ({estimate_text(each.estimate)})" for each in sized.chosen.verdicts if not each.met
     ]
     if missed:
-        return f"{opening} together: the nearest misses {' and '.join(missed)}. Relax a limit, or allow other sizes"
+        return f"{opening} together: the nearest misses {' and '.join(missed)}. {advice}"
     if sized.simulator.model.random and all(map(math.isfinite, _objectives(sized, sized.chosen.design))):
         return f"{opening} with 95% confidence; allow more years with -n, or relax a limit"
     return f"{' or '.join(sized.objectives)} is undefined for every design, as when no energy is served"
@@ -76,6 +77,12 @@ def chosen_rows(sized: Sized) -> Rows:
     return rows + [
         [name, estimate_text(sized.chosen.estimates[name])] for name in sized.chosen.design.measures
     ]
+
+
+def edges(sized: Sized) -> str:
+    """Warn that a larger size, which was not on offer, may be better."""
+    keys = " and ".join(sized.at_largest)
+    return keys and f"At the top of the range given: {keys}. A larger value may be better."
 
 
 def limit_rows(sized: Sized) -> Rows:

@@ -1,0 +1,234 @@
+"""Sizing against enumeration, against `simulate`, and against published optima."""
+
+import json
+import math
+from unittest import mock
+
+import numpy as np
+import pytest
+from support import assert_mentions
+
+import petrisim as ps
+from petrisim.engine.compiler.runner import CompiledEngine
+from petrisim.power.sizing import archive, evolution
+from petrisim.power.sizing.simulator import Simulator
+
+SPEEDS = (3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20, 24)
+POWERS = (0, 0.4, 0.7, 1.9, 3.7, 6.7, 10.4, 14.1, 17, 18.9, 20, 19, 15, 14)
+STAND_IN_CURVE = {f"wind.turbine.{key}": None for key in ("polynomial", "cut_in", "cut_out")}
+STAND_IN_CURVE["wind.turbine.curve"] = list(zip(SPEEDS, POWERS, strict=True))
+SMALL_GRID = {
+    "wind.turbine.count": [2, 4, 6, 8, 10],
+    "pv.rated_kw": [0, 10],
+    "generator.diesel.rated_kw": [20, 25, 30, 35, 40],
+    "generator.biodiesel.rated_kw": [0, 5, 10],
+    "fuel_cell": None,
+    "limits.methanol_fuel": None,
+    "battery.count": [0, 60, 120],
+    "converter.rated_kw": [20, 40],
+    "dispatch.set_point": 0.9,
+}
+
+
+def sizes(results):
+    return list(results.best.design.values())
+
+
+def test_optima_of_the_wind_diesel_study():
+    cases = ps.size("wind-diesel-sizing", params=STAND_IN_CURVE).cases
+    expected = {
+        "base": (3, 47, 5614, 51470, 0.23954),
+        "spinning-reserve": (4, 51.5, 5326, 51069, 0.25499),
+        "generated-reserve": (4, 51.5, 5326, 53511, 0.26289),
+        "shortage": (3, 29, 5614, 40498, 0.20717),
+        "shortage-by-npc": (3, 25.5, 5614, 37649, 0.20967),
+    }
+    assert [each.case for each in cases] == list(expected)
+    for results, (turbines, rating, hours, fuel, coe) in zip(cases, expected.values(), strict=True):
+        assert results.proven and sizes(results) == [turbines, rating]
+        assert results.details["diesel_hours"].mean == hours
+        assert results.details["diesel_fuel"].mean == pytest.approx(fuel, abs=0.5)
+        assert results.best.coe == pytest.approx(coe, abs=1e-5)
+    assert cases[0].details["wind_energy"].mean / 3 == pytest.approx(58_907, abs=0.5)
+    assert cases[4].best.npc < cases[3].best.npc and cases[3].best.coe < cases[4].best.coe
+
+
+def test_a_generated_reserve_is_a_larger_load():
+    generated = {"dispatch.reserve_load": 0.1, "dispatch.reserve": "generated"}
+    reserve, larger = ps.size(
+        "wind-diesel-sizing", vary=[generated, {"load.scale": 1.1}], params={"case": None}
+    ).cases
+    assert sizes(reserve) == sizes(larger)
+    assert reserve.best.coe == pytest.approx(1.1 * larger.best.coe, rel=1e-9)
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return ps.Plant.load("hybrid-sizing", SMALL_GRID)
+
+
+@pytest.fixture(scope="module")
+def truth(grid):
+    return ps.size(grid, objective=["coe", "co2"])
+
+
+def test_the_bundled_spaces():
+    assert (
+        math.prod(len(each.options) for each in ps.load("hybrid-sizing")._file.variables()) == 2_108_722_176
+    )
+
+
+@pytest.mark.parametrize("method", ["tabu", "genetic", "annealing", "genetic-tabu", "annealing-tabu"])
+def test_each_method_finds_the_enumerated_optimum(grid, truth, method):
+    results = ps.size(grid, method, seed=1)
+    assert truth.proven and not results.proven and "not proven" in repr(results)
+    assert results.best.coe == truth.best.coe and results.evaluations < truth.evaluations == 1800
+    assert [value for _, value in results.history] == sorted({value for _, value in results.history})[::-1]
+
+
+def test_pareto_finds_the_enumerated_front(grid, truth, tmp_path):
+    results = ps.size(grid, "pareto", seed=1)
+    points = np.array([[each.coe, each.measures["co2"]] for each in results.front])
+    assert points.tolist() == [[each.coe, each.measures["co2"]] for each in truth.front]
+    assert len(points) > 3 and (np.diff(points, axis=0) * [1, -1] > 0).all()
+    results.report(tmp_path / "front.html")
+    assert_mentions(
+        (tmp_path / "front.html").read_text(), "The front", "as the search went on", "State of charge"
+    )
+
+
+def test_a_design_costs_the_same_under_size_and_run(grid, truth):
+    cycling = ps.size(
+        grid, params={"limits.capital": None, "dispatch.strategy": ["cycle-charging", "fixed-order"]}
+    )
+    for each in [truth.best, truth.mixes[-1], *cycling.ranking[:1], cycling.mixes[-1]]:
+        alone = ps.simulate(grid, params=each.design)
+        assert each.measures == {name: alone[name].mean for name in each.measures}
+
+
+def test_one_model_is_compiled_and_no_design_is_simulated_twice(grid):
+    rows, simulate, start = [], Simulator._simulate, CompiledEngine.__init__
+
+    def noting(self, seed, replications, inputs):
+        rows.extend(map(bytes, inputs))
+        return simulate(self, seed, replications, inputs)
+
+    with (
+        mock.patch.object(Simulator, "_simulate", noting),
+        mock.patch.object(CompiledEngine, "__init__", autospec=True, side_effect=start) as compiling,
+    ):
+        results = ps.size(grid, "genetic-tabu", seed=5, workers=1)
+    assert compiling.call_count == 1 and len(set(rows)) == len(rows) - 1 == results.evaluations
+    assert results.history == ps.size(grid, "genetic-tabu", seed=5, workers=2).history
+
+
+def test_a_long_enumeration_forgets_nothing_that_is_shown(grid, truth, monkeypatch):
+    monkeypatch.setattr(archive, "_KEPT", 20)
+    monkeypatch.setattr("petrisim.power.sizing.methods._ROWS_PER_ROUND", 256)
+    thinned = ps.size(grid, objective=["coe", "co2"])
+    assert (thinned.front, thinned.mixes, thinned.binding) == (truth.front, truth.mixes, truth.binding)
+
+
+def test_gray_codes_reach_every_option_by_single_steps():
+    codes = np.array([[(number ^ number >> 1) >> bit & 1 for bit in (3, 2, 1, 0)] for number in range(16)])
+    options = evolution.decoded(codes, [4], np.array([11]))[:, 0]
+    assert set(np.diff(options)) == {0, 1} and (options[0], options[-1]) == (0, 10)
+
+
+def failing_sets(limit):
+    """n sets of 10 kW, each down 5% of the time, under 15 kW: load is lost unless two work."""
+    sets = {"count": {"from": 1, "to": 6}, "rated_kw": 10, "failure": {"mttf_h": 190, "mttr_h": 10}}
+    sets |= {"fuel_price": 1, "cost": {"capital": 500}}
+    return ps.Plant(load={"values": 15}, generator=sets, limits={"lole": limit})
+
+
+def test_sizing_with_failures_finds_the_binomial_answer(tmp_path):
+    lole = {n: 8760 * (0.05**n + n * 0.95 * 0.05 ** (n - 1)) for n in range(1, 7)}
+    assert lole[4] < 6 < lole[3]
+    results = ps.size(failing_sets(6), seed=1, replications=1000)
+    assert sizes(results) == [4] and results.binding == ["lole <= 6"] and not results.proven
+    assert results.failure_free.design == {"generator.count": 2}
+    assert results.failure_free.measures["lole"] == pytest.approx(lole[2], rel=0.02)
+    assert_mentions(repr(results), "It misses lole <= 6: it promises 0", "1,000 fresh years, with seed 2")
+    results.plant.save(tmp_path / "winner.toml")
+    alone = ps.simulate(tmp_path / "winner.toml", 1000, seed=2)
+    assert alone.samples.equals(results.details.samples) and alone["coe"].mean == results.best.coe
+
+
+def test_a_limit_needs_its_bound_and_not_only_its_mean():
+    exact = 8760 * (0.05**4 + 4 * 0.95 * 0.05**3)
+    results = ps.size(failing_sets(exact * 1.01), seed=3, replications=256)
+    assert sizes(results) == [5] and results.details["lole"].high <= exact
+
+
+def test_nothing_feasible_names_the_limit_and_the_nearest_design(cli):
+    finished = cli(
+        "size", "wind-diesel-sizing", "--set", "case=none", "--set", "generator.diesel.rated_kw=[20,30]"
+    )
+    assert finished.code == 2 and len(finished.err.splitlines()) == 1
+    assert_mentions(finished.err, "no design keeps the limits: shortage_share <= 0 fails in all")
+    assert_mentions(
+        finished.out, r"The nearest:\nwind.turbine.count +10\ngenerator.diesel.rated_kw +30", "MISSED"
+    )
+
+
+def test_limits_that_conflict(grid):
+    with pytest.warns(ps.PetrisimWarning, match="keeps the limits together: the nearest misses"):
+        results = ps.size(grid, params={"limits.capital": 100_000, "limits.renewable_share": 0.8})
+    assert results.best is None and results.to_dict()["nearest"]["design"] == results.nearest.design
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (
+            ["hybrid-sizing", "--method", "exhaustive"],
+            "2,108,722,176 designs would take about .*genetic-tabu",
+        ),
+        (["wind-diesel-sizing", "--method", "tabo"], "did you mean 'tabu'"),
+        (["wind-diesel-sizing", "--objective", "npv"], "did you mean 'npc'"),
+        (["wind-diesel-sizing", "--objective", "coe,co2", "--method", "tabu"], "takes one objective"),
+        (["wind-diesel-sizing", "--vary", "load.scale=1,-1"], "load.scale must be at least 0"),
+        (["wind-diesel-sizing", "--winner", "best.txt"], "ends in .toml"),
+        (["wind-diesel-plant"], "no design variable"),
+        (["wind-diesel"], "not a plant"),
+    ],
+)
+def test_bad_requests(cli, arguments, message):
+    finished = cli("size", *arguments)
+    assert finished.code == 2
+    assert_mentions(finished.err, message)
+
+
+def test_ctrl_c_keeps_the_best_so_far(grid, cli, tmp_path):
+    grid.save(tmp_path / "grid.toml")
+    calls, simulate = iter(range(10**6)), Simulator._simulate
+
+    def interrupting(*arguments):
+        if next(calls) == 3:
+            raise KeyboardInterrupt
+        return simulate(*arguments)
+
+    with mock.patch.object(Simulator, "_simulate", interrupting):
+        finished = cli(
+            "size", "grid.toml", "--method", "genetic", "--seed", 1, "--json", "--winner", "best.toml"
+        )
+    found = json.loads(finished.out)
+    assert finished.code == 130 and found["interrupted"] and "best design so far" in finished.err
+    assert json.loads(cli("run", "best.toml", "--json").out)["economics"]["coe"] == found["best"]["coe"]
+
+
+def test_a_time_limit_stops_the_search(grid):
+    with pytest.warns(ps.PetrisimWarning, match="out of time"):
+        results = ps.size(grid, "genetic", seed=1, time_limit=1e-3)
+    assert results.evaluations <= 64 and results.best
+
+
+def test_sensitivity_cases(cli, tmp_path):
+    vary = ("--vary", "weather.wind.scale=0.8,1.2", "--vary", "wind.turbine.cost.subsidy=0,0.5")
+    found = json.loads(
+        cli("size", "wind-diesel-sizing", "--set", "case=none", *vary, "--json", "-o", "c.csv").out
+    )
+    costs = [case["best"]["coe"] for case in found["cases"]]
+    assert found["best"] == found["cases"][0]["best"] and costs[0] > costs[1] > costs[3] < costs[2] < costs[0]
+    assert len((tmp_path / "c.csv").read_text().splitlines()) == 5
