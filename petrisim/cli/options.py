@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -53,6 +54,13 @@ Output = Annotated[
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Also write a report: one page that works offline.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+Checkpoint = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Keep finished replications here. The same command resumes from it."),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
@@ -66,6 +74,13 @@ def check_outputs(model: str, *paths: Path | None) -> None:
                 f"writing here would replace {taken[real]}; choose another name", Location(str(path))
             )
         taken[real] = "another output of this command"
+
+
+def cluster(address: str | None) -> AbstractContextManager[Any]:
+    """Return a context with the client of the scheduler at this address, or with None."""
+    from petrisim.study.cluster import connected
+
+    return connected(address)
 
 
 def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:

@@ -29,6 +29,8 @@ def run(
     horizon: options.Horizon = None,
     measures: options.Measures = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     engine: options.Engine = "compiled",
     max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
@@ -41,7 +43,8 @@ def run(
 ) -> None:
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
     arguments = _study_arguments(given := dict(locals()))
-    results = petrisim.simulate(model, **arguments)
+    with options.cluster(scheduler) as client:
+        results = petrisim.simulate(model, **arguments, **_optional(client=client, checkpoint=checkpoint))
     _show(results, json, output)
     if samples:
         table = results.samples
@@ -71,6 +74,8 @@ def sweep(
     horizon: options.Horizon = None,
     measures: options.Measures = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     engine: options.Engine = "compiled",
     max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
@@ -86,7 +91,10 @@ def sweep(
         name: options.comma_separated(values) for name, values in options.assignments(vary, "--vary").items()
     }
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
-    results = petrisim.sweep(model, grid or [{}, *listed], **arguments)
+    with options.cluster(scheduler) as client:
+        results = petrisim.sweep(
+            model, grid or [{}, *listed], **arguments, **_optional(client=client, checkpoint=checkpoint)
+        )
     _show(results, json, output)
     _report(results, "sweep", given)
     _exit_if_interrupted(results)
@@ -102,13 +110,17 @@ def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
         from petrisim.views.page import check_report_path
 
         check_report_path(given["report"])
-    options.check_outputs(given["model"], given["output"], given["report"], given.get("samples"))
+    options.check_outputs(given["model"], *map(given.get, ("output", "report", "samples", "checkpoint")))
     unchanged = ("replications", "seed", "horizon", "measures", "workers", "engine", "max_firings")
     return {name: given[name] for name in unchanged} | {
         "precision": options.precision_targets(given["precision"]),
         "params": options.assignments(given["settings"], "--set"),
         "progress": not given["quiet"],
     }
+
+
+def _optional(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def _show(results: Results | SweepResults, json: bool, output: Path | None) -> None:

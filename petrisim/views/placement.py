@@ -105,7 +105,7 @@ def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> int:
     heights = dots[:, 1].copy()
     nearby = [_within(dots[slice(*heights.searchsorted(region[1::2]))], region) for region in regions]
     costs = [_cost(*each, boxes) for each in zip(labels, options, nearby, strict=True)]
-    rivals = [np.flatnonzero(_meet(regions, region)) for region in regions]
+    rivals = [np.flatnonzero(_meet(regions, region)).tolist() for region in regions]
     for label, cost in zip(labels, costs, strict=True):
         label.chosen = int(cost.argmin())
 
