@@ -83,6 +83,8 @@ class Plant:
     def save(self, path: PathLike) -> None:
         """Write a plant file, which names its data files from where it lies. Comments are not kept."""
         check_plant_path(path)
+        if self._extension:
+            raise PetrisimError(f"{self.name} has parts that a plant file cannot hold; save its net as .pn")
         write_atomically(path, self._file.document.to_toml(Path(path).parent))
 
     def __repr__(self) -> str:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import numbers
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from petrisim.api.exports import RESULTS_FORMAT, Exported, plain
@@ -17,6 +17,7 @@ from petrisim.api.plants import Plant, PlantResults, setting_values, warn_of_fre
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.files import PathLike
+from petrisim.limits import MAX_FIRINGS
 from petrisim.power.sections import Choices
 from petrisim.power.sizing import wording
 from petrisim.power.sizing.study import Design, Request, Sized, size_plant
@@ -48,6 +49,8 @@ def size(
     workers: int | None = None,
     engine: str = "compiled",
     progress: bool = True,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Any:
     """Search a plant's design variables for the best design within its limits, and return `SizingResults`.
 
@@ -67,7 +70,7 @@ def size(
     The other arguments are those of `simulate`. On Ctrl-C it warns and returns the best design so far. If
     no design keeps the limits it warns, and the results have `nearest` in place of `best`.
     """
-    options = Options(replications, None, seed, workers, engine, progress=progress)
+    options = Options(replications, None, seed, workers, engine, MAX_FIRINGS, progress, client, checkpoint)
     for name, value in (("effort", effort), ("time limit", 1 if time_limit is None else time_limit)):
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1e9:
             raise PetrisimError(f"the {name} must be a number above 0, not {value!r}")
@@ -177,7 +180,8 @@ class SizingResults(Exported):
     def details(self) -> PlantResults:
         """Every measure of that plant: what `simulate` gives with the confirming seed and years."""
         chosen, net = self._sized.chosen, self.plant._net.net
-        options = replace(self._options, seed=chosen.seed, replications=len(chosen.outputs))
+        options = copy.copy(self._options)
+        options.seed, options.replications = chosen.seed, len(chosen.outputs)
         scenario, model = Scenario({}, net, parameter_values(net)), self._sized.simulator.model
         return PlantResults(
             Outcome(scenario, model, chosen.outputs, options, self.seconds, False, ()), self.plant
@@ -205,13 +209,9 @@ class SizingResults(Exported):
 
         check_report_path(path)
         cases = {each.case: each._sized for each in self.cases}
-        sizing_page(self._searched._file, cases, self.details._outcome, self.details, self._repeat()).save(
+        sizing_page(self._searched._file, cases, self.details._outcome, self.details, self._command).save(
             path
         )
-
-    def _repeat(self) -> list[str]:
-        seeded = any(word.startswith("--seed") for word in self._command)
-        return [*self._command, *["--seed", str(self.seed)] * (bool(self._command) and not seeded)]
 
     def _findings(self) -> dict[str, Any]:
         sized, chosen = self._sized, self._sized.chosen

@@ -10,6 +10,7 @@ from petrisim.api.models import ModelLike, prepared, resolved
 from petrisim.api.results import Results, SweepResults
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import PetrisimError
+from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
 from petrisim.study.options import Options, Precision
 from petrisim.study.runs import run_scenarios
@@ -29,6 +30,8 @@ def simulate(
     engine: str = "compiled",
     max_firings: int = MAX_FIRINGS,
     progress: bool = True,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Results:
     """Run a Monte Carlo study.
 
@@ -46,10 +49,14 @@ def simulate(
         engine: "compiled" or "interpreter". It does not change the results.
         max_firings: More firings than this at one instant are taken for an endless loop.
         progress: Whether a long run shows its progress on standard error.
+        client: A Dask client, whose workers run the replications. It does not change the results.
+        checkpoint: A file that keeps finished replications. Run the same study again with it to resume.
 
     On Ctrl-C it warns and returns what has finished.
     """
-    options = Options(replications, precision, seed, workers, engine, max_firings, progress)
+    options = Options(
+        replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
+    )
     return _run(model, params, horizon, measures, [{}], options)[0]
 
 
@@ -67,13 +74,17 @@ def sweep(
     engine: str = "compiled",
     max_firings: int = MAX_FIRINGS,
     progress: bool = True,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> SweepResults:
     """Run scenarios on the same random numbers, and compare each with the first.
 
     `vary` gives lists of values by name, for all their combinations; or it is a list of scenarios, each
     with values by name. The other arguments are those of `simulate`, and hold for every scenario.
     """
-    options = Options(replications, precision, seed, workers, engine, max_firings, progress)
+    options = Options(
+        replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
+    )
     scenarios = expand(vary)
     for name in params or ():
         if all(name in scenario for scenario in scenarios):

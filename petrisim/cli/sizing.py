@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -49,6 +48,8 @@ def size(
     settings: options.Settings = None,
     workers: options.Workers = None,
     engine: options.Engine = "compiled",
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     json: options.Json = False,
     output: options.Output = None,
     winner: Annotated[
@@ -59,20 +60,15 @@ def size(
 ) -> None:
     """Find the best design of a plant within its limits, or a front of designs."""
     from petrisim.api.exports import check_destination
-    from petrisim.api.models import model_path
     from petrisim.api.plants import check_plant_path
     from petrisim.views.page import check_report_path
 
     for path, check in ((output, check_destination), (report, check_report_path), (winner, check_plant_path)):
         if path:
             check(path)
-    if winner and winner.resolve() == model_path(plant).resolve():
-        raise PetrisimError("this is the file being read; write the winner to another", Location(str(winner)))
+    options.check_outputs(plant, output, report, winner, checkpoint)
     cases = {key: options.comma_separated(text) for key, text in options.assignments(vary, "--vary").items()}
-    found = petrisim.load(plant) if winner and not settings else None
-    if found is not None and not hasattr(found, "variables"):
-        raise PetrisimError(f"--winner saves a plant, and {found.name} is not one")
-    with warnings.catch_warnings():
+    with options.cluster(scheduler) as client, warnings.catch_warnings():
         # Without a winner in any case, that is said once, as the error.
         warnings.filterwarnings("ignore", "no design" if not cases else "$^")
         results = petrisim.size(
@@ -88,14 +84,23 @@ def size(
             workers=workers,
             engine=engine,
             progress=not quiet,
+            client=client,
+            checkpoint=checkpoint,
         )
-    results._command = ["petrisim", *sys.argv[1:]]
+    if winner and not hasattr(results, "cases"):
+        raise PetrisimError("--winner saves a plant, and this is sized on typical days", Location(plant))
+    given = {"--set": settings, "--vary": vary, "--objective": objective}
+    given |= {"--method": [method] * (method != "auto"), "--effort": [f"{effort:g}"] * (effort != 1)}
+    given |= {"-n": [str(replications)] * bool(replications), "--seed": [str(getattr(results, "seed", 0))]}
+    words = [word for option, texts in given.items() for text in texts or () for word in (option, text)]
+    if hasattr(results, "cases"):
+        results._command = ["petrisim", "size", plant, *words]
     try:
         print(results.to_json().rstrip() if json else results, flush=True)
     finally:
         if output:
             results.save(output)
-        if winner and hasattr(results, "plant") and results.best:
+        if winner and results.best:
             results.plant.save(winner)
     if report:
         results.report(report)

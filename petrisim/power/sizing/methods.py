@@ -25,7 +25,6 @@ _ROWS_PER_ROUND = 4096
 _POPULATION, _GENERATIONS = 64, 20
 _FRONT_POPULATION, _FRONT_GENERATIONS = 96, 50
 _TABU_ITERATIONS, _SHORT_TABU_ITERATIONS = 150, 20
-_POLISHING_ROUNDS = 100
 
 
 def automatic(archive: Archive) -> str:
@@ -39,7 +38,7 @@ def automatic(archive: Archive) -> str:
 
 
 class Search:
-    """One method at work. `rounds` is about how often it will call on the archive."""
+    """One method at work."""
 
     def __init__(self, archive: Archive, method: str, effort: float, time_limit: float | None) -> None:
         self._archive, self._method, self._time_limit = archive, method, time_limit
@@ -48,18 +47,18 @@ class Search:
         # Each design costs many years where the plant is random, and the race that follows goes on searching.
         self._effort = effort if self._exact else effort / 4
         self._chunk = max(1, _ROWS_PER_ROUND // archive.years)
-        genetic, short = self._runs(4) * (_GENERATIONS + 1), _SHORT_TABU_ITERATIONS + _POLISHING_ROUNDS
-        annealing = walks.LEVELS * walks.MOVES_PER_LEVEL
-        plans: dict[str, tuple[Callable[[], object], int]] = {
-            "exhaustive": (self._exhaustive, -(-archive.space.size // self._chunk)),
-            "tabu": (self._tabu, _TABU_ITERATIONS),
-            "genetic": (self._genetic, genetic),
-            "annealing": (self._annealing, annealing),
-            "genetic-tabu": (lambda: self._refine(self._genetic()), genetic + short),
-            "annealing-tabu": (lambda: self._refine(self._annealing()), annealing + short),
-            "pareto": (self._pareto, self._runs(2) * (_FRONT_GENERATIONS + 1) + _POLISHING_ROUNDS),
+
+    def run(self) -> None:
+        plans: dict[str, Callable[[], object]] = {
+            "exhaustive": self._exhaustive,
+            "tabu": self._tabu,
+            "genetic": self._genetic,
+            "annealing": self._annealing,
+            "genetic-tabu": lambda: self._refine(self._genetic()),
+            "annealing-tabu": lambda: self._refine(self._annealing()),
+            "pareto": self._pareto,
         }
-        self.run, self.rounds = plans[method if archive.space.size > 1 else "exhaustive"]
+        plans[self._method if self._archive.space.size > 1 else "exhaustive"]()
 
     def _runs(self, usual: int) -> int:
         return max(1, round(usual * self._effort))

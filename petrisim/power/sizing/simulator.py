@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from petrisim.engine import ranges
-from petrisim.engine.batches import make_engine
 from petrisim.engine.lowering.build import build_model
 from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import options
@@ -46,7 +45,7 @@ class Simulator:
         self.model = build_model(built.net, known, max_firings=settings.max_firings)
         self.measures = {measure.label: measure for measure in self.model.measures}
         self._lowering_seconds = time.perf_counter() - started
-        self._engine = make_engine(self.model, settings.engine)
+        self._engine = settings.engine_for(self.model)
         self.years_run = 0
         self.deadline = float("inf")
 

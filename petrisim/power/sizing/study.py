@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,7 +29,6 @@ CONFIRMING_YEARS = 4000
 RUNNERS_UP = 10
 _MOST_CONFIRMATIONS = 5
 _MOST_MIXES = 12
-_RACE_ROUNDS = 15
 _MOST_IN_CLOUD = 1500
 
 
@@ -203,8 +202,8 @@ class _Study:
         method = automatic(archive) if request.method == "auto" else request.method
         search = Search(archive, method, request.effort, request.time_limit)
         try:
-            with Progress(request.options.progress, "rounds") as progress:
-                archive.on_round = self._reporter(progress, search.rounds + _RACE_ROUNDS * self._random)
+            with Progress(request.options.progress, "designs") as progress:
+                archive.on_round = lambda: self._show(progress, self._space.size * (method == "exhaustive"))
                 search.run()
                 if self._random:
                     self._confirm()
@@ -216,19 +215,15 @@ class _Study:
         self._simulator.deadline = math.inf
         return self._sized(method, stopped)
 
-    def _reporter(self, progress: Progress, rounds: int) -> Callable[[], None]:
-        archive, done = self._archive, 0
-
-        def report() -> None:
-            nonlocal done
-            done += 1
-            best = f"best {archive.objectives[0]} {archive.history[-1][1]:.6g}" if archive.history else ""
-            if self._race.leader is not None:
-                best = f"leading {archive.objectives[0]} {archive.values[self._race.leader, 0]:.6g}"
-            parts = (self._label, f"{archive.evaluations:,} designs", best or "none within the limits yet")
-            progress.update(done, max(rounds, done + 1), ", ".join(filter(None, parts)))
-
-        return report
+    def _show(self, progress: Progress, total: int) -> None:
+        archive, leader = self._archive, self._race.leader
+        best = archive.history[-1][1] if archive.history else None
+        best = best if leader is None else archive.values[leader, 0]
+        standing = (
+            "none within the limits yet" if best is None else f"best {archive.objectives[0]} {best:.6g}"
+        )
+        years = f"{self._simulator.years_run:,} years" * self._random
+        progress.update(archive.evaluations, total, ", ".join(filter(None, [self._label, years, standing])))
 
     def _confirm(self) -> None:
         """A winner was picked partly for its luck, so it must keep the limits on years that it has not met."""
@@ -242,7 +237,7 @@ class _Study:
             self._race.rejected.add(number)
 
     def _settle_listed(self, listing: bool) -> None:
-        """Give enough years to the designs that will be shown. Some drop out, and others move up."""
+        """Give enough years to the designs that will be shown. As some drop out, others move up."""
         for _ in range(12 * listing):
             shown = np.concatenate(self._listed(self._eligible(hopeful=True))).tolist()
             if not (wanted := [each for each in dict.fromkeys(shown) if not self._race.is_settled(each)]):
