@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -14,8 +15,8 @@ from petrisim.api.exports import Exported as _Exported
 from petrisim.api.exports import check_destination as check_destination
 from petrisim.api.exports import plain as _plain
 from petrisim.errors import PetrisimError, suggestion
-from petrisim.files import PathLike
-from petrisim.net.elements import Plot
+from petrisim.files import PathLike, write_atomically
+from petrisim.net.elements import Parameter, Plot
 from petrisim.net.printing import number_text
 from petrisim.study.estimates import Estimate, Sampled, remark, rounded
 from petrisim.study.layout import columns
@@ -46,7 +47,19 @@ class _UnknownMeasure(PetrisimError, KeyError):
     pass
 
 
-class Results(_Exported, Mapping[str, Estimate]):
+class _Saved(_Exported):
+    def save(self, path: PathLike) -> None:
+        """Write the summary as .csv; or as .json with the net and the samples, which `load_results` reads."""
+        if Path(path).suffix.lower() != ".json":
+            return super().save(path)
+        from petrisim.api.saved import saved_text
+
+        assert isinstance(self, Results | SweepResults)
+        check_destination(path)
+        write_atomically(path, saved_text(self, Path(path).parent))
+
+
+class Results(_Saved, Mapping[str, Estimate]):
     """The estimates of a study, by the measures' names.
 
     Attributes:
@@ -116,30 +129,33 @@ class Results(_Exported, Mapping[str, Estimate]):
         assert self.seed is not None
         if whole_number("the replication", replication, 1) > self.replications:
             raise PetrisimError(f"there is no replication {replication}: the study has {self.replications:,}")
-        return traced(model_of(self._outcome), self.seed, replication, start, until, limit)
+        return traced(model_of(self._whole()), self.seed, replication, start, until, limit)
 
     def plot(self, name: str) -> Figure:
         """Draw what the net's `plot` statement of this name declares."""
         from petrisim.views.declared import declared_plots
 
-        plots = {each.name: each for each in self._outcome.scenario.net.all(Plot)}
+        plots = {each.name: each for each in self._whole().scenario.net.all(Plot)}
         if name not in plots:
             hint = suggestion(str(name), plots) or f"; it has {', '.join(plots) or 'none'}"
             hint = "; for a measure, use plot_histogram or plot_convergence" if name in self else hint
             raise PetrisimError(f"the net declares no plot {name!r}{hint}")
-        return next(declared_plots(self._outcome, self, [plots[name]])).titled()
+        return next(declared_plots(self._whole(), self, [plots[name]])).titled()
 
     def plot_histogram(self, measure: str, *, bins: Any = None, ax: Axes | None = None) -> Figure:
         """Plot how a measure differs between replications. `bins` is as in NumPy; `ax` is your own axes."""
         from petrisim.views.plots import histogram
 
-        return histogram(self._measure(measure), self._outcome.outputs, self[measure], bins, ax)
+        return histogram(
+            self._measure(measure, self._outcome), self._outcome.outputs, self[measure], bins, ax
+        )
 
     def plot_convergence(self, measure: str, *, ax: Axes | None = None) -> Figure:
         """Plot a measure's mean and 95% interval against the number of replications."""
         from petrisim.views.plots import convergence
 
-        return convergence(self._outcome.model, self._measure(measure), self._outcome.outputs, ax)
+        outcome = self._whole() if self._measure(measure, self._outcome).column is None else self._outcome
+        return convergence(outcome.model, self._measure(measure, outcome), outcome.outputs, ax)
 
     def plot_markings(
         self,
@@ -158,7 +174,7 @@ class Results(_Exported, Mapping[str, Estimate]):
         from petrisim.views.report import study_page
 
         check_report_path(path)
-        study_page(self._outcome, self, self._listed(), self._command, self._add_to_report).save(path)
+        study_page(self._whole(), self, self._listed(), self._command, self._add_to_report).save(path)
 
     def _add_to_report(self, page: Page) -> None:
         """Add what a subclass knows, after the table of measures."""
@@ -166,9 +182,16 @@ class Results(_Exported, Mapping[str, Estimate]):
     def _listed(self) -> dict[str, Estimate]:
         return {row[0]: self[row[0]] for row in self._display()[1][1:]}
 
-    def _measure(self, name: str) -> Measure:
+    def _whole(self) -> Outcome:
+        """Return the outcome with a model that can be run, which loaded results build only when asked."""
+        return self._outcome
+
+    def _parameter_units(self) -> dict[str, str]:
+        return {each.name: each.unit for each in self._whole().scenario.net.all(Parameter)}
+
+    def _measure(self, name: str, outcome: Outcome) -> Measure:
         self[name]
-        return next(each for each in self._outcome.model.measures if each.label == name)
+        return next(each for each in outcome.model.measures if each.label == name)
 
     def __repr__(self) -> str:
         return _text(*self._display())
@@ -230,7 +253,7 @@ class Results(_Exported, Mapping[str, Estimate]):
         return [["measure", *fields], *([name, *_cells(estimate, fields)] for name, estimate in self.items())]
 
 
-class SweepResults(_Exported, Sequence[Results]):
+class SweepResults(_Saved, Sequence[Results]):
     """The `Results` of each scenario of a sweep, in order.
 
     Attributes:
@@ -284,7 +307,7 @@ class SweepResults(_Exported, Sequence[Results]):
 
         having = [at for at, results in enumerate(self) if measure in results] or [0]
         found, scenarios = [self[at][measure] for at in having], [self.scenarios[at] for at in having]
-        return sweep(measure, scenarios, found, self[0]._outcome.scenario.net, ax)
+        return sweep(measure, scenarios, found, self[0]._parameter_units(), ax)
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page that works offline, with all scenarios compared and the first in detail."""
@@ -292,7 +315,7 @@ class SweepResults(_Exported, Sequence[Results]):
         from petrisim.views.report import sweep_page
 
         check_report_path(path)
-        outcomes, listed = [each._outcome for each in self], [each._listed() for each in self]
+        outcomes, listed = [each._whole() for each in self], [each._listed() for each in self]
         sweep_page(outcomes, self, listed, _plain(self.scenarios), self.differences, self._command).save(path)
 
     def __repr__(self) -> str:

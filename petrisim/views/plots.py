@@ -13,7 +13,6 @@ import numpy as np
 
 from petrisim.engine.model import Measure, Model
 from petrisim.errors import PetrisimError
-from petrisim.net.elements import NetDefinition
 from petrisim.study.estimates import Estimate, rounded
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.study.scenarios import settings_label
@@ -105,7 +104,7 @@ def sweep(
     name: str,
     scenarios: Sequence[Mapping[str, Any]],
     found: Sequence[Estimate],
-    net: NetDefinition,
+    units: Mapping[str, str],
     ax: Axes | None = None,
 ) -> Figure:
     """Plot a measure as curves against a numeric parameter if the scenarios allow it, and else as rows."""
@@ -124,9 +123,7 @@ def sweep(
         spread = np.diff(sorted(ticks))
         if spread.min() > spread.sum() / 10:
             axes.set_xticks(sorted(ticks))
-    axes.set(
-        xlabel=wrapped(with_unit(across, getattr(net.names().get(across), "unit", "")), 60), ylabel=label
-    )
+    axes.set(xlabel=wrapped(with_unit(across, units.get(across, "")), 60), ylabel=label)
     if len(curves) > 1:
         legend_above(axes)
     return figure

@@ -158,8 +158,9 @@ def _add_trends(
         page.section(
             "Trends", "Means with their 95% intervals, which may be too small to see." + _rest(moving)
         )
+    units = {each.name: each.unit for each in first.scenario.net.all(elements.Parameter)}
     for name in filter(chosen.__contains__, moving):
-        figure = plots.sweep(name, scenarios, [each[name] for each in found], first.scenario.net)
+        figure = plots.sweep(name, scenarios, [each[name] for each in found], units)
         page.figure(figure, _title(name, measures[name]))
 
 
