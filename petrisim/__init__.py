@@ -11,64 +11,100 @@ from petrisim.version import __version__
 
 if TYPE_CHECKING:
     from petrisim.api import fn
+    from petrisim.api.analysing import Analysis, analyse
     from petrisim.api.builder import Net
+    from petrisim.api.desalination import Desalination, DesalinationResults
+    from petrisim.api.drawing import Diagram, draw
+    from petrisim.api.embedding import NetProcess
+    from petrisim.api.explaining import Explanation, explain
     from petrisim.api.expression import ColourSet, Expression
     from petrisim.api.models import check, load
+    from petrisim.api.optimising import optimise
+    from petrisim.api.optimum import Optimum
+    from petrisim.api.plants import Plant, PlantResults
+    from petrisim.api.reservoirs import hurst_inflows
     from petrisim.api.results import Results, SweepResults
+    from petrisim.api.saved import load_results
+    from petrisim.api.scheduling import Microgrid, Schedule, schedule
+    from petrisim.api.sizing import SizingResults, size
+    from petrisim.api.solving import Solution, solve
     from petrisim.api.studies import simulate, sweep
+    from petrisim.api.tracing import Trace, trace
     from petrisim.study.estimates import Estimate
 
 __all__ = [
+    "Analysis",
     "ColourSet",
+    "Desalination",
+    "DesalinationResults",
+    "Diagram",
     "Estimate",
+    "Explanation",
     "Expression",
+    "Microgrid",
     "Net",
+    "NetProcess",
+    "Optimum",
     "PetrisimError",
     "PetrisimWarning",
+    "Plant",
+    "PlantResults",
     "Results",
+    "Schedule",
+    "SizingResults",
+    "Solution",
     "SweepResults",
+    "Trace",
     "__version__",
+    "analyse",
     "check",
+    "draw",
+    "explain",
     "fn",
+    "hurst_inflows",
     "load",
+    "load_results",
+    "optimise",
+    "schedule",
     "simulate",
+    "size",
+    "solve",
     "sweep",
+    "trace",
 ]
 
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
-    "ColourSet": "api.expression",
-    "Estimate": "study.estimates",
-    "Expression": "api.expression",
-    "Net": "api.builder",
-    "NetProcess": "api.embedding",
-    "Results": "api.results",
-    "SweepResults": "api.results",
-    "check": "api.models",
-    "fn": "api.fn",
-    "load": "api.models",
-    "load_results": "api.saved",
-    "simulate": "api.studies",
-    "sweep": "api.studies",
-    **dict.fromkeys(("draw", "Diagram"), "api.drawing"),
-    **dict.fromkeys(("trace", "Trace"), "api.tracing"),
-    **dict.fromkeys(("Plant", "PlantResults"), "api.plants"),
-    **dict.fromkeys(("size", "SizingResults"), "api.sizing"),
-    **dict.fromkeys(("solve", "Solution"), "api.solving"),
-    **dict.fromkeys(("analyse", "Analysis"), "api.analysing"),
-    **dict.fromkeys(("explain", "Explanation"), "api.explaining"),
-    **dict.fromkeys(("optimise", "Optimum"), "api.optimising"),
-    **dict.fromkeys(("schedule", "Schedule", "Microgrid"), "api.scheduling"),
-    **dict.fromkeys(("Desalination", "DesalinationResults"), "api.desalination"),
-    **dict.fromkeys(("hurst_inflows",), "api.reservoirs"),
+    "api.analysing": ("Analysis", "analyse"),
+    "api.builder": ("Net",),
+    "api.desalination": ("Desalination", "DesalinationResults"),
+    "api.drawing": ("Diagram", "draw"),
+    "api.embedding": ("NetProcess",),
+    "api.explaining": ("Explanation", "explain"),
+    "api.expression": ("ColourSet", "Expression"),
+    "api.models": ("check", "load"),
+    "api.optimising": ("optimise",),
+    "api.optimum": ("Optimum",),
+    "api.plants": ("Plant", "PlantResults"),
+    "api.reservoirs": ("hurst_inflows",),
+    "api.results": ("Results", "SweepResults"),
+    "api.saved": ("load_results",),
+    "api.scheduling": ("Microgrid", "Schedule", "schedule"),
+    "api.sizing": ("SizingResults", "size"),
+    "api.solving": ("Solution", "solve"),
+    "api.studies": ("simulate", "sweep"),
+    "api.tracing": ("Trace", "trace"),
+    "study.estimates": ("Estimate",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'petrisim' has no attribute {name!r}")
-    module = importlib.import_module(f"petrisim.{_HOMES[name]}")
-    return module if name == "fn" else getattr(module, name)
+    if name == "fn":
+        return importlib.import_module("petrisim.api.fn")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"petrisim.{module}"), name)
+    raise AttributeError(f"module 'petrisim' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

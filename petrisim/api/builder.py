@@ -67,7 +67,7 @@ class Net:
         return pn_text(definition(self), Path())
 
     def save(self, path: PathLike) -> None:
-        """Write a `.pn` file that `load` reads back as an equal net. Comments are not kept."""
+        """Write a `.pn` or `.pnml` file that `load` reads back as an equal net. Comments are not kept."""
         write_net(definition(self), path)
 
     def __getitem__(self, name: str) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from petrisim.engine import mathematics
 from petrisim.engine.arithmetic import ROOT_HALF
+from petrisim.engine.model import Table
 from petrisim.engine.nodes import Node
 
 Array = Any
@@ -55,12 +56,18 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
 
 class ArrayEvaluator:
     """`cells` gives an array for each cell that is read, and `leaves` the cell that stands for a node.
+    `filled` gives the entries of tables that are not fixed.
 
     A call returns the values, and where evaluating them faults. Either may be one number for all states.
     """
 
-    def __init__(self, cells: Mapping[int, Array], leaves: Mapping[Node, int] | None = None) -> None:
-        self._cells, self._leaves = cells, leaves or {}
+    def __init__(
+        self,
+        cells: Mapping[int, Array],
+        leaves: Mapping[Node, int] | None = None,
+        filled: Mapping[Table, Array] | None = None,
+    ) -> None:
+        self._cells, self._leaves, self._filled = cells, leaves or {}, filled or {}
         self._indices: dict[int, float] = {}
         self._results: dict[Node, tuple[Array, Array]] = {}
 
@@ -98,8 +105,10 @@ class ArrayEvaluator:
         if node.operation == "check":
             return values[0], faulty | (values[1] == 0)
         if node.operation == "lookup":
-            entries = np.append(node.data.values, 0.0)
-            return entries[np.nan_to_num(values[0]).clip(0, node.data.size).astype(np.intp)], faulty
+            entries = (
+                np.ravel(self._filled.get(node.data, node.data.values)) if node.data.size else np.zeros(1)
+            )
+            return entries.take(values[0].astype(np.intp), mode="clip"), faulty
         if node.operation == "pick":
             return np.select([values[0] == at for at in range(len(values) - 1)], values[1:]), faulty
         operation = _OPERATIONS[node.operation]
@@ -108,7 +117,7 @@ class ArrayEvaluator:
     def _fold(self, node: Node) -> tuple[Array, Array]:
         (total, faulty), (operation, index, size) = self._evaluate(node.operands[0]), node.data
         for position in range(size):
-            inner = ArrayEvaluator(self._cells, self._leaves)
+            inner = ArrayEvaluator(self._cells, self._leaves, self._filled)
             inner._indices = self._indices | {index: float(position)}
             value, fault = inner._evaluate(node.operands[1])
             total, faulty = _OPERATIONS[operation](total, value), faulty | fault

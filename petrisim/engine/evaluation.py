@@ -6,10 +6,13 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from petrisim.engine import streams
 from petrisim.engine.arithmetic import OPERATIONS
+from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.model import TICK, Table
-from petrisim.engine.nodes import Fault, Node
+from petrisim.engine.nodes import Fault, Node, walk
 from petrisim.errors import PetrisimError
 
 Function = Callable[[], float]
@@ -58,12 +61,24 @@ class Evaluator:
 
     def fill(self, table: Table) -> list[float]:
         """Work out a table's entries, and keep them for look-ups."""
-        values = [self(entry) for entry in table.entries]
+        values = [self(entry) for entry in table.entries] or self._all_at_once(table)
         for position in range(len(values), table.size):
             self.assign(TICK, float(position))
             values.append(self(table.formula))
         self.keep(table, values)
         return values
+
+    def _all_at_once(self, table: Table) -> list[float]:
+        """Return a formula's entries by NumPy, or none if that cannot do it or meets a fault."""
+        if any(
+            node.operation in ("draw", "redraw", "python") or node.operation.startswith("standard")
+            for node in walk(table.formula)
+        ):
+            return []
+        cells = dict(enumerate(map(np.float64, self.cells))) | {TICK: np.arange(float(table.size))}
+        filled = {other: np.array(entries) for other, entries in self._tables.items() if other.values is None}
+        values, faulty = ArrayEvaluator(cells, filled=filled)(table.formula)
+        return [] if np.any(faulty) else np.broadcast_to(values, table.size).tolist()
 
     def keep(self, table: Table, values: list[float]) -> None:
         self._entries(table)[:] = values

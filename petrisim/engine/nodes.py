@@ -126,9 +126,11 @@ def make(operation: str, operands: Sequence[Node], data: Hashable, known: Range)
 
 
 def constant(value: Operand) -> Node:
-    if isinstance(value, Node):
-        return value
-    value = math.nan if value != value else float(value) + 0.0
+    return value if isinstance(value, Node) else _constant(math.nan if value != value else float(value) + 0.0)
+
+
+@functools.lru_cache(maxsize=4096)
+def _constant(value: float) -> Node:
     return make("constant", (), value, ranges.exactly(value))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -55,6 +56,7 @@ def hull(ranges: Iterable[Range]) -> Range:
     return Range(min(lows), max(highs), all(wholes), any(nans))
 
 
+@functools.lru_cache(maxsize=4096)
 def _corners(operation: str, x: Range, y: Range, whole: bool, nan: bool = False) -> Range:
     values = [OPERATIONS[operation](left, right) for left in x[:2] for right in y[:2]]
     nan |= x.nan or y.nan

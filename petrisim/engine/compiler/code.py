@@ -176,6 +176,10 @@ class Code:
         self.branch(mask, onward, way_out, rarely)
         self.begin(onward)
 
+    def leave_for(self, block: str) -> None:
+        self.write(f"br label %{block}")
+        self.begin(self.fresh("unreachable"))
+
     def give_back(self, value: str) -> None:
         self.write(f"ret {value}")
         self.begin(self.fresh("unreachable"))

@@ -75,6 +75,7 @@ class _Kernel:
         self.settling = Settling(self.lanes)
         self.periodic = [(rank, each, each.period) for rank, each in enumerate(model.timed) if each.period]
         self.streak, self.streak_time = Variable(machine, COUNT), Variable(machine, ANY_NUMBER)
+        self.rounds = Variable(machine, COUNT, uniform=True)
         self.ticks = [Variable(machine, COUNT._replace(low=1.0), uniform=True) for _ in self.periodic]
 
     def text(self) -> str:
@@ -105,6 +106,7 @@ class _Kernel:
             lanes.changed = None
             self.settling.settle(self.code.all)
             self.settling.find_next_event()
+            self.settling.keep_stock()
         self.streak.set(0.0)
         for tick in self.ticks:
             tick.set(1.0)
@@ -126,14 +128,19 @@ class _Kernel:
         code, lanes, settling = self.code, self.lanes, self.settling
         with code.loop() as done:
             time, rank, numbers = self._next_tick()
+            self.rounds.set(0.0)
             with code.loop() as caught_up:
                 lanes.forget()
                 next_time, running = settling.next_time.get(), lanes.running()
                 code.go_on_while(running & (next_time <= time), caught_up, rarely=bool(self.periodic))
-                tied_and_first = (next_time <= time) & (settling.next_rank.get() < rank)
-                due = running & ((next_time < time) | tied_and_first)
-                code.go_on_while(due, caught_up)
-                self._event(due, next_time)
+                if self.specialised:
+                    self._one_event(running, next_time, time, rank, caught_up)
+                else:
+                    tied_and_first = (next_time <= time) & (settling.next_rank.get() < rank)
+                    due = running & ((next_time < time) | tied_and_first)
+                    code.go_on_while(due, caught_up)
+                    self._events(due, next_time)
+                settling.find_next_event()
                 self.memory.heed_cancel(lanes.block)
             lanes.forget()
             running = lanes.running()
@@ -152,35 +159,47 @@ class _Kernel:
             time, rank = machine.where(due <= time, due, time), machine.where(due <= time, own_rank, rank)
         return time, rank, numbers
 
-    def _event(self, due: Mask, time: Value) -> None:
+    def _events(self, due: Mask, time: Value) -> None:
+        """Fire each lane's earliest delayed transition, whichever that is."""
         machine, lanes, settling = self.machine, self.lanes, self.settling
         machine.inline_budget = 0 if self.periodic else _INLINED_IN_AN_EVENT
-        lanes.changed = set() if self.specialised else None
+        lanes.changed = None
         self._advance(machine.max(time, 0.0), due)
         if self.hope:
             self._limit_streak(due, time)
-        ranks, rank = list(settling.clocks), settling.next_rank.get()
-        if self.specialised:
-            self._specialised_events(due, rank)
-        else:
-            for own_rank, turn in zip(ranks, self._turns(due, rank, ranks), strict=True):
-                lanes.fire(self.model.timed[own_rank], turn, own_rank)
-            settling.settle(due, pooling=not self.periodic)
-        settling.find_next_event()
+        ranks = list(settling.clocks)
+        for rank, turn in zip(ranks, self._turns(due, settling.next_rank.get(), ranks), strict=True):
+            lanes.fire(self.model.timed[rank], turn, rank)
+        settling.settle(due, pooling=not self.periodic)
 
-    def _specialised_events(self, due: Mask, rank: Value) -> None:
-        lanes, first_line = self.lanes, self.code.length
+    def _one_event(self, running: Mask, time: Value, limit: Value, limit_rank: Value, caught_up: str) -> None:
+        """Fire the first delayed transition that is the earliest in some lane, by code of its own."""
+        code, machine, lanes, first_line = self.code, self.machine, self.lanes, self.code.length
+        machine.inline_budget, advanced = 0, set[int]()
+        lanes.changed = advanced
+        self._advance(time, running & (time <= limit))
+        # No lane can have had more events at one instant than there have been rounds around that tick.
+        self.rounds.set(rounds := self.rounds.get() + 1)
+        most_firings = (rounds + 1) * float((len(self.periodic) + 1) * (len(self.settling.sweep.order) + 1))
+        lanes.fail(most_firings >= self.model.max_firings)
         lanes.check_hope()
-        advanced = set(lanes.changed or ())
-        for own_rank in self.settling.clocks:
-            turn = due & self.machine.equal(rank, own_rank)
-            with self.code.when(turn):
-                lanes.forget(keeping=[TIME])
+        fired = code.fresh("fired")
+        for rank, clock in self.settling.clocks.items():
+            next_periodic = min(
+                (each for each, _, _ in self.periodic if each > rank), default=len(self.model.timed)
+            )
+            due = running & ((time < limit) | ((time <= limit) & (limit_rank >= next_periodic)))
+            lanes.forget(keeping=[TIME])
+            turn = due & machine.equal(lanes.get(clock), time)
+            with code.when(turn):
                 lanes.changed = set(advanced)
-                lanes.fire(self.model.timed[own_rank], turn, own_rank)
+                lanes.fire(self.model.timed[rank], turn, rank)
                 self.settling.settle(turn)
-            if self.code.length - first_line > _LONGEST_SPECIALISED:
+                code.leave_for(fired)
+            if code.length - first_line > _LONGEST_SPECIALISED:
                 raise _TooLong
+        code.leave_for(caught_up)
+        code.begin(fired, fall_through=True)
         lanes.forget()
 
     def _limit_streak(self, due: Mask, time: Value) -> None:

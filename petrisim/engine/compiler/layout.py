@@ -42,7 +42,8 @@ class Layout:
         self.input_cells = list(model.inputs.values())
         self.drawn = [table for table in filled if table.drawing]
         self.input_rows = 1 + len(model.inputs) + sum(table.size for table in self.drawn)
-        self.state_rows = len(model.cells) + 1
+        self.first_spare_row = len(model.cells) + 1
+        self.state_rows = self.first_spare_row + 2 * len(model.scheduling)
         # One spare entry at each end lets even an empty table be read safely.
         self.fixed_entries = np.concatenate([*(np.ravel(table.values) for table in fixed), [0.0]])  # type: ignore[arg-type]
         self.filled_rows = sum(table.size for table in filled) + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -28,6 +29,15 @@ class Settling:
             rank: each.clock for rank, each in enumerate(lanes.model.timed) if each.clock is not None
         }
         self.next_time, self.next_rank = (Variable(lanes.machine, ANY_NUMBER) for _ in range(2))
+        self._stock: dict[Node, tuple[Variable, Variable]] = {}
+        self._variates: dict[int, Node] = {}
+        clocks = set(self.clocks.values())
+        for rule in (
+            rule for rule in self._model.scheduling if not rule.repeats and clocks & rule.effects.keys()
+        ):
+            for node in nodes.walk(*rule.effects.values()):
+                if node.operation in ("log", "standard_normal") and node.operands[0].operation == "draw":
+                    self._variates[id(rule)] = node
 
     def settle(self, mask: Mask, pooling: bool = False) -> None:
         """Look only at what `lanes.changed` may have affected."""
@@ -62,7 +72,11 @@ class Settling:
 
     def _apply(self, rules: Sequence[Rule], mask: Mask) -> None:
         for rule in rules:
-            if self._lanes.may_have_changed(rule.condition):
+            if not self._lanes.may_have_changed(rule.condition):
+                continue
+            if (node := self._variates.get(id(rule))) and node in self._stock:
+                self._start_from_stock(rule, node, mask)
+            else:
                 self._lanes.apply(rule, mask)
 
     def _fire_immediates(self, mask: Mask) -> Mask:
@@ -85,12 +99,28 @@ class Settling:
         """Group the rules that start a clock by the costly function that they apply to their draw."""
         groups: dict[str, list[tuple[Rule, Node]]] = {}
         for rule in self._model.scheduling:
-            own_clock = not rule.repeats and not rule.effects.keys().isdisjoint(self.clocks.values())
-            for node in nodes.walk(*rule.effects.values()) if own_clock else ():
-                if node.operation in ("log", "standard_normal") and node.operands[0].operation == "draw":
-                    groups.setdefault(node.operation, []).append((rule, node))
-                    break
+            if node := self._variates.get(id(rule)):
+                groups.setdefault(node.operation, []).append((rule, node))
         return [group for group in groups.values() if len(group) >= _FEWEST_WORTH_POOLING]
+
+    def keep_stock(self) -> None:
+        """From here on, a variate is worked out for all lanes when one needs it, and kept for the others."""
+        memory = self._lanes.memory
+        rows = itertools.count(memory.layout.first_spare_row)
+        for node in self._variates.values():
+            self._stock[node] = memory.row("%state", next(rows)), memory.row("%state", next(rows), node.range)
+            self._stock[node][0].set(-1.0)
+
+    def _start_from_stock(self, rule: Rule, node: Node, mask: Mask) -> None:
+        lanes, (drawn_for, stock) = self._lanes, self._stock[node]
+        due = lanes.holds(rule.condition, mask)
+        if not due.never:
+            evaluate = lanes.evaluation(self._code.all)
+            count = evaluate(node.operands[0].operands[0])[0]
+            with self._code.when(due & ~self._machine.equal(count, drawn_for.get())):
+                stock.set(evaluate(node)[0])
+                drawn_for.set(count)
+            lanes.assign(rule.effects, due, given={node: stock.get()})
 
     def _start_clocks(self, pool: list[tuple[Rule, Node]], mask: Mask) -> None:
         """Lanes start different clocks, but seldom two at once. So one draw a round serves them all."""

@@ -187,7 +187,7 @@ class Arcs(Links):
         if len(addresses) != len(table.shape):
             raise PetrisimError(
                 f"table '{table.name}' has {len(table.shape)} dimension(s), but this database arc gives "
-                f"{len(addresses)} address(es)",
+                f"{len(addresses)} address(es)" + tables.column_hint(self._scope.names[table.name]),
                 arc.location,
             )
         given = nodes.all_of(*(address >= 1 for address in addresses))

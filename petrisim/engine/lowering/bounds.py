@@ -50,6 +50,8 @@ def not_above_capacity(place: Place, marking: Node) -> Node:
 
 def amount(place: Place, value: Node, signed: bool, subject: str, location: Location) -> Node:
     """Return a weight or a marking that is finite and, unless it may be `signed`, not negative."""
+    if value.value is not None and 0 <= value.value <= LARGEST_WEIGHT:
+        return value
     if signed:
         low, rule = -LARGEST_WEIGHT, "be a finite number"
     else:
@@ -61,7 +63,7 @@ def amount(place: Place, value: Node, signed: bool, subject: str, location: Loca
 
 def whole(place: Place, value: Node, subject: str, location: Location) -> Node:
     """Return an amount that is no fraction if the place is discrete."""
-    if place.declaration.fluid:
+    if place.declaration.fluid or (value.range.whole and not value.range.nan):
         return value
     message = (
         f"{subject} is {{}}, a fraction, but the place is discrete; round it, or declare the place fluid"

@@ -11,7 +11,6 @@ from fractions import Fraction
 import numpy as np
 
 from petrisim.engine import nodes, ranges
-from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.callbacks import Drawing
 from petrisim.engine.evaluation import Evaluator, Faulted
 from petrisim.engine.lowering import bounds, tables
@@ -214,11 +213,8 @@ class Scope:
         if _varies(table.formula, *table.entries):
             self.model.start.append(table)
             return table
-        values, faulty = ArrayEvaluator({TICK: np.arange(float(table.size))})(table.formula)
-        values = np.broadcast_to(values, table.size)
-        if table.entries or np.any(faulty):
-            with _about(f"table '{table.name}'"):
-                values = Evaluator(TICK + 1).fill(table)
+        with _about(f"table '{table.name}'"):
+            values = Evaluator(TICK + 1).fill(table)
         return tables.fixed_table(table.name, np.array(values, dtype=float).reshape(table.shape))
 
     def check_rising(self, table: Table, location: Location) -> None:

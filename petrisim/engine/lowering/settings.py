@@ -28,7 +28,7 @@ def configured(
     names, changed, problems = net.names(), dict[str, Element](), list[Problem]()
     for name, value in params.items():
         try:
-            changed[name] = _changed(settable(net, names, name), value)
+            changed[name] = _changed(settable(net, names, name), value, names)
         except PetrisimError as error:
             problems += error.problems
     if problems:
@@ -76,9 +76,14 @@ def _value(value: Any, location: Location) -> Expression:
     return literal(value, location)
 
 
-def _changed(element: elements.Parameter | elements.Table, value: Any) -> Element:
+def _changed(
+    element: elements.Parameter | elements.Table, value: Any, names: Mapping[str, Element]
+) -> Element:
     location = Location(f"the value given for '{element.name}'")
     if isinstance(element, elements.Parameter):
+        members = getattr(names.get(element.choices), "members", ())
+        if members and isinstance(value, str) and value.isidentifier() and value not in members:
+            raise PetrisimError(f"'{value}' is not one of {', '.join(members)}", location)
         return replace(element, value=_value(value, location))
     if callable(value):
         return replace(element, source=python_table(value, location))

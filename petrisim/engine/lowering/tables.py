@@ -11,6 +11,7 @@ from petrisim.engine.model import Table
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError
+from petrisim.net.elements import DataFile
 
 
 def fixed_table(name: str, values: np.ndarray) -> Table:
@@ -22,10 +23,19 @@ def fixed_table(name: str, values: np.ndarray) -> Table:
 
 def checked_index(index: Node, size: int, subject: str, location: Location) -> Node:
     """Return an index that stops the run unless it is a whole number from 1 to `size`."""
+    if index.value is not None and 1 <= index.value <= size and index.range.whole:
+        return index
     allowed = f"which takes whole numbers from 1 to {size}" if size else "which is empty"
     fault = Fault(f"the index {{}} is outside {subject}, {allowed}", location)
     condition = nodes.all_of(index >= 1, index <= size, nodes.is_whole(index))
     return nodes.checked(index, condition, fault, Range(1.0, float(max(size, 1)), whole=True))
+
+
+def column_hint(declaration: object) -> str:
+    """Return advice for a table that is a whole file, where one column was probably meant."""
+    source = getattr(declaration, "source", None)
+    whole_file = isinstance(source, DataFile) and source.column is None
+    return '; choose one column with "FILE" column "NAME"' if whole_file else ""
 
 
 def always_faults(node: Node) -> bool:

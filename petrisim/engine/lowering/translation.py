@@ -92,7 +92,8 @@ class Translator:
         if len(reference.indices) != len(shape):
             sizes = " by ".join(map(str, shape)) or "a single number"
             raise PetrisimError(
-                f"{subject} is {sizes}, so it takes {len(shape)} in [ ], not {len(reference.indices)}",
+                f"{subject} is {sizes}, so it takes {len(shape)} in [ ], not {len(reference.indices)}"
+                + tables.column_hint(self._scope.names.get(reference.name)),
                 reference.location,
             )
         return [
