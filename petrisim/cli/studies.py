@@ -44,7 +44,7 @@ def run(
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
     arguments = _study_arguments(given := dict(locals()))
     with options.cluster(scheduler) as client:
-        results = petrisim.simulate(model, **arguments, **_optional(client=client, checkpoint=checkpoint))
+        results = petrisim.simulate(model, client=client, **arguments)
     _show(results, json, output)
     if samples:
         table = results.samples
@@ -92,9 +92,7 @@ def sweep(
     }
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
     with options.cluster(scheduler) as client:
-        results = petrisim.sweep(
-            model, grid or [{}, *listed], **arguments, **_optional(client=client, checkpoint=checkpoint)
-        )
+        results = petrisim.sweep(model, grid or [{}, *listed], client=client, **arguments)
     _show(results, json, output)
     _report(results, "sweep", given)
     _exit_if_interrupted(results)
@@ -115,12 +113,9 @@ def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
     return {name: given[name] for name in unchanged} | {
         "precision": options.precision_targets(given["precision"]),
         "params": options.assignments(given["settings"], "--set"),
+        "checkpoint": given["checkpoint"],
         "progress": not given["quiet"],
     }
-
-
-def _optional(**arguments: Any) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def _show(results: Results | SweepResults, json: bool, output: Path | None) -> None:
