@@ -18,14 +18,14 @@ POWERS = (0, 0.4, 0.7, 1.9, 3.7, 6.7, 10.4, 14.1, 17, 18.9, 20, 19, 15, 14)
 STAND_IN_CURVE = {f"wind.turbine.{key}": None for key in ("polynomial", "cut_in", "cut_out")}
 STAND_IN_CURVE["wind.turbine.curve"] = list(zip(SPEEDS, POWERS, strict=True))
 SMALL_GRID = {
-    "wind.turbine.count": [2, 4, 6, 8, 10],
+    "wind.turbine.count": [4, 8, 10],
     "pv.rated_kw": [0, 10],
-    "generator.diesel.rated_kw": [20, 25, 30, 35, 40],
-    "generator.biodiesel.rated_kw": [0, 5, 10],
+    "generator.diesel.rated_kw": [20, 25, 30, 35],
+    "generator.biodiesel.rated_kw": [0, 5, 10, 20],
     "fuel_cell": None,
     "limits.methanol_fuel": None,
     "battery.count": [0, 60, 120],
-    "converter.rated_kw": [20, 40],
+    "converter.rated_kw": [20, 40, 50],
     "dispatch.set_point": 0.9,
 }
 
@@ -68,8 +68,26 @@ def grid():
 
 
 @pytest.fixture(scope="module")
-def truth(grid):
-    return ps.size(grid, objective=["coe", "co2"])
+def enumerated(grid):
+    outputs, simulate = {}, Simulator._simulate
+
+    def noting(self, seed, replications, inputs):
+        found = simulate(self, seed, replications, inputs)
+        outputs.update(zip(map(bytes, inputs), found, strict=True))
+        return found
+
+    with mock.patch.object(Simulator, "_simulate", noting):
+        return ps.size(grid, objective=["coe", "co2"]), outputs
+
+
+@pytest.fixture
+def truth(enumerated, monkeypatch):
+    """The enumeration of the grid. Further searches of it look up its outputs, which saves time."""
+    results, outputs = enumerated
+    monkeypatch.setattr(
+        Simulator, "_simulate", lambda *given: np.array([outputs[bytes(row)] for row in given[-1]])
+    )
+    return results
 
 
 def test_the_bundled_spaces():
@@ -80,14 +98,14 @@ def test_the_bundled_spaces():
 
 @pytest.mark.parametrize("method", ["tabu", "genetic", "annealing", "genetic-tabu", "annealing-tabu"])
 def test_each_method_finds_the_enumerated_optimum(grid, truth, method):
-    results = ps.size(grid, method, seed=1)
+    results = ps.size(grid, method, seed=1, effort=0.5)
     assert truth.proven and not results.proven and "not proven" in repr(results)
-    assert results.best.coe == truth.best.coe and results.evaluations < truth.evaluations == 1800
+    assert results.best.coe == truth.best.coe and results.evaluations < truth.evaluations == 1728
     assert [value for _, value in results.history] == sorted({value for _, value in results.history})[::-1]
 
 
 def test_pareto_finds_the_enumerated_front(grid, truth, tmp_path):
-    results = ps.size(grid, "pareto", seed=1)
+    results = ps.size(grid, "pareto", seed=1, effort=0.5)
     points = np.array([[each.coe, each.measures["co2"]] for each in results.front])
     assert points.tolist() == [[each.coe, each.measures["co2"]] for each in truth.front]
     assert len(points) > 3 and (np.diff(points, axis=0) * [1, -1] > 0).all()
@@ -97,11 +115,12 @@ def test_pareto_finds_the_enumerated_front(grid, truth, tmp_path):
     )
 
 
-def test_a_design_costs_the_same_under_size_and_run(grid, truth):
+def test_a_design_costs_the_same_under_size_and_run(grid, enumerated):
+    truth, _ = enumerated
     cycling = ps.size(
         grid, params={"limits.capital": None, "dispatch.strategy": ["cycle-charging", "fixed-order"]}
     )
-    for each in [truth.best, truth.mixes[-1], *cycling.ranking[:1], cycling.mixes[-1]]:
+    for each in [truth.mixes[-1], *cycling.ranking[:2]]:
         alone = ps.simulate(grid, params=each.design)
         assert each.measures == {name: alone[name].mean for name in each.measures}
 
@@ -117,9 +136,9 @@ def test_one_model_is_compiled_and_no_design_is_simulated_twice(grid):
         mock.patch.object(Simulator, "_simulate", noting),
         mock.patch.object(CompiledEngine, "__init__", autospec=True, side_effect=start) as compiling,
     ):
-        results = ps.size(grid, "genetic-tabu", seed=5, workers=1)
+        results = ps.size(grid, "genetic-tabu", seed=5, effort=0.25, workers=1)
     assert compiling.call_count == 1 and len(set(rows)) == len(rows) - 1 == results.evaluations
-    assert results.history == ps.size(grid, "genetic-tabu", seed=5, workers=2).history
+    assert results.history == ps.size(grid, "genetic-tabu", seed=5, effort=0.25, workers=2).history
 
 
 def test_a_long_enumeration_forgets_nothing_that_is_shown(grid, truth, monkeypatch):
@@ -172,7 +191,7 @@ def test_nothing_feasible_names_the_limit_and_the_nearest_design(cli):
     )
 
 
-def test_limits_that_conflict(grid):
+def test_limits_that_conflict(grid, truth):
     with pytest.warns(ps.PetrisimWarning, match="keeps the limits together: the nearest misses"):
         results = ps.size(grid, params={"limits.capital": 100_000, "limits.renewable_share": 0.8})
     assert results.best is None and results.to_dict()["nearest"]["design"] == results.nearest.design

@@ -226,7 +226,7 @@ class _Study:
         progress.update(archive.evaluations, total, ", ".join(filter(None, [self._label, years, standing])))
 
     def _confirm(self) -> None:
-        """A winner was picked partly for its luck, so it must keep the limits on years that it has not met."""
+        """A winner is picked partly for its luck, so it must keep the limits on fresh years too."""
         for attempt in range(1, _MOST_CONFIRMATIONS + 1):
             if (number := self._race.run()) is None:
                 return
