@@ -112,6 +112,8 @@ class Wind(Section):
         exactly_one(self, "curve", "coefficients")
         if self.coefficients and (self.cut_in is None or self.cut_out is None):
             raise ValueError("needs cut_in and cut_out with its coefficients")
+        if odd := [each for each in self.coefficients or () if each and not 1e-15 <= abs(each) <= 1e3]:
+            raise ValueError(f"needs coefficients of 0, or from 1e-15 to 1000 in size, not {odd[0]:g}")
         if (self.cut_in or 0) >= (self.cut_out or 100):
             raise ValueError("needs cut_in < cut_out")
         return self

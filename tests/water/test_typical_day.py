@@ -192,6 +192,8 @@ def test_a_bad_climate_table_is_named(tmp_path, old, new, message):
         ),
         ({"wind.cut_in": 6}, "nothing at July's mean speed"),
         ({"wind.coefficients": [0.001]}, "must rise to 1"),
+        ({"wind.coefficients": [1e308, 0.008]}, "to 1000 in size"),
+        ({"wind.coefficients": [0.06, 1e-320]}, "to 1000 in size"),
         ({"method.energy": "weibull"}, "wind alone"),
         ({"method.wind_shares": [0.5, 0.5]}, "twice"),
     ],
