@@ -127,6 +127,11 @@ def test_what_one_flow_cannot_deliver_is_left_to_the_other():
     assert found == pytest.approx({"a": 20, "b": 80, "held": 0}, abs=1e-9)
 
 
+def test_nothing_flows_from_an_empty_place_to_a_full_one():
+    text = "horizon 1\nfluid a\nfluid b = 5 capacity 5\nflow f: a -> b\n  rate 1\nmeasure m = final(a + b)"
+    assert means(text) == {"m": 5}
+
+
 def test_a_chain_of_empty_tanks_passes_on_its_supply_with_weights():
     found = means("""
         horizon 8

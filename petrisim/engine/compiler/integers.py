@@ -49,26 +49,32 @@ def choose(mask: Mask, then: Integer | int, otherwise: Integer | int) -> Integer
 
 @dataclass(frozen=True)
 class Integers:
-    """An array of 64-bit words at `address`."""
+    """An array at `address`. Only a constant one may be narrower than 64 bits, to spare the cache."""
 
     code: Code
     address: str
+    kind: str = "i64"
 
     @classmethod
     def constant(cls, code: Code, name: str, values: Iterable[int]) -> Integers:
-        words = [f"i64 {name_of(value)}" for value in (*values, 0)]
-        code.shared[name] = f"@{name} = private constant [{len(words)} x i64] [{', '.join(words)}]"
-        return cls(code, f"@{name}")
+        numbers = [*values, 0]
+        kind = next((f"i{size}" for size in (16, 32) if max(map(abs, numbers)) < 2 ** (size - 1)), "i64")
+        words = ", ".join(f"{kind} {name_of(number)}" for number in numbers)
+        code.shared[name] = f"@{name} = private constant [{len(numbers)} x {kind}] [{words}]"
+        return cls(code, f"@{name}", kind)
 
     @classmethod
     def local(cls, code: Code, size: int = 1) -> Integers:
         return cls(code, code.variable(f"[{size} x i64]"))
 
     def at(self, index: Integer | int) -> str:
-        return self.code.pure(f"getelementptr i64, ptr {self.address}, i64 {name_of(index)}")
+        return self.code.pure(f"getelementptr {self.kind}, ptr {self.address}, i64 {name_of(index)}")
 
     def __getitem__(self, index: Integer | int) -> Integer:
-        return Integer(self.code, self.code.result(f"load i64, ptr {self.at(index)}"))
+        word = self.code.result(f"load {self.kind}, ptr {self.at(index)}")
+        return Integer(
+            self.code, word if self.kind == "i64" else self.code.pure(f"sext {self.kind} {word} to i64")
+        )
 
     def __setitem__(self, index: Integer | int, value: Integer | int) -> None:
         self.code.write(f"store i64 {name_of(value)}, ptr {self.at(index)}")

@@ -5,8 +5,9 @@ So a thousand colours of a transition, or a thousand transitions written alike, 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from petrisim.engine import nodes, ranges
 from petrisim.engine.compiler.code import Code
@@ -29,8 +30,14 @@ class _Shape:
     """`task` is the first of its shape. Each member has its own `leaves`, and a row of operands for them."""
 
     task: Task
+    members: list[int] = field(default_factory=list)
     leaves: list[list[Node]] = field(default_factory=list)
     rows: list[list[int]] = field(default_factory=list)
+
+    @functools.cached_property
+    def varying(self) -> list[tuple[int, ...]]:
+        """The columns of operands that must be looked up, each once. The others are written into the code."""
+        return [column for column in dict.fromkeys(zip(*self.rows, strict=True)) if len(set(column)) > 1]
 
 
 def perform(code: Code, task: Integer | int, waiting: Integers) -> Integer:
@@ -44,25 +51,29 @@ def perform(code: Code, task: Integer | int, waiting: Integers) -> Integer:
 def write_performer(shared: dict[str, str], tasks: Tasks, layout: Layout, watched: set[int]) -> None:
     """Add the function behind `perform`. It calls `wake` for each `watched` cell that it changes."""
     shapes: dict[Hashable, _Shape] = {}
-    numbers: dict[Hashable, int] = {}
-    starts, operands = [], list[int]()
-    for task in tasks.all:
+    for number, task in enumerate(tasks.all):
         signature, leaves = _signature(task, watched)
-        row = [
-            *(bits(leaf.data) if leaf.operation == "constant" else leaf.data for leaf in leaves),
-            *task.effects,
-        ]
         shape = shapes.setdefault(signature, _Shape(task))
+        shape.members.append(number)
         shape.leaves.append(leaves)
-        shape.rows.append(row)
-        starts.append(len(operands))
-        operands += [numbers.setdefault(signature, len(numbers)), *row]
+        shape.rows.append(
+            [
+                *(bits(leaf.data) if leaf.operation == "constant" else leaf.data for leaf in leaves),
+                *task.effects,
+            ]
+        )
+    starts, operands = [0] * len(tasks.all), list[int]()
+    for number, shape in enumerate(shapes.values()):
+        for position, member in enumerate(shape.members):
+            starts[member] = len(operands)
+            operands += [number, *(column[position] for column in shape.varying)]
 
     code = Code(1, shared)
     machine = Machine(code)
     machine.inline_budget = 4
     start = Integers.constant(code, "starts", starts)[Integer(code, "%task")]
-    row_here = Integers(code, Integers.constant(code, "operands", operands).at(start))
+    table = Integers.constant(code, "operands", operands)
+    row_here = replace(table, address=table.at(start))
     cases = " ".join(f"i64 {number}, label %shape{number}" for number in range(len(shapes)))
     code.write(f"switch i64 {row_here[0].name}, label %shape0 [{cases}]")
     for number, shape in enumerate(shapes.values()):
@@ -95,8 +106,8 @@ def _write_shape(
 ) -> None:
     code, task, state = machine.code, shape.task, Integers(machine.code, "%state")
     operands: list[Integer | int] = [
-        column[0] if len(set(column)) == 1 else row[position]
-        for position, column in enumerate(zip(*shape.rows, strict=True), 1)
+        row[shape.varying.index(column) + 1] if column in shape.varying else column[0]
+        for column in zip(*shape.rows, strict=True)
     ]
 
     def cell_at(operand: Integer | int, known: ranges.Range = ranges.ANYTHING) -> Variable:

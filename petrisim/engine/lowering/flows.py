@@ -20,7 +20,7 @@ from petrisim.net import elements
 _RATE = Range(0.0, bounds.LARGEST_WEIGHT)
 _SHARE = Range(0.0, 1.0)
 _SETTLED_SHARE = 1e-14
-_MOST_ROUNDS = 10_000
+_ROUNDS_TOGETHER, _MOST_ROUNDS = 6, 50_000
 
 
 @dataclass(eq=False)
@@ -180,9 +180,17 @@ class Flows:
         )
         unsettled = any_of(*(apply("abs", better[share.data] - share) > _SETTLED_SHARE for share in shares))
         counted = nodes.checked(rounds + 1, rounds < _MOST_ROUNDS, fault)
+        # Two places that limit one flow can forever each yield to the other, unless they take turns.
+        turn = apply("modulo", rounds, max(len(shares), 1))
+        stepped = {
+            share.data: where(
+                any_of(rounds < _ROUNDS_TOGETHER, turn.equals(position)), better[share.data], share
+            )
+            for position, share in enumerate(shares)
+        }
         self._model.observers += [
             Rule(self._stale, afresh, subject),
-            Rule(unsettled, better | {rounds.data: counted}, subject, repeats=True),
+            Rule(unsettled, stepped | {rounds.data: counted}, subject, repeats=True),
         ]
 
 
