@@ -178,7 +178,8 @@ class PlantResults(Results):
         if self._costs:
             heading, *rows = listing.cost_rows(self._costs)
             page.section("Costs", listing.cost_title(self._file))
-            page.facts({self[name].description: self[name] for name in ("npc", "coe", "capital")})
+            headline = (self[name] for name in ("npc", "coe", "capital"))
+            page.facts({each.description: listing.estimate_text(each) for each in headline})
             page.table(heading, rows, right=range(1, len(heading)))
         if self._file.limits:
             heading, *rows = listing.limit_rows(listing.verdicts(self._file.limits, self))

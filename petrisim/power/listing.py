@@ -16,6 +16,17 @@ from petrisim.study.estimates import Estimate
 _COST_KEYS = dict(zip(COST_ITEMS, ("capital", "replacement", "om", "fuel", "salvage", "npc"), strict=True))
 
 
+def figure(value: float) -> str:
+    return (
+        "undefined" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.5g}"
+    )
+
+
+def estimate_text(estimate: Estimate) -> str:
+    """Return an estimate in short: with its margin if it has one, and never with a remark."""
+    return str(estimate) if estimate.stderr > 0 else f"{figure(estimate.mean)} {estimate.unit}".strip()
+
+
 def itemised_measures(plant: PlantFile) -> set[str]:
     """Return the measures that the table of costs stands for."""
     return {f"{part.prefix}_{item}" for part in plant.parts for item in (*COST_ITEMS, "lives")} | {
@@ -95,5 +106,5 @@ def verdicts(limits: Sequence[Limit], found: Mapping[str, Estimate]) -> list[Ver
 
 
 def limit_rows(found: Sequence[Verdict]) -> list[list[str]]:
-    rows = [[str(each.limit), str(each.estimate).removesuffix(" (exact)"), each.words] for each in found]
+    rows = [[str(each.limit), estimate_text(each.estimate), each.words] for each in found]
     return [["limit", "value", ""], *rows]

@@ -38,9 +38,9 @@ def sizing_page(
     label, sized = next(iter(cases.items()))
     page = Page(plant.name, plant.description)
     headline = [name for name in dict.fromkeys([*sized.objectives, "coe", "npc", "lole"]) if name in found]
-    page.facts({found[name].description: wording.estimate_text(found[name]) for name in headline})
+    page.facts({found[name].description: listing.estimate_text(found[name]) for name in headline})
     if not sized.feasible:
-        page.warning(wording.failure(sized).capitalize() + ".")
+        page.warning(f"There is no winner: {wording.failure(sized)}.")
     heading = "The best design" if sized.feasible else "The nearest design"
     scope = f"For the first case ({label}). " * bool(label)
     page.section(heading, f"{scope}{wording.standing(sized)} {wording.confirmation(sized)}")
@@ -135,6 +135,8 @@ def _history_figure(sized: Sized) -> Figure:
         ylabel=_axis(sized, 0),
         xscale="log" if sized.evaluations > 100 else "linear",
     )
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     return figure
 
 

@@ -120,4 +120,5 @@ class Search:
             archive.first_of_each_mix(archive.ranked())[: self._runs(3)],
             self._exact,
         )
+        walks.polish_mixes(archive, self._runs(12))
         walks.extend_front(archive, wide=self._exact and len(archive.objectives) == 2)

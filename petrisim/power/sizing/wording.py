@@ -6,22 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from petrisim.power.listing import estimate_text, figure
 from petrisim.power.sizing.study import Checked, Design, Sized
-from petrisim.study.estimates import Estimate
 
 Rows = list[list[str]]
-
-
-def figure(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    return (
-        "undefined" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.5g}"
-    )
-
-
-def estimate_text(estimate: Estimate) -> str:
-    return str(estimate) if estimate.stderr > 0 else f"{figure(estimate.mean)} {estimate.unit}".strip()
 
 
 def setting(value: Any) -> str:
