@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from petrisim.api.explaining import Explanation, explain
     from petrisim.api.expression import ColourSet, Expression
     from petrisim.api.models import check, load
-    from petrisim.api.optimising import optimise
+    from petrisim.api.optimising import Optima, optimise
     from petrisim.api.optimum import Optimum
     from petrisim.api.plants import Plant, PlantResults
     from petrisim.api.reservoirs import hurst_inflows
@@ -44,6 +44,7 @@ __all__ = [
     "Microgrid",
     "Net",
     "NetProcess",
+    "Optima",
     "Optimum",
     "PetrisimError",
     "PetrisimWarning",
@@ -83,7 +84,7 @@ _HOMES = {
     "api.explaining": ("Explanation", "explain"),
     "api.expression": ("ColourSet", "Expression"),
     "api.models": ("check", "load"),
-    "api.optimising": ("optimise",),
+    "api.optimising": ("Optima", "optimise"),
     "api.optimum": ("Optimum",),
     "api.plants": ("Plant", "PlantResults"),
     "api.reservoirs": ("hurst_inflows",),

@@ -9,6 +9,7 @@ from petrisim.api.builder import Net
 from petrisim.api.models import ModelLike, prepared, resolved, runnable
 from petrisim.api.optimum import Optima, Optimum
 from petrisim.errors import PetrisimError, suggestion
+from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
 from petrisim.study.optimum.axes import Span, listed, make_axes
 from petrisim.study.optimum.optima import Goal, find_optima
@@ -43,6 +44,8 @@ def optimise(  # type: ignore[misc]
     engine: str = "compiled",
     max_firings: int = MAX_FIRINGS,
     progress: bool = True,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Optimum | Optima:
     """Find the values of parameters at which a measure's mean is greatest or least.
 
@@ -63,7 +66,7 @@ def optimise(  # type: ignore[misc]
     """
     if (maximise is None) == (minimise is None):
         raise PetrisimError("name one measure, with either --maximise or --minimise (maximise=, minimise=)")
-    options = Options(replications, None, seed, workers, engine, max_firings, progress)
+    options = Options(replications, None, seed, workers, engine, max_firings, progress, client, checkpoint)
     if not isinstance(over, Mapping) or not over:
         raise PetrisimError("give the range to search for a parameter: --over NAME=LOW..HIGH (over={...})")
     if isinstance(vary, Mapping):

@@ -49,38 +49,44 @@ def optimise(
     workers: options.Workers = None,
     engine: options.Engine = "compiled",
     max_firings: options.MaxFirings = MAX_FIRINGS,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     json: options.Json = False,
     output: options.Output = None,
     report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Find the parameters that make a measure greatest or least, on the same random numbers."""
-    from petrisim.api.results import check_destination
+    from petrisim.api.exports import check_destination
     from petrisim.views.page import check_report_path
 
     if output:
         check_destination(output)
     if report:
         check_report_path(report)
+    options.check_outputs(model, output, report, checkpoint)
     grid = {name: options.comma_separated(text) for name, text in options.assignments(vary, "--vary").items()}
-    found = petrisim.optimise(
-        model,
-        over=options.assignments(over, "--over"),
-        maximise=maximise,
-        minimise=minimise,
-        vary=grid or None,
-        hindsight=hindsight,
-        points=points,
-        replications=replications,
-        seed=seed,
-        params=options.assignments(settings, "--set"),
-        horizon=horizon,
-        measures=measures or (),
-        workers=workers,
-        engine=engine,
-        max_firings=max_firings,
-        progress=not quiet,
-    )
+    with options.cluster(scheduler) as client:
+        found = petrisim.optimise(
+            model,
+            over=options.assignments(over, "--over"),
+            maximise=maximise,
+            minimise=minimise,
+            vary=grid or None,
+            hindsight=hindsight,
+            points=points,
+            replications=replications,
+            seed=seed,
+            params=options.assignments(settings, "--set"),
+            horizon=horizon,
+            measures=measures or (),
+            workers=workers,
+            engine=engine,
+            max_firings=max_firings,
+            progress=not quiet,
+            client=client,
+            checkpoint=checkpoint,
+        )
     try:
         print(found.to_json().rstrip() if json else found, flush=True)
     finally:

@@ -42,9 +42,9 @@ def name_of(value: Integer | int) -> str:
 
 
 def choose(mask: Mask, then: Integer | int, otherwise: Integer | int) -> Integer:
-    return Integer(
-        mask.code, mask.code.pure(f"select i1 {mask.name}, i64 {name_of(then)}, i64 {name_of(otherwise)}")
-    )
+    """Choose without a branch."""
+    choice = f"select i1 {mask.name}, i64 {name_of(then)}, i64 {name_of(otherwise)}, !unpredictable !{{}}"
+    return Integer(mask.code, mask.code.pure(choice))
 
 
 @dataclass(frozen=True)

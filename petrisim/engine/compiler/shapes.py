@@ -18,6 +18,7 @@ from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
 from petrisim.engine.compiler.tasks import Task, Tasks
 from petrisim.engine.compiler.values import Value, Variable, bits
+from petrisim.engine.model import FIRINGS
 from petrisim.engine.nodes import Node
 
 NOT_DUE, DONE, FAULTED = 0, 1, 2
@@ -63,10 +64,19 @@ def write_performer(shared: dict[str, str], tasks: Tasks, layout: Layout, watche
             ]
         )
     starts, operands = [0] * len(tasks.all), list[int]()
-    for number, shape in enumerate(shapes.values()):
-        for position, member in enumerate(shape.members):
-            starts[member] = len(operands)
-            operands += [number, *(column[position] for column in shape.varying)]
+    # Tasks about one place run together, so their rows lie together.
+    placed = (
+        (
+            _first_place(shape.leaves[position]),
+            member,
+            [number, *(column[position] for column in shape.varying)],
+        )
+        for number, shape in enumerate(shapes.values())
+        for position, member in enumerate(shape.members)
+    )
+    for _, member, row in sorted(placed):
+        starts[member] = len(operands)
+        operands += row
 
     code = Code(1, shared)
     machine = Machine(code)
@@ -83,6 +93,10 @@ def write_performer(shared: dict[str, str], tasks: Tasks, layout: Layout, watche
     shared["perform"] = code.function(
         f"internal fastcc i64 @perform({ARRAY_PARAMETERS}, ptr noalias %waiting, i64 %task)"
     )
+
+
+def _first_place(leaves: list[Node]) -> int:
+    return min((leaf.data for leaf in leaves if leaf.operation == "cell" and leaf.data > FIRINGS), default=0)
 
 
 def _signature(task: Task, watched: set[int]) -> tuple[Hashable, list[Node]]:

@@ -185,20 +185,29 @@ class _SparseKernel:
         code, tasks = self.code, self.tasks
         with code.loop() as settled:
             task = self.waiting.first(none=settled)
-            self.waiting.remove(task)
             with code.when(task >= tasks.watching):
+                self.waiting.remove(task)
                 self._update_tree(task + -tasks.watching)
             with code.when(task < tasks.watching):
                 done = self._perform(task).equals(DONE)
+                self.waiting.remove(task)
                 code.go_on_while(~(done & task.equals(tasks.stop)), stopped)
-                with code.when(done & (task >= tasks.immediates.start) & (task < tasks.immediates.stop)):
-                    self.waiting.add(task)
-                    if tasks.members:
-                        conflict = Integers.constant(code, "conflicts", tasks.conflict_of)[
-                            task + -tasks.immediates.start
-                        ]
-                        with code.when(conflict >= 0):
-                            self._decide(conflict)
+                if any(tasks.repeating):
+                    with code.when(
+                        done & Integers.constant(code, "repeating", tasks.repeating)[task].equals(1)
+                    ):
+                        self.waiting.add(task)
+                        self._decide_if_contested(task)
+
+    def _decide_if_contested(self, task: Integer) -> None:
+        code, tasks = self.code, self.tasks
+        if tasks.members:
+            with code.when(task < tasks.immediates.stop):
+                conflict = Integers.constant(code, "conflicts", tasks.conflict_of)[
+                    task + -tasks.immediates.start
+                ]
+                with code.when(conflict >= 0):
+                    self._decide(conflict)
 
     def _update_tree(self, rank: Integer) -> None:
         """Carry a clock's time up to the root. Of two equal times the left one, of lower rank, wins."""

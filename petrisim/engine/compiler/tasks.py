@@ -65,6 +65,10 @@ class Tasks:
         self._add(self._totals)
         self.immediates = self._add(probes)
         self.stop = self._add(rules)[len(model.observers)]
+        self.repeating = (
+            [False] * len(self._totals) + [True] * len(probes) + [rule.repeats for rule in model.observers]
+        )
+        self.repeating += [False, *(rule.repeats for rule in model.scheduling)]
         self.watching = len(self.all)
         self.chosen, self.turns, self.outputs = self._add(chosen), self._add(turns), self._add(outputs)
         self.start = self._add(self._starting)

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from petrisim.engine import nodes
+from petrisim.engine.lowering.distributions import Distribution
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.scope import COUNT, Scope
 from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, Transition
@@ -35,8 +36,8 @@ class Clock:
         scope.crossings.refuse_levels(
             busy, f"the number of busy servers of '{transition.label}'", declaration.location
         )
-        if (mean := self._exponential_mean(frame)) is not None:
-            self._race(mean, busy, frame)
+        if exponential := self._bare_exponential(frame):
+            self._race(exponential, busy, frame)
         elif servers == 1 and not declaration.memory:
             delay = self._delay(frame)
             self._single(nodes.FALSE, {self._clock.data: self._due(delay), **self._counted(delay)})
@@ -53,12 +54,12 @@ class Clock:
             raise PetrisimError(message, written.location)
         return servers
 
-    def _exponential_mean(self, frame: Frame) -> Node | None:
+    def _bare_exponential(self, frame: Frame) -> Distribution | None:
         if not (isinstance(self._written, Call) and self._written.function == "exponential"):
             return None
         watched = replace(frame, watching=True).drawing_for("delay")
-        mean = self._scope.translate.distribution(self._written, watched).exponential_mean()
-        return None if nodes.is_random(mean) else mean
+        distribution = self._scope.translate.distribution(self._written, watched)
+        return None if nodes.is_random(distribution.exponential_mean()) else distribution
 
     def _delay(self, frame: Frame) -> Node:
         delay = self._scope.translate.value(self._written, frame.drawing_for("delay"))
@@ -71,9 +72,9 @@ class Clock:
     def _counted(self, delay: Node, drawn: Node = nodes.TRUE) -> Effects:
         return {self._draws.data: self._draws + drawn} if nodes.is_random(delay) else {}
 
-    def _race(self, mean: Node, busy: Node, frame: Frame) -> None:
+    def _race(self, exponential: Distribution, busy: Node, frame: Frame) -> None:
         """An exponential delay has no memory. So servers add their rates, and a new rate takes a new draw."""
-        scope = self._scope
+        scope, mean, rate = self._scope, exponential.exponential_mean(), exponential.exponential_rate()
         scope.crossings.refuse_levels(mean, f"the rate of '{self._transition.label}'", self._written.location)
         mean = mean / busy
         self._transition.rate = 1 / mean
@@ -85,8 +86,8 @@ class Clock:
             or scope.model.calls_python
             or scope.time in nodes.walk(mean)
         ):
-            drawn_for = scope.new_cell(NOT_NEGATIVE)
-            effects[drawn_for.data], stale = mean, ~mean.equals(drawn_for)
+            drawn_for, pace = scope.new_cell(NOT_NEGATIVE), rate * busy if rate else mean
+            effects[drawn_for.data], stale = pace, ~pace.equals(drawn_for)
         self._single(stale, effects)
 
     def _single(self, stale: Node, starting: Effects) -> None:

@@ -10,6 +10,7 @@ from petrisim.engine.ranges import NOT_NEGATIVE, Range
 from petrisim.errors import Location
 
 _POSITIVE = Range(math.ulp(0.0), 1e100)
+_SLOWEST_RATE = 1e-305  # Not subnormal, because every lane divides by it and CPUs are slow at that.
 _FINITE = Range(-1e100, 1e100)
 _STIRLING_SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 
@@ -27,8 +28,13 @@ class Distribution:
         """Return the mean of an exponential distribution, which is infinite at a rate of 0."""
         if "mean" in self._arguments:
             return self._argument("mean", NOT_NEGATIVE, "not be negative")
-        rate = self._argument("rate", NOT_NEGATIVE, "not be negative")
-        return where(rate > 0, 1 / apply("max", rate, math.ulp(0.0)), math.inf)
+        rate = self.exponential_rate()
+        assert rate
+        return where(rate > 0, 1 / apply("max", rate, _SLOWEST_RATE), math.inf)
+
+    def exponential_rate(self) -> Node | None:
+        """Return the rate, if that is what was given."""
+        return self._argument("rate", NOT_NEGATIVE, "not be negative") if "rate" in self._arguments else None
 
     def _fault(self, name: str, rule: str) -> Fault:
         return Fault(f"the {name} of {self._name}() is {{}}, but it must {rule}", self._location)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.engine import ranges
-from petrisim.engine.batches import Engine, make_engine
+from petrisim.engine.batches import Engine
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.engine.lowering.settings import configured
@@ -140,5 +140,5 @@ class Lanes:
                 check_runnable(model)
                 self._preparing += time.perf_counter() - started
                 share_tables(model, options.replications or 1, options)
-            self._engines[shape] = make_engine(model, options.engine), label
+            self._engines[shape] = options.engine_for(model), label
         return self._engines[shape]
