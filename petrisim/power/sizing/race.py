@@ -32,8 +32,9 @@ class Race:
         self._sampled: dict[tuple[int, int], dict[str, Sampled]] = {}
         self._limited: dict[tuple[int, int], dict[str, Estimate]] = {}
         self._explored: set[int] = set()
-        self.rejected: set[int] = set()
-        """Designs that won, and then missed a limit on fresh years."""
+        self._budget = math.inf
+        """The count of simulated years beyond which only leaders get more."""
+        self._rejected: set[int] = set()
         self.leader: int | None = None
 
     def years(self, number: int) -> int:
@@ -42,9 +43,9 @@ class Race:
     def run(self) -> int | None:
         """Return the winner, or None if no design is sure to keep the limits."""
         simulator = self._archive.simulator
-        budget = simulator.years_run + self._allowance
+        self._budget = min(self._budget, simulator.years_run + self._allowance)
         while True:
-            spent = simulator.years_run > budget
+            spent = simulator.years_run > self._budget
             admitted = not spent and self._admit()
             rivals = self._rivals()
             wanted = [] if self.leader is None or self.years(self.leader) >= self._most else [self.leader]
@@ -56,6 +57,11 @@ class Race:
             if not wanted and not admitted and not explored:
                 return self.leader
             self.promote(wanted)
+
+    def reject(self, number: int) -> None:
+        """Strike out a winner that has missed a limit on fresh years, and allow some years for the next."""
+        self._rejected.add(number)
+        self._budget = max(self._budget, self._archive.simulator.years_run + self._allowance / 5)
 
     def _admit(self) -> bool:
         """Take in the screened designs that come nearest to beating the leader. Return whether to go on."""
@@ -140,7 +146,7 @@ class Race:
 
     def keeps_limits(self, number: int) -> bool:
         met = all(each.met for each in verdicts(self._archive.limits, self._estimates(number)))
-        return met and number not in self.rejected and not self._archive.misses[number, -1]
+        return met and number not in self._rejected and not self._archive.misses[number, -1]
 
     def _possible(self, number: int) -> bool:
         found = self._estimates(number)
@@ -148,7 +154,7 @@ class Race:
             estimate = found[limit.measure]
             if limit.excess(estimate.mean) > _DOUBT * np.nan_to_num(estimate.stderr):
                 return False
-        return number not in self.rejected and not self._archive.misses[number, -1]
+        return number not in self._rejected and not self._archive.misses[number, -1]
 
     def _estimates(self, number: int) -> dict[str, Estimate]:
         key = (number, self.years(number))

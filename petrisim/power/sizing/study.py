@@ -28,6 +28,7 @@ from petrisim.study.sampling import estimates, sampled_measures
 CONFIRMING_YEARS = 4000
 RUNNERS_UP = 10
 _MOST_CONFIRMATIONS = 5
+_MOST_LISTING_ROUNDS = 16
 _MOST_MIXES = 12
 _MOST_IN_CLOUD = 1500
 
@@ -206,8 +207,7 @@ class _Study:
                 archive.on_round = lambda: self._show(progress, self._space.size * (method == "exhaustive"))
                 search.run()
                 if self._random:
-                    self._confirm()
-                    self._settle_listed(listing)
+                    self._confirm(listing)
         except (KeyboardInterrupt, OutOfTime) as cause:
             if not len(archive):
                 raise
@@ -225,24 +225,27 @@ class _Study:
         years = f"{self._simulator.years_run:,} years" * self._random
         progress.update(archive.evaluations, total, ", ".join(filter(None, [self._label, years, standing])))
 
-    def _confirm(self) -> None:
+    def _confirm(self, listing: bool) -> None:
         """A winner is picked partly for its luck, so it must keep the limits on fresh years too."""
         for attempt in range(1, _MOST_CONFIRMATIONS + 1):
-            if (number := self._race.run()) is None:
+            number = self._race.run()
+            # The designs that will be shown need more years too, and may then overtake the leader.
+            for _ in range(_MOST_LISTING_ROUNDS * listing):
+                if not self._promote_listed():
+                    break
+                number = self._race.run()
+            if number is None:
                 return
             checked = self.check(self._archive.designs[number], self._archive.seed + attempt, self._years)
             if checked.met:
                 self._winner, self._confirmed = number, checked
                 return
-            self._race.rejected.add(number)
+            self._race.reject(number)
 
-    def _settle_listed(self, listing: bool) -> None:
-        """Give enough years to the designs that will be shown. As some drop out, others move up."""
-        for _ in range(12 * listing):
-            shown = np.concatenate(self._listed(self._eligible(hopeful=True))).tolist()
-            if not (wanted := [each for each in dict.fromkeys(shown) if not self._race.is_settled(each)]):
-                return
-            self._race.promote(wanted)
+    def _promote_listed(self) -> bool:
+        shown = dict.fromkeys(np.concatenate(self._listed(self._eligible(hopeful=True))).tolist())
+        self._race.promote(wanted := [each for each in shown if not self._race.is_settled(each)])
+        return bool(wanted)
 
     def _eligible(self, hopeful: bool) -> np.ndarray:
         """Return the designs within the limits, best first. If `hopeful`, a few years will do."""

@@ -25,9 +25,10 @@ def standing(sized: Sized) -> str:
         )
     if sized.proven:
         return f"Proven{' best' * sized.feasible}: all {sized.designs:,} designs were tried."
+    opening = "Best found, not proven" if sized.feasible else "Not proven"
     if sized.method == "exhaustive":
-        return f"Best found, not proven: all {sized.designs:,} designs were tried, but on sampled years."
-    return f"{'Best found, not' if sized.feasible else 'Not'} proven: {sized.method} tried {tried}."
+        return f"{opening}: all {sized.designs:,} designs were tried, but on sampled years."
+    return f"{opening}: {sized.method} tried {tried}."
 
 
 def confirmation(sized: Sized) -> str:
@@ -42,8 +43,10 @@ def failure(sized: Sized) -> str:
     opening = "no design keeps the limits" if sized.proven else "no design was found that keeps the limits"
     advice = "Relax a limit, or allow other sizes"
     if sized.unreached:
+        about = "about " * sized.simulator.model.random
         causes = [
-            f"{limit} fails in all, at best with {figure(best)}" for limit, best in sized.unreached.items()
+            f"{limit} fails in all, at best with {about}{figure(best)}"
+            for limit, best in sized.unreached.items()
         ]
         return f"{opening}: {'; '.join(causes)}. {advice}"
     missed = [
@@ -146,7 +149,7 @@ def without_failures(sized: Sized, promised: Design, delivered: Checked) -> list
         if not each.met:
             limit, mean = each.limit, each.estimate.mean
             times = (
-                f", {mean / limit.bound:.3g} times the limit" if limit.is_upper and limit.bound > 0 else ""
+                f", {mean / limit.bound:,.2f} times the limit" if limit.is_upper and limit.bound > 0 else ""
             )
             hoped = figure(promised.measures[limit.measure])
             lines.append(
