@@ -36,18 +36,20 @@ _FRESH_START = "; give another file, or delete this one to start afresh"
 
 
 class Checkpoint:
-    """`seed` is that of the study in the file, or None while it holds none."""
+    """`seed` is that of the study in the file. A seed that was only drawn gives way to it."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, seed: int, seed_given: bool) -> None:
         self._path, self._lock = Path(path), threading.Lock()
         self._models: list[str] = []
-        self.seed: int | None = None
+        self.seed, self._begun = seed, False
         check_writable(path)
         if self._path.exists() and self._path.stat().st_size:
             with self._database() as database:
                 self._read_heading(database)
+        if seed_given and seed != self.seed:
+            raise self._refusal(f"this checkpoint has the seed {self.seed}, not {seed}")
 
-    def refusal(self, cause: str) -> PetrisimError:
+    def _refusal(self, cause: str) -> PetrisimError:
         return PetrisimError(cause + _FRESH_START, Location(str(self._path)))
 
     def _read_heading(self, database: sqlite3.Connection) -> None:
@@ -56,8 +58,9 @@ class Checkpoint:
         )
         if application == _APPLICATION and version == CHECKPOINT_FORMAT:
             self.seed = int(database.execute("SELECT seed FROM study").fetchall()[0][0])
+            self._begun = True
         elif application == _APPLICATION:
-            raise self.refusal(
+            raise self._refusal(
                 f"this checkpoint has format {version}, but this petrisim reads {CHECKPOINT_FORMAT}"
             )
         elif self._path.stat().st_size:  # A kill in the first write is rolled back to an empty file.
@@ -84,7 +87,7 @@ class Checkpoint:
                 Location(str(self._path)),
             ) from None
 
-    def register(self, model: Model, seed: int) -> int:
+    def register(self, model: Model) -> int:
         """Return the model's number in the file. A study must meet its models in the same order again."""
         if model.calls_python or any(table.drawing for table in model.tables):
             cause = (
@@ -94,10 +97,10 @@ class Checkpoint:
         digest = fingerprint(model)
         if digest not in self._models:
             with self._database() as database:
-                if self.seed is None:
+                if not self._begun:
                     for statement in _SCHEMA:
                         database.execute(statement)
-                    database.execute("INSERT INTO study VALUES (?)", (str(seed),))
+                    database.execute("INSERT INTO study VALUES (?)", (str(self.seed),))
                 position = len(self._models)
                 database.execute(
                     "INSERT OR IGNORE INTO models VALUES (?, ?, ?)", (position, digest, model.net.name)
@@ -106,10 +109,10 @@ class Checkpoint:
                     "SELECT fingerprint, name FROM models WHERE position = ?", (position,)
                 ).fetchone()
                 if stored != digest:
-                    raise self.refusal(
+                    raise self._refusal(
                         f"this checkpoint is from another model, or other settings or data (net '{name}')"
                     )
-            self.seed = seed
+            self._begun = True
             self._models.append(digest)
         return self._models.index(digest)
 
@@ -132,9 +135,9 @@ class Checkpoint:
 class ResumingEngine(Wrapper):
     """Runs only the rows that the checkpoint lacks, and adds them to it."""
 
-    def __init__(self, inner: Engine, checkpoint: Checkpoint, study_seed: int) -> None:
+    def __init__(self, inner: Engine, checkpoint: Checkpoint) -> None:
         super().__init__(inner)
-        self._checkpoint, self._number = checkpoint, checkpoint.register(inner.model, study_seed)
+        self._checkpoint, self._number = checkpoint, checkpoint.register(inner.model)
         self._stored: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._lock = threading.Lock()
 

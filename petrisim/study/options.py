@@ -6,13 +6,16 @@ import numbers
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from petrisim.engine.batches import Engine, check_engine_name, make_engine
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+
+if TYPE_CHECKING:
+    from petrisim.study.checkpoint import Checkpoint
 
 Precision = float | str | Mapping[str, float | str]
 
@@ -30,21 +33,18 @@ class Options:
     progress: bool = True
     client: Any = None
     checkpoint: PathLike | None = None
+    journal: Checkpoint | None = None
+    """The opened checkpoint, which copies of these options share."""
 
     def __post_init__(self) -> None:
         check_engine_name(self.engine)
-        self._journal = None
-        if self.checkpoint is not None:
+        given_seed = None if self.seed is None else whole_number("the seed", self.seed, 0)
+        self.seed = secrets.randbelow(10**9) if given_seed is None else given_seed
+        if self.checkpoint is not None and self.journal is None:
             from petrisim.study.checkpoint import Checkpoint
 
-            self._journal = Checkpoint(self.checkpoint)
-            if self.seed is None:
-                self.seed = self._journal.seed
-            elif self._journal.seed not in (None, self.seed):
-                raise self._journal.refusal(
-                    f"this checkpoint has the seed {self._journal.seed}, not {self.seed}"
-                )
-        self.seed = secrets.randbelow(10**9) if self.seed is None else whole_number("the seed", self.seed, 0)
+            self.journal = Checkpoint(self.checkpoint, self.seed, seed_given=given_seed is not None)
+            self.seed = self.journal.seed
         self.max_firings = whole_number("max_firings", self.max_firings, 1)
         if self.replications is not None:
             self.replications = whole_number("the number of replications", self.replications, 1)
@@ -63,12 +63,11 @@ class Options:
             from petrisim.study.cluster import RemoteEngine
 
             engine = RemoteEngine(model, self.engine, self.client)
-        if self._journal is None:
+        if self.journal is None:
             return engine
         from petrisim.study.checkpoint import ResumingEngine
 
-        assert self.seed is not None
-        return ResumingEngine(engine, self._journal, self.seed)
+        return ResumingEngine(engine, self.journal)
 
 
 def whole_number(subject: str, value: Any, least: int) -> int:
