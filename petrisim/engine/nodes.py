@@ -20,6 +20,8 @@ from petrisim.errors import Location
 from petrisim.net.printing import number_text
 
 DEEPEST_NODE = 200
+LONGEST_ROW, GROUP = 32, 8
+"""A reduction over more colours than the first is not worked out afresh, but followed or taken in groups."""
 
 
 @dataclass(frozen=True)

@@ -51,9 +51,13 @@ transition tick: -> n, go
         (": go -> f(argmin(q[c] for c in C if c >= n))", 3, "no colour to choose from"),
     ],
 )
-def test_a_fault_names_the_transition_its_line_the_cause_the_time_and_the_replication(transition, time, cause):
+def test_a_fault_names_the_transition_its_line_the_cause_the_time_and_the_replication(
+    transition, time, cause
+):
     message = fault(f"{CLOCK}transition bad{transition}")
-    assert_mentions(message, "<text>:1[23]", r"transition 'bad' \(line 12\)", f"at time {time} in replication 1:", cause)
+    assert_mentions(
+        message, "<text>:1[23]", r"transition 'bad' \(line 12\)", f"at time {time} in replication 1:", cause
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,12 +75,15 @@ def test_a_fault_names_the_transition_its_line_the_cause_the_time_and_the_replic
     ],
 )
 def test_faults_outside_transitions(line, cause):
-    assert_mentions(fault(CLOCK + line + "\nmeasure uses = final(x[1])" * line.startswith("table")), "<text>:12", cause)
+    assert_mentions(
+        fault(CLOCK + line + "\nmeasure uses = final(x[1])" * line.startswith("table")), "<text>:12", cause
+    )
 
 
 @pytest.mark.parametrize("timing", ["", "\n  delay 0"])
 def test_an_endless_loop_names_its_transitions(timing):
-    loop = f"place a\nplace b\ntransition enter: n(3) -> a\ntransition ping: a -> b\ntransition pong: b -> a{timing}"
+    loop = "place a\nplace b\ntransition enter: n(3) -> a\n"
+    loop += f"transition ping: a -> b\ntransition pong: b -> a{timing}"
     message = fault(CLOCK + loop)
     assert_mentions(message, "<text>:1[56]", "more than 100,000 firings at time 3", "'ping'", "'pong'")
     assert "enter" not in message

@@ -50,7 +50,9 @@ def test_a_thermostat_switches_at_its_exact_levels():
 
 @pytest.mark.parametrize("clause", ["test tank(10)", "guard tank > 10", "guard 10 <= tank"])
 def test_a_flow_that_disables_itself_stays_off(clause):
-    text = f"horizon 50\nfluid tank = 25\nflow drain: tank ->\n  rate 1\n  {clause}\nmeasure left = final(tank)"
+    text = (
+        f"horizon 50\nfluid tank = 25\nflow drain: tank ->\n  rate 1\n  {clause}\nmeasure left = final(tank)"
+    )
     assert means(text) == {"left": 10}
 
 
@@ -160,7 +162,9 @@ def test_a_signed_level_passes_zero_and_a_stop_comes_at_the_crossing():
 
 
 def test_the_warm_up_cuts_a_moving_level_at_its_exact_time():
-    text = "horizon 10\nwarmup 4\nfluid x = 20\nflow f: x ->\n rate 1\nmeasure m = mean(x)\nmeasure p = peak(x)"
+    text = (
+        "horizon 10\nwarmup 4\nfluid x = 20\nflow f: x ->\n rate 1\nmeasure m = mean(x)\nmeasure p = peak(x)"
+    )
     assert means(text) == pytest.approx({"m": 13, "p": 16})
 
 

@@ -14,7 +14,23 @@ from petrisim.engine.arithmetic import OPERATIONS
 from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.ranges import ANYTHING, RESULT_RANGES, exactly, hull, unchanged_operand
 
-EDGES = [0.0, 1.0, -1.0, 0.5, 2.0, -3.0, 7.0, 1e-310, 5e-324, 1e300, -1e300, 709.9, -745.2, math.inf, -math.inf]
+EDGES = [
+    0.0,
+    1.0,
+    -1.0,
+    0.5,
+    2.0,
+    -3.0,
+    7.0,
+    1e-310,
+    5e-324,
+    1e300,
+    -1e300,
+    709.9,
+    -745.2,
+    math.inf,
+    -math.inf,
+]
 
 
 def test_the_stream_is_splitmix64():
@@ -55,7 +71,10 @@ def test_ranges_hold_every_result_and_arrays_give_the_same_bits(name):
     rng, arity = random.Random(name), RESULT_RANGES[name].__code__.co_argcount
     rows = []
     for _ in range(1500):
-        pools = [[rng.choice([*EDGES, math.nan, rng.uniform(-9, 9)]) for _ in range(rng.randint(1, 3))] for _ in range(arity)]
+        pools = [
+            [rng.choice([*EDGES, math.nan, rng.uniform(-9, 9)]) for _ in range(rng.randint(1, 3))]
+            for _ in range(arity)
+        ]
         bounds, operands = [hull(map(exactly, pool)) for pool in pools], [rng.choice(pool) for pool in pools]
         result, known = float(OPERATIONS[name](*operands)), RESULT_RANGES[name](*bounds)
         assert known.nan if math.isnan(result) else known.low <= result <= known.high, (operands, bounds)
@@ -70,7 +89,16 @@ def test_ranges_hold_every_result_and_arrays_give_the_same_bits(name):
 
 def test_both_engines_give_the_same_bits_over_the_whole_range_of_floats():
     text = "horizon 1\ntable x = 10 ** uniform(-322, 308)\ntable y = uniform(-750, 750)\n"
-    calls = ["log(x)", "exp(y)", "sin(y)", "cos(x)", "x ** (y / 700)", "(-x) ** round(y / 4)", "x % y", "round(y)"]
+    calls = [
+        "log(x)",
+        "exp(y)",
+        "sin(y)",
+        "cos(x)",
+        "x ** (y / 700)",
+        "(-x) ** round(y / 4)",
+        "x % y",
+        "round(y)",
+    ]
     found = means(text + "".join(f"measure m{at} = {call}\n" for at, call in enumerate(calls)), 300)
     assert abs(found["m2"]) < 1
 

@@ -165,7 +165,8 @@ def test_a_later_immediate_can_enable_an_earlier_one():
 
 def test_chances_are_relative_odds_and_zero_never_fires():
     text = "horizon 100\nplace go\ntransition tick: -> go\n  every 1\n" + "".join(
-        f"transition t{odds}: go ->\n  chance {odds}\nmeasure m{odds} = count(t{odds})\n" for odds in (0, 1, 3, 6)
+        f"transition t{odds}: go ->\n  chance {odds}\nmeasure m{odds} = count(t{odds})\n"
+        for odds in (0, 1, 3, 6)
     )
     results = ps.simulate(net(text), 2000, seed=1)
     assert results["m0"].mean == 0
@@ -197,7 +198,8 @@ def test_what_makes_a_conflict_set(first, second, conflict):
 
 @pytest.mark.parametrize(("period", "slots"), [("1", 8760), ("1 / 6", 52560), ("0.1", 87600), ("24 * 7", 52)])
 def test_periods_are_exact_and_the_event_at_the_horizon_fires(period, slots):
-    text = f"horizon 8760\nplace n\ntransition t\n  every {period}\n  set n = slot\nmeasure c = count(t)\nmeasure n = final(n)"
+    text = f"horizon 8760\nplace n\ntransition t\n  every {period}\n  set n = slot\n"
+    text += "measure c = count(t)\nmeasure n = final(n)"
     results = ps.simulate(net(text))
     assert (results["c"].mean, results["n"].mean) == (slots, slots)
 
@@ -319,7 +321,9 @@ def test_the_warm_up_is_left_out_of_all_but_final():
 
 
 def test_stop_ends_the_run_and_its_means():
-    text = "place n\ntransition t: -> n\n  delay 2\nstop n == 3\nmeasure end = final(time)\nmeasure m = mean(n)"
+    text = (
+        "place n\ntransition t: -> n\n  delay 2\nstop n == 3\nmeasure end = final(time)\nmeasure m = mean(n)"
+    )
     assert means(text) == {"end": 6, "m": 1}
 
 
@@ -334,7 +338,8 @@ def test_a_comparison_with_time_is_an_event_at_that_time(condition):
     [
         "-2 ** 2 + 2 ** -1 + 2 ** 3 ** 2", "7 // -2 + 7 % -2 - -7 % 3", "1 < two < 3 != 4", "0 or two and 5",
         "not two == 2", "round(2.5) + round(3.5) + round(1.256, two)", "3 if two > 2 else 4 if two else 5",
-        "max(1, two, -3) - min(two, 8) * abs(-two) / 8", "10 - two - 3 - 1", "(-two) ** 3 + two ** 0.5 + two ** 1.5",
+        "max(1, two, -3) - min(two, 8) * abs(-two) / 8", "10 - two - 3 - 1",
+        "(-two) ** 3 + two ** 0.5 + two ** 1.5",
         "floor(-two / 3) + ceil(two / 3)", "sqrt(two) + exp(two) * log(two) - sin(two) * cos(two)",
     ],
 )  # fmt: skip
@@ -343,7 +348,9 @@ def test_expressions_read_as_in_python(expression):
     assert finals("place two = 2", expression) == [pytest.approx(float(expected), rel=1e-14)]
 
 
-@pytest.mark.parametrize(("x", "y"), [(-1, 10), (0, 10), (0.5, 15), (1, 20), (3, 10), (4, 5), (6, 7), (99, 8)])
+@pytest.mark.parametrize(
+    ("x", "y"), [(-1, 10), (0, 10), (0.5, 15), (1, 20), (3, 10), (4, 5), (6, 7), (99, 8)]
+)
 def test_interp_joins_the_points_and_is_level_beyond_them(x, y):
     assert finals(f"signed fluid x = {x}", "interp(x, [0, 1, 4, 7], [10, 20, 5, 8])") == [y]
 

@@ -76,7 +76,12 @@ def test_arm(model, expected, tmp_path):
     (tmp_path / "kernel.o").write_bytes(machine_code(text, ARM))
     (tmp_path / "driver.c").write_text(DRIVER % streams.seed_key(7))
     subprocess.run(["aarch64-linux-gnu-gcc", "-static", "driver.c", "kernel.o"], cwd=tmp_path, check=True)
-    ran = subprocess.run(["qemu-aarch64", tmp_path / "a.out"], input=layout.fixed_entries.tobytes(), capture_output=True, check=True)
+    ran = subprocess.run(
+        ["qemu-aarch64", tmp_path / "a.out"],
+        input=layout.fixed_entries.tobytes(),
+        capture_output=True,
+        check=True,
+    )
     outputs = np.frombuffer(ran.stdout)[: expected.size].reshape(2, -1, 4)
     np.testing.assert_array_equal(outputs.transpose(0, 2, 1).reshape(expected.shape), expected)
 

@@ -8,10 +8,8 @@ from dataclasses import dataclass, field
 from petrisim.engine import nodes
 from petrisim.engine.compiler.layout import COUNT, Layout
 from petrisim.engine.model import FIRINGS, TICK, TIME, Effects, Model, Rule, Table, Transition, tick_time
-from petrisim.engine.nodes import FALSE, TRUE, Fault, Node
-from petrisim.engine.ranges import ANYTHING, NOT_NEGATIVE, TRUTH, Range
-
-_MOST_TERMS_ADDED_AFRESH = 32
+from petrisim.engine.nodes import FALSE, GROUP, LONGEST_ROW, TRUE, Fault, Node
+from petrisim.engine.ranges import ANY_NUMBER, ANYTHING, NOT_NEGATIVE, TRUTH, Range
 
 
 @dataclass
@@ -139,7 +137,10 @@ class Tasks:
         return [Task(effects={TICK: ticks + 1, ticks.data: ticks + 1, clock.data: following}), firing]
 
     def _rewrite(self, node: Node) -> Node:
-        """Replace each long sum of whole numbers, `any` and `all` by a total that follows its terms."""
+        """Replace each long sum of whole numbers, `any` and `all` by a total that follows its terms.
+
+        Each group of another long reduction gets a cell that is worked out again when a term changes.
+        """
         if node not in self._rewritten:
             operands = [self._rewrite(operand) for operand in node.operands]
             if self._is_long_count(node):
@@ -154,15 +155,32 @@ class Tasks:
                 self._rewritten[node] = node
             else:
                 self._rewritten[node] = nodes.make(node.operation, operands, node.data, node.range)
+            if self._is_group(node):
+                self._rewritten[node] = self._kept(self._rewritten[node])
         return self._rewritten[node]
 
+    def _is_group(self, node: Node) -> bool:
+        long = node.operation in ("add", "min", "max") and GROUP <= len(node.operands) <= GROUP + 1
+        return long and not node.range.nan and self._is_steady(node)
+
+    def _is_steady(self, node: Node) -> bool:
+        """Whether it changes only when a cell is assigned, and may be worked out at any time."""
+        plain = not node.can_fault and all(
+            part.operation not in ("draw", "index") for part in nodes.walk(node)
+        )
+        return plain and self._unsteady.isdisjoint(nodes.cells_read(node))
+
+    def _kept(self, node: Node) -> Node:
+        last = self._new_cell(ANY_NUMBER)
+        self._totals.append(Task(~node.equals(last), {last.data: node}))
+        return last
+
     def _is_long_count(self, node: Node) -> bool:
-        if len(node.operands) <= _MOST_TERMS_ADDED_AFRESH or node.can_fault:
+        if len(node.operands) <= LONGEST_ROW:
             return False
         logical = node.operation in ("and", "or") and node.range.within(TRUTH) == node.range
         exact = node.operation == "add" and node.range.whole and node.range.finite
-        plain = all(part.operation not in ("draw", "index") for part in nodes.walk(node))
-        return (logical or exact) and plain and self._unsteady.isdisjoint(nodes.cells_read(node))
+        return (logical or exact) and self._is_steady(node)
 
     def _running_total(self, terms: list[Node]) -> Node:
         whole = Range(-1e200, 1e200, whole=True)

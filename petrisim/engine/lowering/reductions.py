@@ -6,7 +6,20 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from petrisim.engine.nodes import Fault, Node, all_of, any_of, apply, checked, constant, total, truth, where
+from petrisim.engine.nodes import (
+    GROUP,
+    LONGEST_ROW,
+    Fault,
+    Node,
+    all_of,
+    any_of,
+    apply,
+    cells_read,
+    checked,
+    constant,
+    truth,
+    where,
+)
 from petrisim.errors import Location
 
 
@@ -19,11 +32,11 @@ class Term(NamedTuple):
 
 def reduce_terms(function: str, terms: Sequence[Term], location: Location) -> Node:
     if function == "sum":
-        return total([where(included, value, 0) for included, (value,) in terms])
+        return _combined("add", 0.0, [where(included, value, 0) for included, (value,) in terms])
     if function == "any":
-        return truth(any_of(*(all_of(included, value) for included, (value,) in terms)))
+        return truth(any_of(*(truth(all_of(included, value)) for included, (value,) in terms)))
     if function == "all":
-        return truth(all_of(*(any_of(~included, value) for included, (value,) in terms)))
+        return truth(all_of(*(truth(any_of(~included, value)) for included, (value,) in terms)))
     if function == "argmin":
         entrants = [
             Term(included, (*(where(included, key, 0) for key in keys), constant(colour)))
@@ -33,9 +46,22 @@ def reduce_terms(function: str, terms: Sequence[Term], location: Location) -> No
     else:
         neutral = math.inf if function == "min" else -math.inf
         values = [where(included, value, neutral) for included, (value,) in terms]
-        value = apply(function, neutral, *values) if values else constant(0)
+        value = _combined(function, neutral, values) if values else constant(0)
     fault = Fault(f"{function}() has no colour to choose from", location)
     return checked(value, any_of(*(term.included for term in terms)), fault)
+
+
+def _combined(operation: str, neutral: float, values: list[Node]) -> Node:
+    """Combine many places in a tree of groups, so that a change of one need not redo the rest.
+
+    A sum of whole numbers is the same in any order, so it stays in a row.
+    """
+    whole = operation == "add" and all(value.range.whole for value in values)
+    if len(values) > LONGEST_ROW and not whole and cells_read(values[0]) != cells_read(values[-1]):
+        while len(values) > GROUP:
+            groups = (values[start : start + GROUP] for start in range(0, len(values), GROUP))
+            values = [apply(operation, neutral, *group) for group in groups]
+    return apply(operation, neutral, *values) if values else constant(neutral)
 
 
 def _winner(entrants: Sequence[Term]) -> Term:
