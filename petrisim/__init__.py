@@ -23,12 +23,13 @@ if TYPE_CHECKING:
     from petrisim.api.optimum import Optimum
     from petrisim.api.plants import Plant, PlantResults
     from petrisim.api.reservoirs import hurst_inflows
-    from petrisim.api.results import Results, SweepResults
+    from petrisim.api.results import Results
     from petrisim.api.saved import load_results
     from petrisim.api.scheduling import Microgrid, Schedule, schedule
     from petrisim.api.sizing import SizingResults, size
     from petrisim.api.solving import Solution, solve
     from petrisim.api.studies import simulate, sweep
+    from petrisim.api.sweeps import SweepResults
     from petrisim.api.tracing import Trace, trace
     from petrisim.study.estimates import Estimate
 
@@ -88,12 +89,13 @@ _HOMES = {
     "api.optimum": ("Optimum",),
     "api.plants": ("Plant", "PlantResults"),
     "api.reservoirs": ("hurst_inflows",),
-    "api.results": ("Results", "SweepResults"),
+    "api.results": ("Results",),
     "api.saved": ("load_results",),
     "api.scheduling": ("Microgrid", "Schedule", "schedule"),
     "api.sizing": ("SizingResults", "size"),
     "api.solving": ("Solution", "solve"),
     "api.studies": ("simulate", "sweep"),
+    "api.sweeps": ("SweepResults",),
     "api.tracing": ("Trace", "trace"),
     "study.estimates": ("Estimate",),
 }

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
+
+from petrisim.errors import Location, PetrisimError, suggestion
 
 DATA_PREFIX = "petrisim:"
 """Starts the name of a bundled data file in a model, which then works wherever the model is saved."""
@@ -16,6 +19,26 @@ def bundled_models() -> dict[str, Path]:
     """Return the file of each bundled model by its name."""
     paths = sorted((_ROOT / "nets").iterdir(), key=lambda path: path.stem)
     return {path.stem: path for path in paths if path.suffix in (".pn", ".toml")}
+
+
+def model_path(model: object) -> Path:
+    """Return a model's file: one of this name, or else the bundled one."""
+    if not isinstance(model, str | os.PathLike):
+        raise PetrisimError(
+            f"a model is a Net, a Plant, a file's path or a bundled model's name, not {model!r:.60}"
+        )
+    name, bundled = os.fspath(model), bundled_models()
+    if "\n" in name:
+        raise PetrisimError("this looks like a net's text, not a path; read it with Net.from_text")
+    # These return False for a name that the system refuses, where those of pathlib raise.
+    if name in bundled and not os.path.isfile(name):  # noqa: PTH113
+        return bundled[name]
+    if os.path.exists(name):  # noqa: PTH110
+        return Path(name)
+    folder = Path(name).parent
+    nearby = [str(path) for path in folder.glob("*.*")] if os.path.isdir(folder) else []  # noqa: PTH112
+    hint = suggestion(name, [*bundled, *nearby]) or "; 'petrisim examples' lists the bundled ones"
+    raise PetrisimError(f"there is no such file or bundled model{hint}", Location(name))
 
 
 def data_path(written: str, folder: Path) -> Path:

@@ -11,15 +11,14 @@ from petrisim.analysis.limits import MAX_STATES
 from petrisim.analysis.markings import marked, marking_text
 from petrisim.analysis.reasons import against_exploring, refuse
 from petrisim.analysis.states import StateSpace, explore
+from petrisim.api.exports import Exported, about, json_ready
 from petrisim.api.models import ModelLike, prepared
-from petrisim.api.results import RESULTS_FORMAT, _Exported, _plain
 from petrisim.api.solving import reporting
 from petrisim.engine.lowering.build import build_model, parameter_values
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.net import elements
 from petrisim.study.layout import columns
 from petrisim.study.options import whole_number
-from petrisim.version import __version__
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -57,7 +56,7 @@ def analyse(
     return Analysis(space, parameter_values(net, files))
 
 
-class Analysis(_Exported):
+class Analysis(Exported):
     """What a net can and cannot do. Markings are dictionaries that leave out empty places.
 
     Attributes:
@@ -168,8 +167,7 @@ class Analysis(_Exported):
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute as plain data."""
         found = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        about = {"format": RESULTS_FORMAT, "version": __version__, "net": self._space.model.net.name}
-        return about | _plain(found)
+        return about(self._space.model.net.name) | json_ready(found)
 
     def __repr__(self) -> str:
         vanishing = f", {self.vanishing_states:,} of them vanishing" * bool(self.vanishing_states)

@@ -2,66 +2,38 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import time
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from petrisim.api.exports import RESULTS_FORMAT, Exported
-from petrisim.api.exports import plain as json_ready
-from petrisim.api.models import model_path
-from petrisim.api.plants import Plant, as_plant, setting_values
-from petrisim.api.results import _UnknownMeasure
-from petrisim.errors import Location, PetrisimError, suggestion
+from petrisim.api.described import Described
+from petrisim.api.exports import Exported, UnknownName, about, json_ready
+from petrisim.api.plants import Plant, as_plant
+from petrisim.errors import suggestion
 from petrisim.files import PathLike
-from petrisim.power.documents import Document, plain
+from petrisim.power.documents import Document
 from petrisim.study.layout import columns
-from petrisim.version import __version__
 from petrisim.water import listing
 from petrisim.water.hourly import hourly_plant
-from petrisim.water.site import Site, read_site, with_settings
+from petrisim.water.site import read_site, with_settings
 from petrisim.water.typical_day import Design, designs
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Desalination", "DesalinationResults"]
 
-
-class Desalination:
+class Desalination(Described):
     """A reverse-osmosis unit, its site and the machines on offer, checked when it is made. It never changes.
 
-    `tables` are those of its TOML file, where arrays may stand for lists. Data files are looked for in the
-    working folder. `Desalination.load` reads a file.
+    It is made, changed and saved as a `Plant` is.
 
     Attributes:
         name, description: As its keys give them. The name is otherwise the file's.
         params: The keys that were overridden.
     """
 
-    def __init__(self, tables: Mapping[str, Any]) -> None:
-        if not isinstance(tables, Mapping):
-            raise PetrisimError(
-                f"a Desalination is made of tables, not {tables!r:.60}; Desalination.load reads a file"
-            )
-        self._set(read_site(Document(plain(tables)).without_format()), {})
-
-    @classmethod
-    def load(cls, model: PathLike, params: Mapping[str, Any] | None = None) -> Desalination:
-        """Read a TOML file with a [desalination] table, or a bundled one, with any keys overridden."""
-        path = model_path(model)
-        document = Document.read(path) if path.suffix.lower() == ".toml" else None
-        if document is None or "desalination" not in document.tables:
-            cause = "this is not a TOML file with a [desalination] table"
-            raise PetrisimError(f"{cause}; see 'petrisim examples desalination'", Location(str(model)))
-        return cls.__new__(cls)._set(read_site(with_settings(document, params)), setting_values(params or {}))
-
-    def with_params(self, params: Mapping[str, Any]) -> Desalination:
-        """Return a copy with keys overridden, such as {"diesel.fuel_price": 2}. None removes a key."""
-        site = read_site(with_settings(self._site.document, params))
-        return copy.copy(self)._set(site, self.params | setting_values(params or {}))
+    _KIND = "a TOML file with a [desalination] table; see 'petrisim examples desalination'"
 
     def size(self) -> DesalinationResults:
         """Return a design for each rule and share of wind, from a typical day of each month."""
@@ -77,11 +49,12 @@ class Desalination:
     def __repr__(self) -> str:
         return f"<Desalination {self.name}: {self._site.tables.desalination.water_m3_per_day:g} m³ a day>"
 
-    def _set(self, site: Site, params: dict[str, Any]) -> Desalination:
-        self._site, self.params = site, params
-        self.name: str = site.tables.name or Path(site.document.file).stem or "desalination"
-        self.description: str = site.tables.description
-        return self
+    def _read(self, document: Document, params: Mapping[str, Any]) -> Document:
+        self._site = read_site(with_settings(document, params))
+        return self._site.document
+
+    def _plant(self) -> Plant:
+        return self.hourly()
 
 
 class DesalinationResults(Exported, Mapping[str, dict[str, Any]]):
@@ -100,7 +73,7 @@ class DesalinationResults(Exported, Mapping[str, dict[str, Any]]):
 
     def __getitem__(self, name: str) -> dict[str, Any]:
         if name not in self._designs:
-            raise _UnknownMeasure(f"there is no design {name!r}{suggestion(str(name), self._designs)}")
+            raise UnknownName(f"there is no design {name!r}{suggestion(str(name), self._designs)}")
         return dataclasses.asdict(self._designs[name])
 
     def __iter__(self) -> Iterator[str]:
@@ -117,10 +90,7 @@ class DesalinationResults(Exported, Mapping[str, dict[str, Any]]):
         """Return every design as plain data. Nothing is discounted, so `npc` is the sum of all costs."""
         best = self._designs[self.best]
         sizes = ("name", "rule", "wind_share", "pv_kw", "wind_kw", "battery_kwh", "diesel_kw")
-        return {
-            "format": RESULTS_FORMAT,
-            "version": __version__,
-            "name": self._study.name,
+        return about(self._study.name) | {
             "params": json_ready(self._study.params),
             "currency": self._site.tables.project.currency,
             "best": {

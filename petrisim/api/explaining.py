@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrisim.analysis.sequences import Follower
+from petrisim.api.exports import Exported
 from petrisim.api.expression import Expression
 from petrisim.api.models import ModelLike, prepared
-from petrisim.api.results import RESULTS_FORMAT, Results, _Exported
+from petrisim.api.results import Results
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
@@ -119,7 +120,7 @@ def _refuse_endless(net: NetDefinition, files: FileCache) -> None:
         )
 
 
-class Explanation(_Exported):
+class Explanation(Exported):
     """How a condition came about.
 
     Attributes:
@@ -163,7 +164,6 @@ class Explanation(_Exported):
         """Return the findings and all that is needed to repeat the study, as plain data."""
         study = {name: value for name, value in self._results.to_dict().items() if name != "measures"}
         return study | {
-            "format": RESULTS_FORMAT,
             "condition": self.condition,
             "reached": self.reached,
             "probability": self.probability.to_dict(),

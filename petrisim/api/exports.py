@@ -12,11 +12,21 @@ from typing import TYPE_CHECKING, Any
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike, check_writable, csv_text, write_atomically
 from petrisim.net.printing import number_text
+from petrisim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
 RESULTS_FORMAT = 1
+
+
+class UnknownName(PetrisimError, KeyError):
+    """Raised by results that are mappings, so that `in` and `get` work."""
+
+
+def about(model: str) -> dict[str, Any]:
+    """Return the keys with which every result's JSON starts."""
+    return {"format": RESULTS_FORMAT, "version": __version__, "model": model}
 
 
 def check_destination(path: PathLike) -> None:
@@ -53,17 +63,17 @@ class Exported:
     def _frame(self) -> pd.DataFrame:
         import pandas as pd
 
-        heading, *rows = self._rows()
-        return pd.DataFrame(rows, columns=heading)
+        names, *rows = self._rows()
+        return pd.DataFrame(rows, columns=names)
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """Return parameters' values as JSON can hold them."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return {name: plain(item) for name, item in value.items()}
+        return {name: json_ready(item) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [json_ready(item) for item in value]
     if isinstance(value, float) and math.isinf(value):
         return number_text(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value

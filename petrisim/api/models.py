@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from petrisim.api.builder import Net, as_net, definition
+from petrisim.api.described import Described, kind_of, toml_document
 from petrisim.api.expression import several
-from petrisim.bundled import bundled_models
+from petrisim.bundled import model_path
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.settings import configured
-from petrisim.errors import Location, PetrisimError, suggestion
+from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
 from petrisim.formats.files import read_net
 from petrisim.formats.pn_reader import parse_measure
@@ -26,7 +25,7 @@ from petrisim.study.options import whole_number
 if TYPE_CHECKING:
     from petrisim.api.plants import Plant
 
-ModelLike: TypeAlias = "Net | Plant | PathLike"
+ModelLike: TypeAlias = Net | Described | PathLike
 
 
 def load(model: PathLike) -> Any:
@@ -38,56 +37,21 @@ def load(model: PathLike) -> Any:
     return resolved(model_path(model))
 
 
-def resolved(model: Any, params: Mapping[str, Any] | None = None) -> Any:
+def resolved(model: ModelLike, params: Mapping[str, Any] | None = None) -> Net | Described:
     """Return the object for a model. `params` are written into any that is not a `Net`."""
     if isinstance(model, Net):
         return model
-    if hasattr(model, "with_params"):
+    if isinstance(model, Described):
         return model.with_params(params) if params else model
-    if (path := model_path(model)).suffix.lower() != ".toml":
-        return as_net(read_net(path))
-    from petrisim.power.documents import Document
-
-    tables = Document.read(path).tables
-    if "schedule" in tables:
-        from petrisim.api.scheduling import Microgrid
-
-        return Microgrid.load(path, params)
-    if "desalination" in tables:
-        from petrisim.api.desalination import Desalination
-
-        return Desalination.load(path, params)
-    from petrisim.api.plants import Plant
-
-    return Plant.load(path, params)
+    document = toml_document(path := model_path(model))
+    return as_net(read_net(path)) if document is None else kind_of(document)._of(document, params)
 
 
-def runnable(found: Any) -> Net | Plant:
-    """Return the net or the plant that is run for what `resolved` gave."""
-    if hasattr(found, "hourly"):
-        return found.hourly()
-    if not isinstance(found, Net) and not hasattr(found, "to_net"):
+def plant_of(found: Described) -> Plant:
+    """Return the plant that is run for a model that is no net."""
+    if (plant := found._plant()) is None:
         raise PetrisimError(f"{found.name} is a day to be scheduled, not a net; use 'petrisim schedule'")
-    return found
-
-
-def model_path(model: PathLike) -> Path:
-    if not isinstance(model, str | os.PathLike):
-        raise PetrisimError(
-            f"a model is a Net, a Plant, a file's path or a bundled model's name, not {model!r:.60}"
-        )
-    name, bundled = os.fspath(model), bundled_models()
-    if "\n" in name:
-        raise PetrisimError("this looks like a net's text, not a path; read it with Net.from_text")
-    # These return False for a name that the system refuses, where those of pathlib raise.
-    if name in bundled and not os.path.isfile(name):  # noqa: PTH113
-        return bundled[name]
-    if os.path.exists(name):  # noqa: PTH110
-        return Path(name)
-    folder = Path(name).parent
-    nearby = [str(path) for path in folder.glob("*.*")] if os.path.isdir(folder) else []  # noqa: PTH112
-    hint = suggestion(name, [*bundled, *nearby]) or "; 'petrisim examples' lists the bundled ones"
-    raise PetrisimError(f"there is no such file or bundled model{hint}", Location(name))
+    return plant
 
 
 def prepared(
@@ -99,8 +63,8 @@ def prepared(
     """Return a model's net with a study's parameters, horizon and added measures written in."""
     if not isinstance(params, Mapping | None):
         raise PetrisimError(f"params must give values by name, such as {{'mttr': 8}}, not {params!r:.60}")
-    found = runnable(resolved(model, params))
-    net, params = (definition(found), params) if isinstance(found, Net) else (found._net.net, {})
+    found = resolved(model, params)
+    net, params = (definition(found), params) if isinstance(found, Net) else (plant_of(found)._net.net, {})
     if measures := several(measures):
         added = [parse_measure(str(text), Location(f"the measure '{text}'")) for text in measures]
         names = {measure.name for measure in added}
@@ -126,16 +90,11 @@ def check(
     """
     from petrisim.analysis.mistakes import likely_mistakes
 
-    found = resolved(model, params)
-    if not isinstance(found, Net):
-        if not hasattr(found, "hourly") and not hasattr(found, "to_net"):
-            return []
-        found, params = runnable(found), None
-    net = prepared(found, params, horizon, measures)
-    built = build_model(net, max_firings=whole_number("max_firings", max_firings, 1))
-    if not isinstance(found, Net):
-        from petrisim.api.plants import check_plant
-
-        check_plant(found, net)
-        return []
-    return [str(problem) for problem in likely_mistakes(built)]
+    found, most = resolved(model, params), whole_number("max_firings", max_firings, 1)
+    if isinstance(found, Net):
+        built = build_model(prepared(found, params, horizon, measures), max_firings=most)
+        return [str(problem) for problem in likely_mistakes(built)]
+    if plant := found._plant():
+        build_model(net := prepared(plant, None, horizon, measures), max_firings=most)
+        plant._check(net)
+    return []

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from petrisim.api.builder import Net
-from petrisim.api.models import ModelLike, prepared, resolved, runnable
+from petrisim.api.models import ModelLike, plant_of, prepared, resolved
 from petrisim.api.optimum import Optima, Optimum
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike
@@ -78,8 +78,9 @@ def optimise(  # type: ignore[misc]
         uses["varied"] = any(varied) if name in over else all(varied)
         if len(given := [use for use, holds in uses.items() if holds]) > 1:
             raise PetrisimError(f"'{name}' is both {given[0]} and {given[1]}; give it once")
-    found = runnable(resolved(model, params))
+    found = resolved(model, params)
     if not isinstance(found, Net):
+        found = plant_of(found)
         params, (over, *scenarios) = None, _by_parameter(found, [over, *scenarios])
     net = prepared(found, params, horizon, measures)
     label = "".join(str(minimise if maximise is None else maximise).split())

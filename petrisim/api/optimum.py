@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from petrisim.api.exports import Exported
-from petrisim.api.exports import plain as json_ready
+from petrisim.api.display import NUMBERS
+from petrisim.api.exports import Exported, json_ready
 from petrisim.api.results import Results
 from petrisim.engine.nodes import python_number
 from petrisim.files import PathLike
@@ -20,8 +20,6 @@ from petrisim.study.scenarios import settings_label
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_NUMBERS = ("mean", "stderr", "low", "high")
 
 
 class Optimum(Exported):
@@ -104,7 +102,7 @@ class Optimum(Exported):
         return self._answer.outcome.scenario.net.names()[name].unit
 
     def _column(self, name: str) -> str:
-        taken = (*self.results, "measure", *_NUMBERS, "unit", "on_bound")
+        taken = (*self.results, "measure", *NUMBERS, "unit", "on_bound")
         return f"param_{name}" if name in taken else name
 
     def _title(self) -> str:
@@ -182,9 +180,9 @@ class Optimum(Exported):
 
     def _rows(self) -> list[list[Any]]:
         return [
-            [*map(self._column, self.best), "measure", *_NUMBERS, "unit"],
+            [*map(self._column, self.best), "measure", *NUMBERS, "unit"],
             *(
-                [*self.best.values(), name, *(getattr(estimate, field) for field in _NUMBERS), estimate.unit]
+                [*self.best.values(), name, *(getattr(estimate, field) for field in NUMBERS), estimate.unit]
                 for name, estimate in self.results.items()
             ),
         ]
@@ -296,7 +294,7 @@ class Optima(Exported, Sequence[Optimum]):
         ]
 
     def _rows(self) -> list[list[Any]]:
-        first, errors = self[0], _NUMBERS[1:]
+        first, errors = self[0], NUMBERS[1:]
         others = [
             name
             for name in dict.fromkeys(name for each in self for name in each.results)
@@ -312,7 +310,7 @@ class Optima(Exported, Sequence[Optimum]):
             ]
         ]
         for each in self:
-            objective = (getattr(each.objective, field) for field in _NUMBERS)
+            objective = (getattr(each.objective, field) for field in NUMBERS)
             means = (each.results[name].mean if name in each.results else math.nan for name in others)
             rows.append(
                 [*self._values(each).values(), *each.best.values(), *objective, bool(each.on_bound), *means]

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from petrisim.api.builder import Net, as_net
-from petrisim.api.models import model_path, prepared, resolved, runnable
-from petrisim.api.results import Results, _Display, _footnotes
+from petrisim.api.described import Described
+from petrisim.api.display import Display, footnotes
+from petrisim.api.models import plant_of, prepared
+from petrisim.api.results import Results
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError, Problem
-from petrisim.files import PathLike, check_writable, write_atomically
+from petrisim.files import PathLike
 from petrisim.net.elements import Measure, NetDefinition
 from petrisim.power import listing
-from petrisim.power.documents import Document, plain, setting_value, split_key
+from petrisim.power.documents import Document, setting_values
 from petrisim.power.nets.build import Extension, plant_net
 from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import PlantFile, is_priced, read_plant
@@ -31,10 +32,8 @@ if TYPE_CHECKING:
 
     from petrisim.views.page import Page
 
-__all__ = ["Plant", "PlantResults"]
 
-
-class Plant:
+class Plant(Described):
     """A load, the weather and a list of machines, checked when it is made. It never changes.
 
     Give the tables of a plant file, as one mapping or as keywords. Arrays may stand for lists, and data
@@ -42,25 +41,12 @@ class Plant:
 
     Attributes:
         name, description: As its keys give them. The name is otherwise the file's.
+        params: The keys that were overridden.
     """
 
-    def __init__(self, tables: Mapping[str, Any] | None = None, /, **more: Any) -> None:
-        if not isinstance(tables, Mapping | None):
-            raise PetrisimError(f"a Plant is made of tables, not {tables!r:.60}; petrisim.load reads a file")
-        self._set(read_plant(Document(plain({**(tables or {}), **more})).without_format()))
-
-    @classmethod
-    def load(cls, model: PathLike, params: Mapping[str, Any] | None = None) -> Plant:
-        """Read a plant file, or a bundled plant by its name, with any keys overridden."""
-        if (path := model_path(model)).suffix.lower() != ".toml":
-            raise PetrisimError(
-                "this is not a plant; a plant file's name ends in .toml", Location(str(model))
-            )
-        return as_plant(read_plant(Document.read(path), settings=params))
-
-    def with_params(self, params: Mapping[str, Any]) -> Plant:
-        """Return a copy with keys overridden, such as {"generator.diesel.rated_kw": 18}. None removes one."""
-        return as_plant(self._file.with_settings(params), self._extension) if params else self
+    _KIND = "a plant, which is a TOML file; see 'petrisim examples island'"
+    _file: PlantFile
+    _extension: Extension | None = None
 
     @property
     def variables(self) -> dict[str, list[Any]]:
@@ -76,38 +62,40 @@ class Plant:
         """Return the net that is run. Each design variable is a parameter, at its largest value."""
         return as_net(self._net.net)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the tables, as they were given."""
-        return copy.deepcopy(self._file.document.tables)
-
     def save(self, path: PathLike) -> None:
         """Write a plant file, which names its data files from where it lies. Comments are not kept."""
-        check_plant_path(path)
         if self._extension:
             raise PetrisimError(f"{self.name} has parts that a plant file cannot hold; save its net as .pn")
-        write_atomically(path, self._file.document.to_toml(Path(path).parent))
+        super().save(path)
 
     def __repr__(self) -> str:
         return f"<Plant {self.name}: {', '.join(part.label for part in self._file.parts)}>"
 
-    def _set(self, file: PlantFile, extension: Extension | None = None) -> Plant:
-        self._file, self._extension = file, extension
-        self.name, self.description = file.name, file.description
+    def _read(self, document: Document, params: Mapping[str, Any]) -> Document:
+        # A copy keeps the files that were read for its original, but not the net.
+        cache = self._file.cache if "_file" in vars(self) else None
+        vars(self).pop("_net", None)
+        self._file = read_plant(document, params, cache)
+        return self._file.document
+
+    def _plant(self) -> Plant:
         return self
 
     @functools.cached_property
     def _net(self) -> PlantNet:
         return plant_net(self._file, self._extension)
 
+    def _check(self, net: NetDefinition) -> None:
+        """Check what can be known only once the plant's measures are, and warn of what is free."""
+        listing.check_limits(self._file, [measure.name for measure in net.all(Measure)])
+        warn_of_free_parts(self._file)
+
 
 def as_plant(file: PlantFile, extension: Extension | None = None) -> Plant:
-    return Plant.__new__(Plant)._set(file, extension)
-
-
-def check_plant_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() != ".toml":
-        raise PetrisimError("a plant file's name ends in .toml", Location(str(path)))
-    check_writable(path)
+    plant = Plant.__new__(Plant)
+    plant._file, plant._document, plant._extension = file, file.document, extension
+    plant.name, plant.description, plant.params = file.name, file.description, {}
+    return plant
 
 
 def check_one_design(plant: Plant) -> None:
@@ -116,11 +104,6 @@ def check_one_design(plant: Plant) -> None:
         cause = f"{', '.join(variables)} {'has' if len(variables) == 1 else 'have'} several values"
         fix = f"search them with 'petrisim size', or fix each, as with --set {key}={values[-1]}"
         raise PetrisimError(f"{cause}; {fix}", Location(plant._file.document.file))
-
-
-def setting_values(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return settings with each text read as the value that it stands for."""
-    return {name: setting_value(split_key(name)[-1], value) for name, value in settings.items()}
 
 
 class PlantResults(Results):
@@ -160,10 +143,14 @@ class PlantResults(Results):
             }
         return found
 
-    def _display(self) -> _Display:
+    def _plant_record(self, folder: Path) -> dict[str, Any]:
+        components = [part.prefix for part in self._file.parts]
+        return {"plant": {"text": self._file.document.to_toml(folder), "components": components}}
+
+    def _display(self) -> Display:
         title, rows, right, _ = super()._display()
         rows = [row for row in rows if row[0] not in listing.itemised_measures(self._file)]
-        return title, rows, right, _footnotes(self[row[0]] for row in rows[1:])
+        return title, rows, right, footnotes(self[row[0]] for row in rows[1:])
 
     def __repr__(self) -> str:
         parts = [super().__repr__()]
@@ -187,12 +174,6 @@ class PlantResults(Results):
             page.table(heading, rows)
 
 
-def check_plant(plant: Plant, net: NetDefinition) -> None:
-    """Check what can be known only once the plant's measures are, and warn of what is free."""
-    listing.check_limits(plant._file, [measure.name for measure in net.all(Measure)])
-    warn_of_free_parts(plant._file)
-
-
 def warn_of_free_parts(file: PlantFile) -> None:
     if file.has_costs and (free := [part.label for part in file.parts if not is_priced(part)]):
         message = f"no cost is given for {', '.join(free)}, which the costs count as free"
@@ -200,7 +181,7 @@ def warn_of_free_parts(file: PlantFile) -> None:
 
 
 def run_plants(
-    base: Any,
+    base: Described,
     settings: Sequence[Mapping[str, Any]],
     horizon: float | str | None,
     measures: str | Sequence[str],
@@ -210,12 +191,11 @@ def run_plants(
     plants, scenarios, files = list[Plant](), list[Scenario](), FileCache()
     for each in settings:
         with naming(settings_label(each)):
-            plant = runnable(resolved(base, each))
-            assert isinstance(plant, Plant)
+            plant = plant_of(base.with_params(each) if each else base)
             check_one_design(plant)
             net = prepared(plant, None, horizon, measures)
-            check_plant(plant, net)
+            plant._check(net)
             plants.append(plant)
-            scenarios.append(Scenario(setting_values(each), net, parameter_values(net, files)))
+            scenarios.append(Scenario(setting_values(each), net, parameter_values(net, files), files))
     outcomes = run_scenarios(scenarios, options, files)
     return [PlantResults(outcome, plant) for outcome, plant in zip(outcomes, plants, strict=True)]

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrisim.api.results import Results, SweepResults
+from petrisim.api.results import Results
+from petrisim.api.sweeps import SweepResults
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.lowering.build import build_model, parameter_values
 from petrisim.engine.lowering.settings import configured
@@ -82,7 +83,7 @@ class RestoredResults(Results):
 
         columns = {name: column for column, name in enumerate(record.samples)}
         net = NetDefinition(
-            checked(about, "net", str), elements=(elements.Horizon(value=ZERO, unit=record.time_unit),)
+            checked(about, "model", str), elements=(elements.Horizon(value=ZERO, unit=record.time_unit),)
         )
         model = Model(net, horizon=checked(findings, "horizon", *NUMBER_OR_NULL) or math.inf)
         model.random = not all(each.exact for each in self.values())

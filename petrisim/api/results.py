@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrisim.api.exports import RESULTS_FORMAT
-from petrisim.api.exports import Exported as _Exported
-from petrisim.api.exports import check_destination as check_destination
-from petrisim.api.exports import plain as _plain
+from petrisim.api.display import (
+    CAVEATS,
+    NUMBERS,
+    Display,
+    cells,
+    footnotes,
+    short_remark,
+    table_text,
+)
+from petrisim.api.exports import Exported, UnknownName, about, check_destination, json_ready
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike, write_atomically
 from petrisim.net.elements import Parameter, Plot
 from petrisim.net.printing import number_text
-from petrisim.study.estimates import Estimate, Sampled, remark, rounded
-from petrisim.study.layout import columns
+from petrisim.study.estimates import Estimate, Sampled, rounded
 from petrisim.study.options import whole_number
 from petrisim.study.runs import Outcome
 from petrisim.study.sampling import estimates, sampled_measures
-from petrisim.study.scenarios import settings_label
-from petrisim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,31 +38,40 @@ if TYPE_CHECKING:
     from petrisim.engine.model import Measure
     from petrisim.views.page import Page
 
-_NUMBERS = ("mean", "stderr", "low", "high")
-_CAVEATS = ("undefined_replications", "nonzero_chance_bound")
 
+class Study(Exported):
+    """What the results of a run and of a sweep share."""
 
-_Display = tuple[str, Sequence[Sequence[str]], list[int], list[str]]
-"""A title, rows under their heading, the columns that are aligned to the right, and notes."""
+    _command: Sequence[str] = ()
+    """The words that were typed to run the study, for its report."""
 
-
-class _UnknownMeasure(PetrisimError, KeyError):
-    pass
-
-
-class _Saved(_Exported):
     def save(self, path: PathLike) -> None:
         """Write the summary as .csv; or as .json with the net and the samples, which `load_results` reads."""
         if Path(path).suffix.lower() != ".json":
             return super().save(path)
         from petrisim.api.saved import saved_text
 
-        assert isinstance(self, Results | SweepResults)
         check_destination(path)
-        write_atomically(path, saved_text(self, Path(path).parent))
+        write_atomically(path, saved_text(self.to_dict(), self._each_scenario(), Path(path).parent))
+
+    def __repr__(self) -> str:
+        return table_text(*self._display())
+
+    def _repr_html_(self) -> str:
+        from petrisim.views.notebook import table_html
+
+        # A subclass may print more than the table.
+        shown = self._display()
+        return table_html(*shown, more=repr(self).replace(table_text(*shown), "").strip())
+
+    def _display(self) -> Display:
+        raise NotImplementedError
+
+    def _each_scenario(self) -> Sequence[Results]:
+        raise NotImplementedError
 
 
-class Results(_Saved, Mapping[str, Estimate]):
+class Results(Study, Mapping[str, Estimate]):
     """The estimates of a study, by the measures' names.
 
     Attributes:
@@ -70,9 +82,6 @@ class Results(_Saved, Mapping[str, Estimate]):
         interrupted: Whether Ctrl-C cut the study short.
         warnings: What the run warned of.
     """
-
-    _command: Sequence[str] = ()
-    """What was typed to run the study, for its report."""
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
@@ -86,7 +95,7 @@ class Results(_Saved, Mapping[str, Estimate]):
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._estimates:
-            raise _UnknownMeasure(f"there is no measure {name!r}{suggestion(str(name), self._estimates)}")
+            raise UnknownName(f"there is no measure {name!r}{suggestion(str(name), self._estimates)}")
         return self._estimates[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -193,13 +202,7 @@ class Results(_Saved, Mapping[str, Estimate]):
         self[name]
         return next(each for each in outcome.model.measures if each.label == name)
 
-    def __repr__(self) -> str:
-        return _text(*self._display())
-
-    def _repr_html_(self) -> str:
-        return _html(self)
-
-    def _display(self) -> _Display:
+    def _display(self) -> Display:
         rows = [("measure", "mean", "", "unit", "95% interval", "")]
         for name, estimate in self.items():
             mean, error, interval = rounded(estimate)
@@ -209,11 +212,18 @@ class Results(_Saved, Mapping[str, Estimate]):
                     mean,
                     error and f"± {error}",
                     estimate.unit,
-                    interval or _short_remark(estimate),
+                    interval or short_remark(estimate),
                     estimate.description,
                 )
             )
-        return self._title(), rows, [1], _footnotes(self.values())
+        return self._title(), rows, [1], footnotes(self.values())
+
+    def _each_scenario(self) -> Sequence[Results]:
+        return [self]
+
+    def _plant_record(self, folder: Path) -> dict[str, Any]:
+        """Return what a file of saved results in `folder` keeps of the plant, if one was run."""
+        return {}
 
     def _sampled(self) -> dict[str, Sampled]:
         return sampled_measures(self._outcome.model, self._outcome.outputs)
@@ -229,10 +239,7 @@ class Results(_Saved, Mapping[str, Estimate]):
         return f"{model.net.name}: {count}{length}, seed {self.seed}{' (interrupted)' * self.interrupted}"
 
     def _about(self) -> dict[str, Any]:
-        return {
-            "format": RESULTS_FORMAT,
-            "version": __version__,
-            "net": self._outcome.model.net.name,
+        return about(self._outcome.model.net.name) | {
             "replications": self.replications,
             "seed": self.seed,
             "interrupted": self.interrupted,
@@ -243,170 +250,11 @@ class Results(_Saved, Mapping[str, Estimate]):
         horizon = self._outcome.model.horizon
         return {
             "horizon": horizon if horizon < math.inf else None,
-            "params": _plain(self.params),
+            "params": json_ready(self.params),
             "measures": {name: estimate.to_dict() for name, estimate in self.items()},
             "warnings": self.warnings,
         }
 
     def _rows(self) -> list[list[Any]]:
-        fields = (*_NUMBERS, "unit", "description", *_CAVEATS)
-        return [["measure", *fields], *([name, *_cells(estimate, fields)] for name, estimate in self.items())]
-
-
-class SweepResults(_Saved, Sequence[Results]):
-    """The `Results` of each scenario of a sweep, in order.
-
-    Attributes:
-        scenarios: The values that set each scenario apart.
-        differences: For each scenario, its measures minus the first scenario's, paired by replication.
-        replications, seed, seconds, interrupted: As in `Results`.
-    """
-
-    _command: Sequence[str] = ()
-
-    def __init__(self, results: Sequence[Results]) -> None:
-        self._results, first = list(results), results[0]
-        self.scenarios = [_shown_settings(each) for each in results]
-        self.replications, self.seed = first.replications, first.seed
-        self.seconds, self.interrupted = first.seconds, first.interrupted
-        self.differences: list[dict[str, Estimate]] = [{}]
-        base, exact = first._sampled(), not any(each._outcome.model.random for each in results)
-        for other in results[1:]:
-            paired = {
-                name: sampled - base[name] for name, sampled in other._sampled().items() if name in base
-            }
-            self.differences.append(estimates(other._outcome.model, paired, exact))
-
-    @overload
-    def __getitem__(self, position: int) -> Results: ...
-    @overload
-    def __getitem__(self, position: slice) -> Sequence[Results]: ...
-    def __getitem__(self, position: int | slice) -> Results | Sequence[Results]:
-        return self._results[position]
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    def summary(self) -> pd.DataFrame:
-        """Return a row for each scenario and measure, with its difference from the first scenario."""
-        return self._frame()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return every scenario's estimates and differences as plain data."""
-        scenarios = [
-            {"settings": _plain(settings)}
-            | results._findings()
-            | {"differences": {name: estimate.to_dict() for name, estimate in differences.items()}}
-            for settings, results, differences in zip(self.scenarios, self, self.differences, strict=True)
-        ]
-        return self[0]._about() | {"scenarios": scenarios}
-
-    def plot(self, measure: str, *, ax: Axes | None = None) -> Figure:
-        """Plot a measure with its 95% intervals: against the varied parameter, or scenario by scenario."""
-        from petrisim.views.plots import sweep
-
-        having = [at for at, results in enumerate(self) if measure in results] or [0]
-        found, scenarios = [self[at][measure] for at in having], [self.scenarios[at] for at in having]
-        return sweep(measure, scenarios, found, self[0]._parameter_units(), ax)
-
-    def report(self, path: PathLike) -> None:
-        """Write one HTML page that works offline, with all scenarios compared and the first in detail."""
-        from petrisim.views.page import check_report_path
-        from petrisim.views.report import sweep_page
-
-        check_report_path(path)
-        outcomes, listed = [each._whole() for each in self], [each._listed() for each in self]
-        sweep_page(outcomes, self, listed, _plain(self.scenarios), self.differences, self._command).save(path)
-
-    def __repr__(self) -> str:
-        return _text(*self._display())
-
-    def _repr_html_(self) -> str:
-        return _html(self)
-
-    def _display(self) -> _Display:
-        labels = [settings_label(settings) or "as written" for settings in self.scenarios]
-        rows = [("measure", "unit", "scenario", "mean", "", "difference", "")]
-        for name in dict.fromkeys(name for results in self for name in results):
-            having = [at for at, results in enumerate(self) if name in results]
-            for at in having:
-                heading = (name, self[at][name].unit) if at == having[0] else ("", "")
-                rows.append(
-                    (
-                        *heading,
-                        labels[at],
-                        *_pair(self[at][name]),
-                        *_pair(self.differences[at].get(name), "+"),
-                    )
-                )
-        title = f"{self[0]._title()}\n± is the 95% interval. Differences are from the first scenario."
-        everything = [estimate for each in (*self, *self.differences) for estimate in each.values()]
-        return title, rows, [3, 5], _footnotes(everything)
-
-    def _rows(self) -> list[list[Any]]:
-        varied = list(dict.fromkeys(name for settings in self.scenarios for name in settings))
-        own = [*_NUMBERS, "unit", *_CAVEATS]
-        fixed = ["scenario", "measure", *own, "difference", *(f"difference_{name}" for name in _NUMBERS[1:])]
-        rows: list[list[Any]] = [
-            [fixed[0], *(f"param_{name}" if name in fixed else name for name in varied), *fixed[1:]]
-        ]
-        for number, (settings, results, differences) in enumerate(
-            zip(self.scenarios, self, self.differences, strict=True), 1
-        ):
-            values = [settings.get(name, results.params.get(name)) for name in varied]
-            for name, estimate in results.items():
-                rows.append(
-                    [number, *values, name, *_cells(estimate, own), *_cells(differences.get(name), _NUMBERS)]
-                )
-        return rows
-
-
-def _text(title: str, rows: Sequence[Sequence[str]], right: list[int], notes: list[str]) -> str:
-    return "\n".join([title, "", columns(rows, right=right), *notes])
-
-
-def _html(results: Results | SweepResults) -> str:
-    from petrisim.views.notebook import table_html
-
-    # A subclass may print more than the table.
-    shown = results._display()
-    return table_html(*shown, more=repr(results).replace(_text(*shown), "").strip())
-
-
-def _shown_settings(results: Results) -> dict[str, Any]:
-    return {
-        name: results.params.get(name, value) for name, value in results._outcome.scenario.settings.items()
-    }
-
-
-def _cells(estimate: Estimate | None, fields: Sequence[str]) -> list[Any]:
-    return [math.nan if (value := getattr(estimate, field, None)) is None else value for field in fields]
-
-
-def _pair(estimate: Estimate | None, plus: str = "") -> tuple[str, str]:
-    if estimate is None:
-        return "", ""
-    mean, error, _ = rounded(estimate)
-    marker = (
-        "*" if estimate.nonzero_chance_bound else remark(estimate) * bool(estimate.undefined_replications)
-    )
-    return plus * (estimate.mean > 0) + mean, f"± {error}" if error else marker
-
-
-def _short_remark(estimate: Estimate) -> str:
-    if estimate.nonzero_chance_bound:
-        return "see *"
-    if estimate.undefined_replications:
-        return remark(estimate).replace(" replications gave a value", " gave a value")
-    return "exact" if estimate.exact else "never varied" if math.isfinite(estimate.stderr) else ""
-
-
-def _footnotes(shown: Iterable[Estimate]) -> list[str]:
-    for estimate in shown:
-        if estimate.nonzero_chance_bound:
-            return [
-                "",
-                f"* It was zero, or rests on what was zero, in all {estimate.replications:,} replications.",
-                f"  The chance of a nonzero one is below {estimate.nonzero_chance_bound:.2g} (95% bound).",
-            ]
-    return []
+        fields = (*NUMBERS, "unit", "description", *CAVEATS)
+        return [["measure", *fields], *([name, *cells(estimate, fields)] for name, estimate in self.items())]

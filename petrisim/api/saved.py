@@ -16,7 +16,9 @@ import numpy as np
 
 from petrisim.api.exports import RESULTS_FORMAT
 from petrisim.api.restored import Record, RestoredResults, RestoredSweep, checked, restored
-from petrisim.api.results import Results, SweepResults
+from petrisim.api.results import Results
+from petrisim.api.sweeps import SweepResults
+from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.files import PathLike, marked_encoding, read_bytes
 from petrisim.formats.pn_writer import pn_text
@@ -26,20 +28,21 @@ from petrisim.net.elements import DataFile, NetDefinition
 from petrisim.net.expressions import literal
 from petrisim.net.printing import text
 from petrisim.series import read_table
+from petrisim.study.scenarios import Scenario
 
-_ABOUT = ("format", "version", "net", "replications", "seed", "interrupted", "seconds")
+_ABOUT = ("format", "version", "model", "replications", "seed", "interrupted", "seconds")
 _OTHER_KINDS = {
     "firings": "a trace",
     "deadlocks": "an analysis of a state space",
     "states": "an exact solution",
-    "microgrid": "a schedule",
+    "schedule": "a schedule",
     "condition": "an explanation of an event",
     "best": "a search for the best design",
     "cases": "a search for the best design",
 }
 
 
-def load_results(path: PathLike) -> Any:
+def load_results(path: PathLike) -> Results | SweepResults:
     """Read the `Results` or `SweepResults` that `save` or `-o` wrote as JSON. No other file is needed."""
     if not isinstance(path, str | os.PathLike):
         raise PetrisimError(f"load_results takes a file's path, not {path!r:.60}")
@@ -50,23 +53,22 @@ def load_results(path: PathLike) -> Any:
         raise PetrisimError(f"these saved results are damaged: {error}", location) from None
 
 
-def saved_text(results: Results | SweepResults, folder: Path) -> str:
+def saved_text(summary: dict[str, Any], each_scenario: Sequence[Results], folder: Path) -> str:
     """Return the file for results, as it is to lie in `folder`."""
     nets, known, scenarios = dict[str, int](), dict[object, tuple[NetDefinition, str]](), []
-    each_scenario: Sequence[Results] = [results] if isinstance(results, Results) else results
     for each in each_scenario:
         outcome = each._outcome
         if isinstance(each, RestoredResults):
             source, values = each._record.net, each._record.values
         else:
-            source, values = _net(outcome.scenario.net, known)
+            source, values = _net(outcome.scenario, known)
         samples = {
             measure.label: _packed(outcome.outputs[:, measure.column])
             for measure in outcome.model.measures
             if measure.column is not None
         }
         number = None if source is None else nets.setdefault(source, len(nets))
-        scenarios.append({"net": number, "values": values, "samples": samples} | _plant(each, folder))
+        scenarios.append({"net": number, "values": values, "samples": samples} | each._plant_record(folder))
     first = each_scenario[0]._outcome
     saved = {
         "max_firings": first.options.max_firings,
@@ -74,17 +76,19 @@ def saved_text(results: Results | SweepResults, folder: Path) -> str:
         "nets": list(nets),
         "scenarios": scenarios,
     }
-    return json.dumps(results.to_dict() | {"saved": saved}, indent=2, allow_nan=False) + "\n"
+    return json.dumps(summary | {"saved": saved}, indent=2, allow_nan=False) + "\n"
 
 
 def _net(
-    net: NetDefinition, known: dict[object, tuple[NetDefinition, str]]
+    scenario: Scenario, known: dict[object, tuple[NetDefinition, str]]
 ) -> tuple[str | None, dict[str, str]]:
     """Return a net's text, or that of one seen before with the parameters in which this one differs."""
+    net = scenario.net
     shape = tuple(each.name if isinstance(each, elements.Parameter) else each for each in net.elements)
     try:
         if shape not in known:
-            known[shape] = net, pn_text(replace(net, elements=tuple(map(_inlined, net.elements))), Path())
+            inlined = tuple(_inlined(each, scenario.files) for each in net.elements)
+            known[shape] = net, pn_text(replace(net, elements=inlined), Path())
     except PetrisimError as error:
         message = (
             f"the results are saved without their net, so they cannot be traced or reported later: {error}"
@@ -96,19 +100,11 @@ def _net(
     return source, {own.name: text(own.value) for own, other in pairs if own.value != other.value}
 
 
-def _inlined(element: elements.Element) -> elements.Element:
+def _inlined(element: elements.Element, files: FileCache) -> elements.Element:
     if isinstance(element, elements.Table) and isinstance(file := element.source, DataFile):
-        return replace(element, source=literal(read_table(file.path, file.column), element.location))
+        values = files[file] if file in files else read_table(file.path, file.column)
+        return replace(element, source=literal(values, element.location))
     return element
-
-
-def _plant(results: Any, folder: Path) -> dict[str, Any]:
-    if not hasattr(results, "_file"):
-        return {}
-    file = results._file
-    return {
-        "plant": {"text": file.document.to_toml(folder), "components": [part.prefix for part in file.parts]}
-    }
 
 
 def _packed(samples: np.ndarray) -> str:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import copy
 import json
 import math
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrisim.api.models import model_path
-from petrisim.api.results import RESULTS_FORMAT, _Exported, _plain
-from petrisim.errors import Location, PetrisimError, PetrisimWarning, suggestion
+from petrisim.api.described import Described
+from petrisim.api.exports import Exported, about, json_ready
+from petrisim.errors import PetrisimError, PetrisimWarning, suggestion
 from petrisim.files import PathLike
-from petrisim.power.documents import Document, plain, setting_value, split_key
+from petrisim.power.documents import Document
 from petrisim.power.scheduling import tables
 from petrisim.power.scheduling.day import Day, Scenario
 from petrisim.power.scheduling.operation import Dispatch
@@ -29,46 +27,27 @@ from petrisim.study.estimates import Estimate, Sampled
 from petrisim.study.layout import columns
 from petrisim.study.options import Options
 from petrisim.study.progress import Progress
-from petrisim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NET_SUFFIXES = (".pn", ".pnml", ".pnpro")
 _PATIENT_SECONDS = 10
 
 
-class Microgrid:
+class Microgrid(Described):
     """A microgrid and its day, checked when it is made. It never changes.
 
-    `tables` are those of its TOML file, where arrays may stand for lists. Data files are looked for in the
-    working folder. `Microgrid.load` reads a file.
+    It is made, changed and saved as a `Plant` is.
 
     Attributes:
         name, description: As its keys give them. The name is otherwise the file's.
         params: The keys that were overridden.
     """
 
-    def __init__(self, tables: Mapping[str, Any]) -> None:
-        if not isinstance(tables, Mapping):
-            raise PetrisimError(
-                f"a Microgrid is made of tables, not {tables!r:.60}; Microgrid.load reads a file"
-            )
-        self._read(Document(plain(tables)).without_format(), {}, None)
-
-    @classmethod
-    def load(cls, model: PathLike, params: Mapping[str, Any] | None = None) -> Microgrid:
-        """Read a TOML file with a [schedule] table, or a bundled one by name, with any keys overridden."""
-        path = model_path(model)
-        document = None if path.suffix.lower() in _NET_SUFFIXES else Document.read(path)
-        if document is None or "schedule" not in document.tables:
-            cause = "this is not a microgrid to schedule, which is a TOML file with a [schedule] table"
-            raise PetrisimError(f"{cause}; see 'petrisim examples microgrid-day'", Location(str(model)))
-        return cls.__new__(cls)._read(document, {}, params)
-
-    def with_params(self, params: Mapping[str, Any]) -> Microgrid:
-        """Return a copy with keys overridden, such as {"battery.store.power_mw": 2}. None removes a key."""
-        return copy.copy(self)._read(self._document, self.params, params)
+    _KIND = (
+        "a microgrid to schedule, which is a TOML file with a [schedule] table; "
+        "see 'petrisim examples microgrid-day'"
+    )
 
     def __repr__(self) -> str:
         day = self._day
@@ -76,20 +55,9 @@ class Microgrid:
         counts = ", ".join(f"{kind}: {len(each)}" for kind, each in units.items())
         return f"<Microgrid {self.name}, {day.slots} slots of {day.slot_minutes} minutes, {counts}>"
 
-    def _read(
-        self, document: Document, earlier: Mapping[str, Any], params: Mapping[str, Any] | None
-    ) -> Microgrid:
-        if not isinstance(params, Mapping | None):
-            raise PetrisimError(
-                f"params must give values by key, such as {{'load.scale': 2}}, not {params!r:.60}"
-            )
-        self._document: Document = with_params(document, params or {})
-        self._day: Day = read_day(self._document)
-        self.name: str = self._document.tables.get("name") or Path(document.file).stem or "microgrid"
-        self.description: str = self._document.tables.get("description", "")
-        given = {key: setting_value(split_key(key)[-1], value) for key, value in (params or {}).items()}
-        self.params: dict[str, Any] = {**earlier, **given}
-        return self
+    def _read(self, document: Document, params: Mapping[str, Any]) -> Document:
+        self._day: Day = read_day(changed := with_params(document, params))
+        return changed
 
 
 def schedule(
@@ -168,7 +136,7 @@ def _tried(day: Day, plans: Sequence[Plan], seed: int, count: int, progress: boo
     return [Sampled.of(samples) for samples in np.array(costs).T]
 
 
-class Schedule(_Exported):
+class Schedule(Exported):
     """The plan for a day, and how it is adjusted in each scenario. Costs are in the microgrid's currency.
 
     Attributes:
@@ -273,15 +241,12 @@ class Schedule(_Exported):
     def to_dict(self) -> dict[str, Any]:
         """Return the costs, the plan and every scenario's dispatch as plain data."""
         scenarios = [
-            each | {"schedule": _plain(tables.slot_columns(self._day, dispatch))}
+            each | {"schedule": json_ready(tables.slot_columns(self._day, dispatch))}
             for each, dispatch in zip(self._scenarios(), self._plan.adjusted, strict=True)
         ]
-        return {
-            "format": RESULTS_FORMAT,
-            "version": __version__,
-            "microgrid": self._name,
+        return about(self._name) | {
             "description": self._description,
-            "params": json.loads(json.dumps(self.params, default=str)),
+            "params": json.loads(json.dumps(json_ready(self.params), default=str)),
             "seed": self.seed,
             "seconds": dict(self.seconds),
             "interrupted": self.interrupted,
@@ -295,7 +260,7 @@ class Schedule(_Exported):
             "fresh_cost": self.fresh_cost and self.fresh_cost.to_dict(),
             "fresh_saving": self.fresh_saving and self.fresh_saving.to_dict(),
             "warnings": self.warnings,
-            "schedule": _plain(tables.slot_columns(self._day, self._plan.dispatch)),
+            "schedule": json_ready(tables.slot_columns(self._day, self._plan.dispatch)),
             "scenarios": scenarios,
         }
 
@@ -337,5 +302,5 @@ class Schedule(_Exported):
         return self._plan.dispatch if scenario is None else named[scenario]
 
     def _rows(self) -> list[list[Any]]:
-        table = _plain(tables.slot_columns(self._day, self._plan.dispatch))
+        table = json_ready(tables.slot_columns(self._day, self._plan.dispatch))
         return [list(table), *map(list, zip(*table.values(), strict=True))]

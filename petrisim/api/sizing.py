@@ -10,27 +10,27 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from petrisim.api.exports import RESULTS_FORMAT, Exported, plain
+from petrisim.api.builder import Net
+from petrisim.api.desalination import Desalination
+from petrisim.api.exports import Exported, about, json_ready
 from petrisim.api.expression import several
 from petrisim.api.models import ModelLike, resolved
-from petrisim.api.plants import Plant, PlantResults, setting_values, warn_of_free_parts
+from petrisim.api.plants import Plant, PlantResults, warn_of_free_parts
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+from petrisim.power.documents import setting_values
 from petrisim.power.sections import Choices
 from petrisim.power.sizing import wording
 from petrisim.power.sizing.study import Design, Request, Sized, size_plant
 from petrisim.study.layout import columns
 from petrisim.study.options import Options
 from petrisim.study.runs import Outcome
-from petrisim.study.scenarios import Scenario, Variation, expand, naming, settings_label
-from petrisim.version import __version__
+from petrisim.study.scenarios import Scenario, Variation, check_given_once, expand, naming, settings_label
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["SizingResults", "size"]
 
 _MOST_FRONT_ROWS = 25
 
@@ -75,12 +75,12 @@ def size(
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1e9:
             raise PetrisimError(f"the {name} must be a number above 0, not {value!r}")
     found = resolved(plant, params)
-    if hasattr(found, "hourly"):
+    if isinstance(found, Desalination):
         if method != "auto" or objective or vary or replications or effort != 1 or time_limit:
             raise PetrisimError(f"{found.name} is sized on typical days, so it takes no option of a search")
         return found.size()
     if not isinstance(found, Plant):
-        other = "optimise" if hasattr(found, "to_text") else "schedule"
+        other = "optimise" if isinstance(found, Net) else "schedule"
         raise PetrisimError(f"{found.name} is not a plant, so it has no sizes; use 'petrisim {other}'")
     request = Request(method, tuple(map(str, several(objective))), effort, time_limit, options)
     results: list[SizingResults] = []
@@ -107,9 +107,7 @@ def _cases(
 ) -> list[tuple[str, dict[str, Any], Plant]]:
     """Return every case's label, settings and plant, so that all are checked before the first is searched."""
     scenarios = [{}] if vary is None else expand(vary)
-    for name in params or ():
-        if all(name in scenario for scenario in scenarios):
-            raise PetrisimError(f"'{name}' is both set and varied; give it once")
+    check_given_once(params, scenarios)
     cases = []
     for name, own in (plant._file.cases or {"": {}}).items():
         for scenario in scenarios:
@@ -142,7 +140,7 @@ class SizingResults(Exported):
         binding: The limits that bar a better design.
         failure_free: The design that is best if nothing fails, with its figures when things do; or None.
         history: The count of evaluations at each new best design, with its objective.
-        evaluations: How many different designs were simulated, out of `designs`.
+        evaluations: How many different designs were simulated, out of `possible_designs`.
         cases: The results of each sensitivity case, of which these are the first.
         case, settings: This case's label, and the keys that it overrides.
         method, objectives, seed, seconds, interrupted, warnings: How the search went.
@@ -161,7 +159,8 @@ class SizingResults(Exported):
         self.binding = [str(limit) for limit in sized.binding]
         self.failure_free = sized.delivered.design if sized.delivered else None
         self.method, self.objectives, self.proven = sized.method, sized.objectives, sized.proven
-        self.history, self.evaluations, self.designs = sized.history, sized.evaluations, sized.designs
+        self.history, self.evaluations = sized.history, sized.evaluations
+        self.possible_designs = sized.designs
         self.seed, self.interrupted = request.options.seed, sized.stopped == "interrupted"
         simulating = time.perf_counter() - started - sized.compile_seconds
         self.seconds = {"compile": sized.compile_seconds, "simulate": simulating}
@@ -193,14 +192,11 @@ class SizingResults(Exported):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the findings as plain data. With several cases, the top level is the first one's."""
-        about = {
-            "format": RESULTS_FORMAT,
-            "version": __version__,
-            "net": self._searched.name,
+        opening = about(self._searched.name) | {
             "seed": self.seed,
         }
         cases = [each._findings() for each in self.cases] if len(self.cases) > 1 else []
-        return about | self._findings() | {"cases": cases}
+        return opening | self._findings() | {"cases": cases}
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page that works offline, with the designs, the front and the search's history."""
@@ -224,12 +220,12 @@ class SizingResults(Exported):
             }
         return {
             "case": self.case,
-            "settings": plain(self.settings),
+            "settings": json_ready(self.settings),
             "method": self.method,
             "objectives": self.objectives,
             "proven": self.proven,
             "interrupted": self.interrupted,
-            "designs": self.designs,
+            "possible_designs": self.possible_designs,
             "evaluations": self.evaluations,
             "years_simulated": sized.years_run,
             "seconds": dict(self.seconds),

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from petrisim.analysis.expectations import Expectations
 from petrisim.analysis.limits import MAX_STATES
 from petrisim.analysis.reporting import Reporter
+from petrisim.api.exports import Exported, UnknownName, about, json_ready
 from petrisim.api.models import ModelLike, prepared
-from petrisim.api.results import RESULTS_FORMAT, _Exported, _plain, _UnknownMeasure
 from petrisim.engine import nodes
 from petrisim.engine.lowering.build import build_model, parameter_values
 from petrisim.engine.lowering.scope import FileCache
@@ -29,7 +29,6 @@ from petrisim.study.layout import columns
 from petrisim.study.options import whole_number
 from petrisim.study.progress import Progress
 from petrisim.study.sampling import formula_value
-from petrisim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,7 +104,7 @@ def _with_measures(net: NetDefinition) -> NetDefinition:
     return replace(net, elements=(*net.elements, *added))
 
 
-class Solution(_Exported, Mapping[str, Estimate]):
+class Solution(Exported, Mapping[str, Estimate]):
     """The exact measures of a net, by name. Each is an `Estimate` with no error.
 
     Attributes:
@@ -141,7 +140,7 @@ class Solution(_Exported, Mapping[str, Estimate]):
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._values:
-            raise _UnknownMeasure(f"there is no measure {name!r}{suggestion(str(name), self._values)}")
+            raise UnknownName(f"there is no measure {name!r}{suggestion(str(name), self._values)}")
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -168,15 +167,12 @@ class Solution(_Exported, Mapping[str, Estimate]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the measures and what they were worked out for, as plain data."""
-        return {
-            "format": RESULTS_FORMAT,
-            "version": __version__,
-            "net": self._model.net.name,
+        return about(self._model.net.name) | {
             "states": self.states,
             "vanishing_states": self.vanishing_states,
             "seconds": dict(self.seconds),
             "horizon": self._model.horizon if self._model.horizon < math.inf else None,
-            "params": _plain(self.params),
+            "params": json_ready(self.params),
             "measures": {name: value.to_dict() for name, value in self.items()},
             "undefined": dict(self.undefined),
             "warnings": self.warnings,

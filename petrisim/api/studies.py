@@ -7,14 +7,14 @@ from typing import Any
 
 from petrisim.api.builder import Net
 from petrisim.api.models import ModelLike, prepared, resolved
-from petrisim.api.results import Results, SweepResults
+from petrisim.api.results import Results
+from petrisim.api.sweeps import SweepResults
 from petrisim.engine.lowering.scope import FileCache
-from petrisim.errors import PetrisimError
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
 from petrisim.study.options import Options, Precision
 from petrisim.study.runs import run_scenarios
-from petrisim.study.scenarios import Variation, expand, make_scenario
+from petrisim.study.scenarios import Variation, check_given_once, expand, make_scenario
 
 
 def simulate(
@@ -86,9 +86,7 @@ def sweep(
         replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
     )
     scenarios = expand(vary)
-    for name in params or ():
-        if all(name in scenario for scenario in scenarios):
-            raise PetrisimError(f"'{name}' is both set and varied; give it once")
+    check_given_once(params, scenarios)
     return SweepResults(_run(model, params, horizon, measures, scenarios, options))
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrisim.api.exports import RESULTS_FORMAT, Exported, plain
+from petrisim.api.exports import Exported, about, json_ready
 from petrisim.api.models import ModelLike, prepared
 from petrisim.engine.interpreter import moment
 from petrisim.engine.lowering.build import build_model
@@ -25,7 +25,6 @@ from petrisim.study.layout import columns
 from petrisim.study.options import Options, whole_number
 from petrisim.study.runs import check_runnable
 from petrisim.study.sampling import formula_value
-from petrisim.version import __version__
 from petrisim.views.replay import Replay, replay
 from petrisim.views.text import counted, short_number, with_unit
 
@@ -99,17 +98,14 @@ class Trace(Exported):
             {"time": time, "transition": fired.label, "changes": {name: new for name, _, new in changes}}
             for time, fired, changes in self._replay.firings()
         ]
-        return {
-            "format": RESULTS_FORMAT,
-            "version": __version__,
-            "net": self._replay.model.net.name,
+        return about(self._replay.model.net.name) | {
             "seed": self.seed,
             "replication": self.replication,
             "start": self.start,
             "end": self.end,
-            "marking": plain(self._replay.marking_after(0)),
-            "firings": plain(firings),
-            "final_marking": plain(self._replay.marking_after(len(self._replay.times) - 1)),
+            "marking": json_ready(self._replay.marking_after(0)),
+            "firings": json_ready(firings),
+            "final_marking": json_ready(self._replay.marking_after(len(self._replay.times) - 1)),
             "measures": {name: None if math.isnan(value) else value for name, value in self.measures.items()},
         }
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
 import io
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from petrisim.cli import analysis, convert, models, optimising, scheduling, series, sizing, studies, viewing
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.version import __version__
 
@@ -24,9 +23,23 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in pkgutil.iter_modules(__path__):
-    for command in getattr(importlib.import_module(f"{__name__}.{module.name}"), "COMMANDS", ()):
-        app.command()(command)
+for command in (
+    studies.run,
+    studies.sweep,
+    models.check,
+    viewing.draw,
+    viewing.trace,
+    analysis.solve,
+    analysis.analyse,
+    analysis.explain,
+    sizing.size,
+    optimising.optimise,
+    scheduling.schedule,
+    series.series,
+    convert.convert,
+    models.examples,
+):
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

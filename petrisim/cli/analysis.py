@@ -11,7 +11,7 @@ import typer
 import petrisim
 from petrisim.analysis.limits import MAX_STATES
 from petrisim.cli import options
-from petrisim.cli.studies import _exit_if_interrupted, _show
+from petrisim.cli.output import check_outputs, deliver, exit_if_interrupted
 from petrisim.limits import MAX_FIRINGS
 
 MaxStates = Annotated[int, typer.Option(metavar="N", help="Stop if the net has more markings than this.")]
@@ -68,19 +68,15 @@ def explain(
     quiet: options.Quiet = False,
 ) -> None:
     """Show the most frequent sequences of random events that lead to a condition."""
-    names = (
-        "condition",
-        "replications",
-        "top",
-        "colours",
-        "seed",
-        "horizon",
-        "workers",
-        "engine",
-        "max_firings",
-    )
-    arguments = {name: value for name, value in locals().items() if name in names}
-    _exit_if_interrupted(_answer(petrisim.explain, model, settings, json, output, quiet, **arguments))
+    asked = {"condition": condition, "replications": replications, "top": top, "colours": colours}
+    study = {
+        "seed": seed,
+        "horizon": horizon,
+        "workers": workers,
+        "engine": engine,
+        "max_firings": max_firings,
+    }
+    exit_if_interrupted(_answer(petrisim.explain, model, settings, json, output, quiet, **asked, **study))
 
 
 def _answer(
@@ -92,13 +88,8 @@ def _answer(
     quiet: bool,
     **arguments: Any,
 ) -> Any:
-    from petrisim.api.results import check_destination
 
-    if output:
-        check_destination(output)
+    check_outputs(model, output=output)
     answer = function(model, params=options.assignments(settings, "--set"), progress=not quiet, **arguments)
-    _show(answer, json, output)
+    deliver(answer, json, output)
     return answer
-
-
-COMMANDS = (solve, analyse, explain)

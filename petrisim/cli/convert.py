@@ -26,7 +26,8 @@ def convert(
 ) -> None:
     """Write a model as .pn or PNML, and name whatever that format cannot carry."""
     from petrisim.api.builder import as_net
-    from petrisim.api.models import model_path, prepared
+    from petrisim.api.models import prepared
+    from petrisim.bundled import model_path
     from petrisim.formats.files import read_net, write_net
 
     path = model_path(model)
@@ -35,6 +36,3 @@ def convert(
     source = model if net is None else as_net(read_net(path, net))
     write_net(prepared(source, options.assignments(settings, "--set"), horizon, measures or ()), output)
     print(output)
-
-
-COMMANDS = (convert,)

@@ -83,6 +83,3 @@ def _copy(sources: list[Path], folder: Path) -> None:
     for path, content in files.items():
         write_atomically(path, content)
         print(path)
-
-
-COMMANDS = (check, examples)

@@ -8,6 +8,7 @@ import typer
 
 import petrisim
 from petrisim.cli import options
+from petrisim.cli.output import check_outputs, deliver
 from petrisim.limits import MAX_FIRINGS
 
 
@@ -57,22 +58,14 @@ def optimise(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the parameters that make a measure greatest or least, on the same random numbers."""
-    from petrisim.api.exports import check_destination
-    from petrisim.views.page import check_report_path
-
-    if output:
-        check_destination(output)
-    if report:
-        check_report_path(report)
-    options.check_outputs(model, output, report, checkpoint)
-    grid = {name: options.comma_separated(text) for name, text in options.assignments(vary, "--vary").items()}
+    check_outputs(model, checkpoint, output=output, report=report)
     with options.cluster(scheduler) as client:
         found = petrisim.optimise(
             model,
             over=options.assignments(over, "--over"),
             maximise=maximise,
             minimise=minimise,
-            vary=grid or None,
+            vary=options.value_lists(vary) or None,
             hindsight=hindsight,
             points=points,
             replications=replications,
@@ -87,13 +80,4 @@ def optimise(
             client=client,
             checkpoint=checkpoint,
         )
-    try:
-        print(found.to_json().rstrip() if json else found, flush=True)
-    finally:
-        if output:
-            found.save(output)
-        if report:
-            found.report(report)
-
-
-COMMANDS = (optimise,)
+    deliver(found, json, output, report)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
@@ -11,8 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from petrisim.errors import Location, PetrisimError
-from petrisim.files import check_writable
+from petrisim.errors import PetrisimError
 
 Model = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model's file, or a name from 'petrisim examples'.")
@@ -35,7 +33,9 @@ Seed = Annotated[
 Settings = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="NAME=VALUE", help="Set a parameter, or give a table another file. Repeatable."
+        "--set",
+        metavar="NAME=VALUE",
+        help="Set a parameter, a table's file, or a plant's dotted key. Repeatable.",
     ),
 ]
 Horizon = Annotated[str | None, typer.Option(metavar="TIME", help="Replace the model's horizon.")]
@@ -64,18 +64,6 @@ Checkpoint = Annotated[
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
-def check_outputs(model: str, *paths: Path | None) -> None:
-    """Refuse, before any work, a file that cannot be written, is the model, or is named twice."""
-    taken = {os.path.realpath(model): "the model"} if os.path.isfile(model) else {}  # noqa: PTH113
-    for path in filter(None, paths):
-        check_writable(path)
-        if (real := os.path.realpath(path)) in taken and not path.is_char_device():
-            raise PetrisimError(
-                f"writing here would replace {taken[real]}; choose another name", Location(str(path))
-            )
-        taken[real] = "another output of this command"
-
-
 def cluster(address: str | None) -> AbstractContextManager[Any]:
     """Return a context with the client of the scheduler at this address, or with None."""
     from petrisim.study.cluster import connected
@@ -94,6 +82,11 @@ def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
             raise PetrisimError(f"{option} gives '{name}' twice")
         found[name] = value
     return found
+
+
+def value_lists(texts: Iterable[str] | None) -> dict[str, list[str]]:
+    """Return the texts of --vary, of the form NAME=A,B,C, by name."""
+    return {name: comma_separated(values) for name, values in assignments(texts, "--vary").items()}
 
 
 def comma_separated(text: str) -> list[str]:

@@ -8,7 +8,7 @@ import typer
 
 import petrisim
 from petrisim.cli import options
-from petrisim.cli.studies import INTERRUPTED
+from petrisim.cli.output import check_outputs, deliver, exit_if_interrupted
 
 
 def schedule(
@@ -28,13 +28,7 @@ def schedule(
     quiet: options.Quiet = False,
 ) -> None:
     """Plan a microgrid's day. Print the schedule, its expected cost and the solver's gap."""
-    from petrisim.api.results import check_destination
-    from petrisim.views.page import check_report_path
-
-    if output:
-        check_destination(output)
-    if report:
-        check_report_path(report)
+    check_outputs(model, output=output, report=report)
     result = petrisim.schedule(
         model,
         params=options.assignments(settings, "--set"),
@@ -43,15 +37,5 @@ def schedule(
         replications=replications,
         progress=not quiet,
     )
-    try:
-        print(result.to_json().rstrip() if json else result, flush=True)
-    finally:
-        if output:
-            result.save(output)
-        if report:
-            result.report(report)
-    if result.interrupted:
-        raise typer.Exit(INTERRUPTED)
-
-
-COMMANDS = (schedule,)
+    deliver(result, json, output, report)
+    exit_if_interrupted(result)

@@ -62,6 +62,3 @@ def series(
     )
     facts = summarise(found)
     print(json.dumps(facts, indent=2, allow_nan=False) if as_json else describe(facts))
-
-
-COMMANDS = (series,)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -10,9 +11,8 @@ import typer
 
 import petrisim
 from petrisim.cli import options
+from petrisim.cli.output import check_outputs, deliver, exit_if_interrupted, typed
 from petrisim.errors import Location, PetrisimError
-
-INTERRUPTED = 130
 
 
 def size(
@@ -59,15 +59,12 @@ def size(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the best design of a plant within its limits, or a front of designs."""
-    from petrisim.api.exports import check_destination
-    from petrisim.api.plants import check_plant_path
-    from petrisim.views.page import check_report_path
+    from petrisim.api.described import check_toml_path
 
-    for path, check in ((output, check_destination), (report, check_report_path), (winner, check_plant_path)):
-        if path:
-            check(path)
-    options.check_outputs(plant, output, report, winner, checkpoint)
-    cases = {key: options.comma_separated(text) for key, text in options.assignments(vary, "--vary").items()}
+    if winner:
+        check_toml_path(winner)
+    check_outputs(plant, winner, checkpoint, output=output, report=report)
+    cases = options.value_lists(vary)
     with options.cluster(scheduler) as client, warnings.catch_warnings():
         # Without a winner in any case, that is said once, as the error.
         warnings.filterwarnings("ignore", "no design" if not cases else "$^")
@@ -87,27 +84,20 @@ def size(
             client=client,
             checkpoint=checkpoint,
         )
-    if winner and not hasattr(results, "cases"):
-        raise PetrisimError("--winner saves a plant, and this is sized on typical days", Location(plant))
+    if not isinstance(results, petrisim.SizingResults):
+        if winner:
+            raise PetrisimError("--winner saves a plant, and this is sized on typical days", Location(plant))
+        return deliver(results, json, output, report)
     given = {"--set": settings, "--vary": vary, "--objective": objective}
     given |= {"--method": [method] * (method != "auto"), "--effort": [f"{effort:g}"] * (effort != 1)}
-    given |= {"-n": [str(replications)] * bool(replications), "--seed": [str(getattr(results, "seed", 0))]}
-    words = [word for option, texts in given.items() for text in texts or () for word in (option, text)]
-    if hasattr(results, "cases"):
-        results._command = ["petrisim", "size", plant, *words]
-    try:
-        print(results.to_json().rstrip() if json else results, flush=True)
-    finally:
-        if output:
-            results.save(output)
-        if winner and results.best:
-            results.plant.save(winner)
-    if report:
-        results.report(report)
-    if getattr(results, "interrupted", False):
-        raise typer.Exit(INTERRUPTED)
-    if not any(each.best for each in getattr(results, "cases", [results])):
+    given |= {"-n": [str(replications)] * bool(replications), "--seed": [str(results.seed)]}
+    results._command = ["size", plant, *typed(given)]
+    any_winner = any(each.best for each in results.cases)
+    if winner and results.best:
+        results.plant.save(winner)
+    elif winner and any_winner:
+        print(f"warning: {winner} is not written, since the first case has no winner", file=sys.stderr)
+    deliver(results, json, output, report)
+    exit_if_interrupted(results)
+    if not any_winner:
         raise PetrisimError(results.warnings[-1], Location(plant))
-
-
-COMMANDS = (size,)

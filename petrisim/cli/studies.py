@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import petrisim
 from petrisim.cli import options
+from petrisim.cli.output import check_outputs, deliver, exit_if_interrupted, typed
 from petrisim.errors import PetrisimError
 from petrisim.files import csv_text, write_atomically
 from petrisim.limits import MAX_FIRINGS
-
-if TYPE_CHECKING:
-    from petrisim.api.results import Results, SweepResults
-
-INTERRUPTED = 130
 
 
 def run(
@@ -45,14 +41,14 @@ def run(
     arguments = _study_arguments(given := dict(locals()))
     with options.cluster(scheduler) as client:
         results = petrisim.simulate(model, client=client, **arguments)
-    _show(results, json, output)
     if samples:
         table = results.samples
         write_atomically(
             samples, csv_text(itertools.chain([[table.index.name, *table.columns]], table.itertuples()))
         )
-    _report(results, "run", given)
-    _exit_if_interrupted(results)
+    results._command = ["run", model, *_model_options(given)]
+    deliver(results, json, output, report)
+    exit_if_interrupted(results)
 
 
 def sweep(
@@ -87,28 +83,24 @@ def sweep(
     arguments = _study_arguments(given := dict(locals()))
     if bool(vary) == bool(scenario):
         raise PetrisimError("give either --vary NAME=A,B,C or --scenario NAME=A,NAME=B")
-    grid = {
-        name: options.comma_separated(values) for name, values in options.assignments(vary, "--vary").items()
-    }
+    grid = options.value_lists(vary)
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
     with options.cluster(scheduler) as client:
         results = petrisim.sweep(model, grid or [{}, *listed], client=client, **arguments)
-    _show(results, json, output)
-    _report(results, "sweep", given)
-    _exit_if_interrupted(results)
+    results._command = [
+        "sweep",
+        model,
+        *typed({"--vary": vary, "--scenario": scenario}),
+        *_model_options(given),
+    ]
+    deliver(results, json, output, report)
+    exit_if_interrupted(results)
 
 
 def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Return the shared options as the arguments of `simulate`, and refuse a bad output path early."""
-    from petrisim.api.exports import check_destination
-
-    if given["output"]:
-        check_destination(given["output"])
-    if given["report"]:
-        from petrisim.views.page import check_report_path
-
-        check_report_path(given["report"])
-    options.check_outputs(given["model"], *map(given.get, ("output", "report", "samples", "checkpoint")))
+    others = given.get("samples"), given["checkpoint"]
+    check_outputs(given["model"], *others, output=given["output"], report=given["report"])
     unchanged = ("replications", "seed", "horizon", "measures", "workers", "engine", "max_firings")
     return {name: given[name] for name in unchanged} | {
         "precision": options.precision_targets(given["precision"]),
@@ -118,29 +110,6 @@ def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _show(results: Results | SweepResults, json: bool, output: Path | None) -> None:
-    try:
-        print(results.to_json().rstrip() if json else results, flush=True)
-    finally:
-        if output:
-            results.save(output)
-
-
-def _report(results: Results | SweepResults, command: str, given: dict[str, Any]) -> None:
-    if not given["report"]:
-        return
-    flags = {"--vary": "vary", "--scenario": "scenario", "--set": "settings", "--measure": "measures"}
-    repeated = [
-        word for flag, name in flags.items() for each in given.get(name) or () for word in (flag, each)
-    ]
-    horizon = ["--horizon", given["horizon"]] if given["horizon"] else []
-    results._command = [command, given["model"], *repeated, *horizon]
-    results.report(given["report"])
-
-
-def _exit_if_interrupted(results: Results | SweepResults) -> None:
-    if results.interrupted:
-        raise typer.Exit(INTERRUPTED)
-
-
-COMMANDS = (run, sweep)
+def _model_options(given: dict[str, Any]) -> list[str]:
+    horizon = given["horizon"] and [given["horizon"]]
+    return typed({"--set": given["settings"], "--measure": given["measures"], "--horizon": horizon})

@@ -9,7 +9,7 @@ import typer
 
 import petrisim
 from petrisim.cli import options
-from petrisim.cli.studies import INTERRUPTED
+from petrisim.cli.output import check_outputs, exit_if_interrupted
 from petrisim.errors import Location, PetrisimError
 from petrisim.limits import MAX_FIRINGS
 
@@ -43,7 +43,7 @@ def draw(
     path = output or Path(f"{Path(model).stem or 'net'}.svg")
     if not output and path.exists():
         raise PetrisimError("this file exists; name the one to write with -o", Location(str(path)))
-    options.check_outputs(model, path)
+    check_outputs(model, path)
     petrisim.draw(
         model,
         path,
@@ -93,15 +93,12 @@ def trace(
     quiet: options.Quiet = False,
 ) -> None:
     """Follow one replication, firing by firing. With a study's seed, it is that study's replication."""
-    from petrisim.api.exports import check_destination
 
     if sum(choice is not None for choice in (replication, highest, lowest)) > 1:
         raise PetrisimError("give only one of --replication, --highest and --lowest")
     if replications is not None and not (highest or lowest):
         raise PetrisimError("-n goes with --highest or --lowest; choose one replication with --replication")
-    if output:
-        check_destination(output)
-    options.check_outputs(model, output, firings)
+    check_outputs(model, firings, output=output)
     study: dict[str, Any] = {
         "seed": seed,
         "params": options.assignments(settings, "--set"),
@@ -112,8 +109,7 @@ def trace(
     stretch: dict[str, Any] = {"start": start, "until": until, "limit": limit}
     if measure := highest or lowest:
         results = petrisim.simulate(model, replications, progress=not quiet, **study)
-        if results.interrupted:
-            raise typer.Exit(INTERRUPTED)
+        exit_if_interrupted(results)
         seen = results.trace(_extreme(results, measure, bool(highest)), **stretch)
     else:
         seen = petrisim.trace(model, 1 if replication is None else replication, **stretch, **study)
@@ -131,6 +127,3 @@ def _extreme(results: Results, measure: str, highest: bool) -> int:
         having = ", ".join(results.samples.dropna(axis="columns", how="all")) or "none"
         raise PetrisimError(f"'{measure}' has no value for single replications; these have: {having}")
     return int(samples.idxmax() if highest else samples.idxmin())
-
-
-COMMANDS = (draw, trace)

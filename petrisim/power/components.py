@@ -108,7 +108,7 @@ class CurveTable(Section):
         return self
 
 
-def _curve_table(given: Any) -> Any:
+def curve_table(given: Any) -> Any:
     return (
         {"file": given} if isinstance(given, str) else {"points": given} if isinstance(given, list) else given
     )
@@ -117,7 +117,7 @@ def _curve_table(given: Any) -> Any:
 class Wind(Component):
     default_per = "unit"
 
-    curve: Annotated[CurveTable | None, BeforeValidator(_curve_table)] = None
+    curve: Annotated[CurveTable | None, BeforeValidator(curve_table)] = None
     polynomial: Annotated[list[float], Field(min_length=1, max_length=16)] | None = None
     rated_speed: Positive | None = None
     cut_in: NotNegative | None = None

@@ -121,7 +121,9 @@ class Document:
         version = self.tables.get("format", FORMAT)
         if type(version) is not int or version != FORMAT:
             cause = f"is {shown(version)}, but this version of petrisim reads format {FORMAT}"
-            raise PetrisimError([self.problem(("format",), f"{cause}; a later one needs a later petrisim")])
+            later = type(version) is int and version > FORMAT
+            fix = "install a later petrisim" if later else f"write format = {FORMAT}, or leave it out"
+            raise PetrisimError([self.problem(("format",), f"{cause}; {fix}")])
         return replace(self, tables={key: value for key, value in self.tables.items() if key != "format"})
 
     def with_settings(self, settings: Mapping[str, Any]) -> Document:
@@ -253,6 +255,11 @@ def setting_value(key: str, given: Any) -> Any:
         return tomllib.loads(f"value = {given}")["value"]
     except (ValueError, RecursionError):
         return float(given) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", given) else given
+
+
+def setting_values(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return settings with each text read as the value that it stands for."""
+    return {name: setting_value(split_key(name)[-1], value) for name, value in settings.items()}
 
 
 def _from_here(file: str, folder: Path) -> str:

@@ -173,10 +173,6 @@ def read_plant(
     document: Document, settings: Mapping[str, Any] | None = None, cache: Cache | None = None
 ) -> PlantFile:
     """Check a plant and read its series. One error lists everything that is wrong with both."""
-    if not isinstance(settings, Mapping | None):
-        raise PetrisimError(
-            f"params must give values by key, such as {{'load.scale': 2}}, not {shown(settings)}"
-        )
     if wrong := [
         each for name, value in (settings or {}).items() for each in _misplaced(document, name, value)
     ]:

@@ -32,7 +32,7 @@ class Intervals:
 
 def to_intervals(series: Series, utc_offset: float | None, notes: list[str]) -> Intervals:
     """Place a series on local standard time, `utc_offset` hours east of UTC, and convert its unit."""
-    timeline, layout = series._data._timeline, series._data._layout
+    timeline, layout = series.data_file.timeline, series.data_file.layout
     if timeline.seconds is None or timeline.step is None:
         cause = f"{series.rows:,} rows without stamps do not cover a year of 8,760 hours"
         raise PetrisimError(f"{cause}; set step_minutes if they are whole years at some step", layout.at())
@@ -56,7 +56,7 @@ def to_intervals(series: Series, utc_offset: float | None, notes: list[str]) -> 
 def _starts(
     series: Series, rows: NDArray[np.intp], step: int, utc_offset: float | None, notes: list[str]
 ) -> tuple[Seconds, int]:
-    timeline, layout = series._data._timeline, series._data._layout
+    timeline, layout = series.data_file.timeline, series.data_file.layout
     assert timeline.seconds is not None
     written = timeline.seconds[rows]
     starts = written - {"end": step, "middle": step // 2}.get(timeline.stamp_at, 0)
@@ -94,7 +94,7 @@ def _starts(
 
 def _irradiance_shift(series: Series, to_stamp: Seconds, step: int) -> Seconds | int:
     """Return the seconds that centre a format's irradiance on the time at which it was sampled."""
-    source, options = series._data._source, series._data._options
+    source, options = series.data_file.source, series.data_file.options
     sunny = series.standard_name in IRRADIANCES or series.standard_unit == "W/m2"
     if options.stamp_at or not (sunny or (source.format == "PVGIS" and series.standard_name == "power")):
         return 0
@@ -121,7 +121,7 @@ def _lengths(starts: Seconds, step: int) -> Seconds:
 
 
 def _without_repeats(series: Series, starts: Seconds, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
-    layout = series._data._layout
+    layout = series.data_file.layout
     repeats = np.flatnonzero(np.diff(starts) == 0) + 1
     for position in repeats[series.values[rows[repeats]] != series.values[rows[repeats - 1]]]:
         cause = (
@@ -140,7 +140,7 @@ def _without_repeats(series: Series, starts: Seconds, rows: NDArray[np.intp]) ->
 
 
 def _standard_values(series: Series, rows: NDArray[np.intp], lengths: Seconds) -> NDArray[np.float64]:
-    layout, values = series._data._layout, series.values[rows]
+    layout, values = series.data_file.layout, series.values[rows]
     name = f"column {quoted(series.column)}"
     if unit := find_unit(series.unit or ""):
         steps = np.diff(values)

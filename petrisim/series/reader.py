@@ -65,7 +65,7 @@ class Series:
     utc_offset: float | None
     height_m: float | None
     notes: tuple[str, ...]
-    _data: DataFile = field(repr=False)
+    data_file: DataFile = field(repr=False)
 
     @property
     def rows(self) -> int:
@@ -93,30 +93,30 @@ class DataFile:
     """A file that is parsed once and gives any column. `options` are those of `ReadOptions`."""
 
     def __init__(self, path: PathLike, **options: Any) -> None:
-        self._options = checked = checked_options(options, Location(str(path)))
-        self._layout = read_layout(
+        self.options = checked = checked_options(options, Location(str(path)))
+        self.layout = read_layout(
             path,
             encoding=checked.encoding,
             delimiter=checked.delimiter,
             decimal=checked.decimal,
             sheet=checked.sheet,
         )
-        self._source = identify(self._layout)
-        self._notes = _layout_notes(self._layout)
-        self._timeline = read_timeline(self._layout, self._source, checked)
+        self.source = identify(self.layout)
+        self._notes = _layout_notes(self.layout)
+        self.timeline = read_timeline(self.layout, self.source, checked)
         self._valued = [
             column
-            for column, kind in enumerate(self._layout.kinds)
-            if kind == numbers.NUMBER and column not in self._timeline.columns
+            for column, kind in enumerate(self.layout.kinds)
+            if kind == numbers.NUMBER and column not in self.timeline.columns
         ]
-        self._units = [written_unit(self._layout, column) for column in range(len(self._layout.names))]
-        for column, name in enumerate(self._layout.names):
-            self._units[column] = self._units[column] or self._source.units.get(name.casefold(), "")
+        self._units = [written_unit(self.layout, column) for column in range(len(self.layout.names))]
+        for column, name in enumerate(self.layout.names):
+            self._units[column] = self._units[column] or self.source.units.get(name.casefold(), "")
 
     @property
     def columns(self) -> list[str]:
         """The file's own names of its columns of values."""
-        return [self._layout.label(column) for column in self._valued]
+        return [self.layout.label(column) for column in self._valued]
 
     def has(self, standard_name: str) -> bool:
         """Whether the name of at least one column has this standard meaning."""
@@ -126,7 +126,7 @@ class DataFile:
         self, column: str | int | None = None, *, standard_name: str | None = None, unit: str | None = None
     ) -> Series:
         """Return one column; see `read_series`."""
-        layout, timeline, source = self._layout, self._timeline, self._source
+        layout, timeline, source = self.layout, self.timeline, self.source
         notes = [*self._notes, *timeline.notes]
         if standard_name is not None:
             standard_name = self._checked_name(standard_name)
@@ -153,20 +153,20 @@ class DataFile:
             utc_offset=timeline.utc_offset,
             height_m=height or (source.wind_height_m if standard_name == "wind_speed" else None),
             notes=tuple(notes),
-            _data=self,
+            data_file=self,
         )
 
     def _checked_name(self, name: str) -> str:
         if name not in list(MEANINGS):
             hint = suggestion(str(name), MEANINGS) or f"; they are {listed(MEANINGS)}"
-            raise PetrisimError(f"{name!r} is not a standard name{hint}", self._layout.at())
+            raise PetrisimError(f"{name!r} is not a standard name{hint}", self.layout.at())
         return name
 
     def _candidates(self, standard_name: str) -> list[int]:
-        return likely_columns(standard_name, self._layout, self._valued, self._units)
+        return likely_columns(standard_name, self.layout, self._valued, self._units)
 
     def _meaning(self, column: int) -> str | None:
-        fits = {name: fit(name, self._layout.names[column], self._units[column]) for name in MEANINGS}
+        fits = {name: fit(name, self.layout.names[column], self._units[column]) for name in MEANINGS}
         best = max(fits, key=lambda name: fits[name])
         return best if fits[best] else None
 
@@ -174,7 +174,7 @@ class DataFile:
         self, name: str | None, standard_name: str | None, notes: list[str]
     ) -> tuple[int, str | None]:
         """Return the column that is meant, and the standard name by which it was found."""
-        layout = self._layout
+        layout = self.layout
         if name is not None:
             standard_name = re.sub("[ -]", "_", name.casefold())
             standard_name = standard_name if standard_name in MEANINGS else None
@@ -216,12 +216,12 @@ class DataFile:
     def _unit(
         self, column: int, standard_name: str | None, given: str | None, notes: list[str]
     ) -> tuple[str | None, bool]:
-        written = self._units[column] or next(iter(numbers.units_in(self._layout.cells(column))), "")
+        written = self._units[column] or next(iter(numbers.units_in(self.layout.cells(column))), "")
         standard = MEANINGS[standard_name].unit if standard_name else None
-        unit, assumed = settled_unit(self._layout, column, written, given, standard, "unit")
-        if assumed and (nearby := _unit_nearby(self._layout, str(standard))):
-            cause = f"{self._layout.described(column)} has no unit, but the file mentions {nearby}"
-            raise PetrisimError(f"{cause}; set unit to {nearby!r} or {standard!r}", self._layout.at())
+        unit, assumed = settled_unit(self.layout, column, written, given, standard, "unit")
+        if assumed and (nearby := _unit_nearby(self.layout, str(standard))):
+            cause = f"{self.layout.described(column)} has no unit, but the file mentions {nearby}"
+            raise PetrisimError(f"{cause}; set unit to {nearby!r} or {standard!r}", self.layout.at())
         if assumed:
             notes.append(f"the file gives no unit; {unit} is assumed")
         elif given and written and find_unit(given) != find_unit(written):
@@ -229,12 +229,12 @@ class DataFile:
         return unit, assumed
 
     def _values(self, column: int, standard_name: str | None, notes: list[str]) -> NDArray[np.float64]:
-        layout = self._layout
-        given = [str(code) for code in self._options.missing]
+        layout = self.layout
+        given = [str(code) for code in self.options.missing]
         values = layout.numbers(column, frozenset(map(str.casefold, given)))
         codes = [
             *numbers.parse(given, ".")[0],
-            self._source.missing.get(layout.names[column].casefold(), np.nan),
+            self.source.missing.get(layout.names[column].casefold(), np.nan),
         ]
         for code in (*codes, *_sentinels(values, standard_name)):
             if count := int((values == code).sum()):

@@ -43,7 +43,7 @@ def summarise(series: Series) -> dict[str, Any]:
         name: getattr(series, name)
         for name in ("latitude", "longitude", "altitude_m", "utc_offset", "height_m")
     }
-    return facts | {"columns": series._data.columns, "notes": notes}
+    return facts | {"columns": series.data_file.columns, "notes": notes}
 
 
 def describe(facts: dict[str, Any]) -> str:

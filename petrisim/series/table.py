@@ -22,7 +22,7 @@ def read_table(path: PathLike, column: str | None = None) -> NDArray[np.float64]
     """
     try:
         layout = read_layout(path, wanted=column, matrix=column is None)
-        _check_rows(layout, whole=column is None)
+        check_rows(layout, whole=column is None)
         if column is not None:
             return complete_column(layout, layout.find(column))
         columns = [complete_column(layout, position) for position in range(len(layout.names))]
@@ -31,7 +31,7 @@ def read_table(path: PathLike, column: str | None = None) -> NDArray[np.float64]
     return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
 
-def _check_rows(layout: Layout, whole: bool) -> None:
+def check_rows(layout: Layout, whole: bool) -> None:
     file = layout.grid.file
     for row in layout.short:
         written = quoted(layout.grid.delimiter.join(layout.rows[row]).rstrip(layout.grid.delimiter))

@@ -27,7 +27,7 @@ def local_utc_offset(*series: Series) -> float | None:
     The key `utc_offset` comes first, then what a file states, then, with a warning, the longitude.
     None means that all of them are on a local clock about which nothing more is known.
     """
-    keyed = [each for each in series if each._data._options.utc_offset is not None]
+    keyed = [each for each in series if each.data_file.options.utc_offset is not None]
     stated = keyed or [each for each in series if each.utc_offset is not None]
     for other in stated[1:]:
         if other.utc_offset != stated[0].utc_offset:
@@ -42,7 +42,7 @@ def local_utc_offset(*series: Series) -> float | None:
             cause = f"local standard time is taken as UTC{hours:+d}, from the longitude"
             warn(f"{cause}; set utc_offset if it is not", Location(each.file))
             return float(hours)
-    on_utc = [each for each in series if not each._data._timeline.is_local]
+    on_utc = [each for each in series if not each.data_file.timeline.is_local]
     if not on_utc:
         return None
     cause = "the stamps are in UTC, and the site's own time is unknown"
@@ -73,7 +73,7 @@ def fit_years(
         raise PetrisimError(f"slot_minutes must divide an hour, as 60, 15 and 10 do, not {slot_minutes!r}")
     for fault in faults("utc_offset", utc_offset) if utc_offset is not None else ():
         raise PetrisimError(fault)
-    if utc_offset is None and not series._data._timeline.is_local:
+    if utc_offset is None and not series.data_file.timeline.is_local:
         utc_offset = local_utc_offset(series)
     intervals = to_intervals(series, utc_offset, notes)
     years, begin, phase = _window(series, intervals, notes)
@@ -90,7 +90,7 @@ def fit_years(
 
 def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int, int, int]:
     """Cut leap days out of `intervals`; return the number of years, their start, and its time of year."""
-    timeline, options, place = series._data._timeline, series._data._options, Location(series.file)
+    timeline, options, place = series.data_file.timeline, series.data_file.options, Location(series.file)
     first, last = int(intervals.starts[0]), int(intervals.ends[-1])
     # A missing end is a gap like any other, but cannot be most of a year.
     slack = min(round(options.max_gap_hours * HOUR), YEAR // 2)
@@ -144,7 +144,7 @@ def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int
 
 
 def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: NDArray[np.intp], span: int) -> None:
-    layout, limit = series._data._layout, series._data._options.max_gap_hours
+    layout, limit = series.data_file.layout, series.data_file.options.max_gap_hours
     name = f"column {quoted(series.column)}"
     if not len(starts):
         raise PetrisimError(f"{name} has no values within a whole year", layout.at())
@@ -196,7 +196,7 @@ def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) ->
 
 def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None:
     """Speak up about what was assumed and could not be checked, and about what looks wrong."""
-    timeline, place = series._data._timeline, Location(series.file)
+    timeline, place = series.data_file.timeline, Location(series.file)
     name, minutes = f"column {quoted(series.column)}", series.step_minutes or 0
     if timeline.step_is_guess:
         years = round(60 / minutes)

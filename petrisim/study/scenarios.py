@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,15 @@ Variation = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Scenario:
-    """`settings` is what sets it apart, `net` has those written in, and `params` gives every value."""
+    """`settings` is what sets it apart, `net` has those written in, and `params` gives every value.
+
+    `files` holds its tables as they were first read, so that a replay is true even if a file has changed.
+    """
 
     settings: Mapping[str, Any]
     net: NetDefinition
     params: dict[str, Any]
+    files: FileCache = field(default_factory=FileCache, compare=False, repr=False)
 
     @property
     def label(self) -> str:
@@ -71,10 +75,17 @@ def expand(vary: Variation) -> list[dict[str, Any]]:
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 
+def check_given_once(params: Mapping[str, Any] | None, scenarios: Sequence[Mapping[str, Any]]) -> None:
+    """Refuse a setting that every scenario overrides."""
+    for name in params or ():
+        if all(name in scenario for scenario in scenarios):
+            raise PetrisimError(f"'{name}' is both set and varied; give it once")
+
+
 def make_scenario(net: NetDefinition, settings: Mapping[str, Any], files: FileCache) -> Scenario:
     with naming(settings_label(settings)):
         changed = configured(net, settings)
-        return Scenario(settings, changed, parameter_values(changed, files))
+        return Scenario(settings, changed, parameter_values(changed, files), files)
 
 
 def grouped(scenarios: Sequence[Scenario], files: FileCache, max_firings: int) -> list[Group]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from petrisim.engine.batches import make_engine
 from petrisim.engine.lowering.build import Watch, build_model
-from petrisim.engine.lowering.scope import FileCache, Scope
+from petrisim.engine.lowering.scope import Scope
 from petrisim.engine.lowering.settings import configured
 from petrisim.engine.model import tick_time
 from petrisim.errors import PetrisimError
@@ -55,18 +55,19 @@ def fixed_option(net: NetDefinition, plot: Plot, name: str) -> float:
 
 def recorded(outcome: Outcome, plots: Sequence[Plot]) -> dict[str, Records]:
     """Return the records for each plot by its name. Plots that are sampled alike share one run."""
-    groups, files = defaultdict(list), FileCache()
+    groups = defaultdict(list)
     for plot in plots:
         if call_of(plot).function != "bars":
             groups[dict(call_of(plot).keywords).get("every")].append(plot)
     found: dict[str, Records] = {}
     for every, members in groups.items():
-        found |= dict.fromkeys((plot.name for plot in members), _records(outcome, members, every, files))
+        found |= dict.fromkeys((plot.name for plot in members), _records(outcome, members, every))
     return found
 
 
-def _records(outcome: Outcome, plots: Sequence[Plot], every: Expression | None, files: FileCache) -> Records:
+def _records(outcome: Outcome, plots: Sequence[Plot], every: Expression | None) -> Records:
     net, options, horizon = outcome.scenario.net, outcome.options, outcome.model.horizon
+    files = outcome.scenario.files
     assert options.seed is not None
     if horizon == math.inf:
         whole = build_model(net, files=files, max_firings=options.max_firings)

@@ -44,7 +44,9 @@ def model_of(outcome: Outcome) -> Model:
     """Return a scenario's own model. In a sweep, several may have shared one."""
     if not outcome.model.inputs:
         return outcome.model
-    return build_model(outcome.scenario.net, max_firings=outcome.options.max_firings)
+    return build_model(
+        outcome.scenario.net, files=outcome.scenario.files, max_firings=outcome.options.max_firings
+    )
 
 
 def study_page(

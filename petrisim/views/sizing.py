@@ -79,7 +79,7 @@ def sizing_page(
     )
     page.section("Inputs")
     if command:
-        page.code(shlex.join(command))
+        page.code(shlex.join(["petrisim", *command]))
     page.code(plant.document.to_toml(plant.document.folder), folded="Show the plant that was searched")
     return page
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from petrisim.power.components import CurveTable, EngineFailure, Failure, Service, _curve_table
+from petrisim.power.components import CurveTable, EngineFailure, Failure, Service, curve_table
 from petrisim.power.documents import Efficiency, NotNegative, Positive, Section, Share
 from petrisim.power.sections import Correlation, Hours, Weather, exactly_one
 from petrisim.water.climate import MONTHS, MOST_IRRADIATION, MOST_WIND
@@ -96,7 +96,7 @@ class Wind(Section):
     hub_height_m: Height
     shear: Share = 0.14
     losses: Losses = 0.28
-    curve: Annotated[CurveTable | None, BeforeValidator(_curve_table)] = None
+    curve: Annotated[CurveTable | None, BeforeValidator(curve_table)] = None
     coefficients: Annotated[list[float], Field(min_length=1, max_length=8)] | None = None
     cut_in: NotNegative | None = None
     cut_out: Annotated[float, Field(gt=0, le=100)] | None = None

@@ -63,10 +63,6 @@ class Site:
 
 def with_settings(document: Document, settings: Mapping[str, Any] | None) -> Document:
     """Override dotted keys. A bare key is refused with the table that it belongs in."""
-    if not isinstance(settings, Mapping | None):
-        raise PetrisimError(
-            f"params must give values by key, such as {{'pv.losses': 0.2}}, not {settings!r:.60}"
-        )
     tables = sections.Tables.model_fields
     known = [
         f"{name}.{key}"

@@ -12,7 +12,7 @@ import numpy as np
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.series.doubt import Doubt, quoted
 from petrisim.series.finder import read_layout
-from petrisim.series.table import _check_rows, complete_column
+from petrisim.series.table import check_rows, complete_column
 
 _REQUIRED = ("from", "to", "r_ohm", "x_ohm", "load_weight")
 _OPTIONAL = "limit_mva"
@@ -22,7 +22,7 @@ def read_lines(path: Path) -> list[tuple[Location, dict[str, Any]]]:
     """Return each row with its place, by the same keys as a line written in the microgrid's file."""
     try:
         layout = read_layout(path, wanted="r_ohm")
-        _check_rows(layout, whole=False)
+        check_rows(layout, whole=False)
         names = [re.sub(r"\W+", "_", name.casefold()).strip("_") for name in layout.names]
         header = Location(str(path), layout.header_line)
         for name, written in zip(names, layout.names, strict=True):

@@ -105,7 +105,7 @@ class Profiles:
         data = DataFile(path, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PetrisimWarning)
-            stamped, rows = data._timeline.step is not None, len(data._layout.rows)
+            stamped, rows = data.timeline.step is not None, len(data.layout.rows)
             if stamped:
                 return data
             if rows in (self._slots, self._hours):
@@ -117,14 +117,14 @@ class Profiles:
     def _intervals(self, series: Series, clock: Clock) -> Intervals:
         """Place a column on the clock on the wall at the day's start, by which markets count their days."""
         intervals = to_intervals(series, clock.utc_offset, [])
-        tied_to_utc = not series._data._timeline.is_local
+        tied_to_utc = not series.data_file.timeline.is_local
         if clock.summer and (tied_to_utc or self._saves_daylight(series, clock.utc_offset)):
             return replace(intervals, starts=intervals.starts + HOUR, ends=intervals.ends + HOUR)
         return intervals
 
     def _saves_daylight(self, series: Series, offset: float | None) -> bool:
         """Whether a file's own clock is an hour ahead of standard time when the day starts."""
-        timeline = series._data._timeline
+        timeline = series.data_file.timeline
         in_utc = timeline.zone == datetime.UTC or (
             timeline.offsets is not None and not timeline.offsets.any()
         )

@@ -1,0 +1,109 @@
+"""What the models that are written as TOML tables share: `Plant`, `Desalination` and `Microgrid`."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import petrisim
+from petrisim.bundled import model_path
+from petrisim.errors import Location, PetrisimError
+from petrisim.files import PathLike, check_writable, write_atomically
+
+if TYPE_CHECKING:
+    from petrisim.api.plants import Plant
+    from petrisim.power.documents import Document
+
+
+class Described:
+    """A model that is checked when it is made, and never changes.
+
+    Give the tables of its file, as one mapping or as keywords. Arrays may stand for lists, and data files
+    are looked for in the working folder. `petrisim.load` reads a file.
+    """
+
+    _KIND: ClassVar[str]
+    """What it is and how its file is known, for messages."""
+    name: str
+    description: str
+    params: dict[str, Any]
+    _document: Document
+
+    def __init__(self, tables: Mapping[str, Any] | None = None, /, **more: Any) -> None:
+        from petrisim.power.documents import Document, plain
+
+        if not isinstance(tables, Mapping | None):
+            raise PetrisimError(
+                f"a {type(self).__name__} is made of tables, not {tables!r:.60}; petrisim.load reads a file"
+            )
+        self._set(Document(plain({**(tables or {}), **more})).without_format(), {}, None)
+
+    @classmethod
+    def load(cls, model: PathLike, params: Mapping[str, Any] | None = None) -> Self:
+        """Read a file of this kind, or a bundled one by its name, with any keys overridden."""
+        document = toml_document(model_path(model))
+        if document is None or kind_of(document) is not cls:
+            raise PetrisimError(f"this is not {cls._KIND}", Location(str(model)))
+        return cls._of(document, params)
+
+    def with_params(self, params: Mapping[str, Any]) -> Self:
+        """Return a copy with dotted keys overridden, such as {"load.scale": 2}. None removes a key."""
+        return copy.copy(self)._set(self._document, self.params, params)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the tables, with any overridden keys."""
+        return copy.deepcopy(self._document.tables)
+
+    def save(self, path: PathLike) -> None:
+        """Write a TOML file, which names its data files from where it lies. Comments are not kept."""
+        check_toml_path(path)
+        write_atomically(path, self._document.to_toml(Path(path).parent))
+
+    @classmethod
+    def _of(cls, document: Document, params: Mapping[str, Any] | None) -> Self:
+        return cls.__new__(cls)._set(document, {}, params)
+
+    def _set(self, document: Document, earlier: Mapping[str, Any], params: Mapping[str, Any] | None) -> Self:
+        from petrisim.power.documents import setting_values
+
+        if not isinstance(params, Mapping | None):
+            raise PetrisimError(
+                f"params must give values by key, such as {{'load.scale': 2}}, not {params!r:.60}"
+            )
+        self._document = self._read(document, params or {})
+        self.params = {**earlier, **setting_values(params or {})}
+        tables = self._document.tables
+        self.name = tables.get("name") or Path(document.file).stem or type(self).__name__.lower()
+        self.description = tables.get("description", "")
+        return self
+
+    def _read(self, document: Document, params: Mapping[str, Any]) -> Document:
+        """Check and keep what the tables say with these keys overridden, and return those tables."""
+        raise NotImplementedError
+
+    def _plant(self) -> Plant | None:
+        """Return the plant that is run for this model, if it can be run."""
+        return None
+
+
+def toml_document(path: Path) -> Document | None:
+    """Return a file's tables, or None if its name is not that of a TOML file."""
+    if path.suffix.lower() != ".toml":
+        return None
+    from petrisim.power.documents import Document
+
+    return Document.read(path)
+
+
+def kind_of(document: Document) -> type[Described]:
+    if "schedule" in document.tables:
+        return petrisim.Microgrid
+    return petrisim.Desalination if "desalination" in document.tables else petrisim.Plant
+
+
+def check_toml_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() != ".toml":
+        raise PetrisimError("this is saved as TOML; end the name with .toml", Location(str(path)))
+    check_writable(path)
