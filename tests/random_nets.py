@@ -50,13 +50,15 @@ class RandomNet:
         size = f"abs({left})" if self.tame or self.chance(0.7) else f"({left})"
         return self.one(
             f"({left} + {right})", f"({left} - {right})", f"({left} * 0.5)", f"({left} / {divisor})",
-            f"({left} % {divisor})", f"({left} // {divisor})", f"min({left}, {right}, 3)", f"max({left}, {right})",
+            f"({left} % {divisor})", f"({left} // {divisor})", f"min({left}, {right}, 3)",
+            f"max({left}, {right})",
             f"clip({left}, -1, {right})", f"sqrt({size})", f"log({size} + 0.1)", f"exp(-{size})",
             f"sin({left})", f"cos({left})", f"({size} + 0.5) ** clip({right}, -2, 1.5)", f"round({left}, 1)",
-            f"min({size}, 3) ** 2", f"ceil({left})", f"interp({left}, steps, [2, 0, 5])", f"({left} or {right})",
+            f"min({size}, 3) ** 2", f"ceil({left})", f"interp({left}, steps, [2, 0, 5])",
+            f"({left} or {right})",
             f"({left} and {right})", lambda: f"({left} if {self.condition(0)} else {right})",
             lambda: f"grid[{self.colour()}, 2]", lambda: f"scaled[{self.colour()}]",
-            lambda: f"drawn[{self.colour()}]", f"max(w[j] - j for j in C) * 0.1",
+            lambda: f"drawn[{self.colour()}]", "max(w[j] - j for j in C) * 0.1",
             "sum(long[h] * min(x, h) for h in Long if h % 7) / 900", left,
         )  # fmt: skip
 
@@ -79,11 +81,17 @@ class RandomNet:
     def arc(self, giving=False):
         """Only an arc to a place with no capacity may draw."""
         if giving and self.chance(0.3):
-            return self.one("a(integers(0, 2))", "b(bernoulli(0.4))", "x(uniform(0, 2))", "z(normal(mean=0, sd=1))")
+            return self.one(
+                "a(integers(0, 2))", "b(bernoulli(0.4))", "x(uniform(0, 2))", "z(normal(mean=0, sd=1))"
+            )
         if self.chance(0.6):
             fraction = not self.tame and self.chance(0.1)
-            weight = self.real(0) if fraction else self.one("1", "1", "1", "2", lambda: f"min(3, {self.count()})")
-            return self.one(f"{self.discrete()}({weight})", f"{self.discrete()}({weight})", "q[*]", "q[i: C](i > 1)")
+            weight = (
+                self.real(0) if fraction else self.one("1", "1", "1", "2", lambda: f"min(3, {self.count()})")
+            )
+            return self.one(
+                f"{self.discrete()}({weight})", f"{self.discrete()}({weight})", "q[*]", "q[i: C](i > 1)"
+            )
         if self.flowing and self.chance(0.3):
             return f"level({self.one('1', '2.5', '0.5 + (a > 1)')})"
         weight = self.real(self.one(0, 1, 2))
@@ -99,14 +107,20 @@ class RandomNet:
         if timing == "immediate":
             # Taking a token that no immediate gives back is what makes an instant end.
             looping = not self.tame and self.chance(0.2)
-            inputs = ", ".join(filter(None, ["" if looping else self.one("go", "go", "fuel"), self.arcs(0, 0, 1)]))
+            inputs = ", ".join(
+                filter(None, ["" if looping else self.one("go", "go", "fuel"), self.arcs(0, 0, 1)])
+            )
             clauses += [f"chance {self.one('2', '0.5', 'min(a, 2)', '1 + abs(z)')}"] * self.chance(0.4)
         else:
             outputs = ", ".join(filter(None, [outputs, self.one("", "go", "go", "fuel(3)")]))
         if timing == "every":
             clauses.append(f"every {self.one('1', '1', '1 / 3', '2.5', '0.7')}")
-            clauses += ["let turn = 1 + slot % 3\n    set address[1] = turn\n    set address[2] = 1 + (a > 1)"] * self.chance(0.4)
-            clauses += ["guard lim < 1 and y < 1 and (level < 1)" if self.flowing else "guard lim < 1 and y < 1"] * (self.tame and any(name in outputs for name in ("lim", "y(", "level")))
+            clauses += [
+                "let turn = 1 + slot % 3\n    set address[1] = turn\n    set address[2] = 1 + (a > 1)"
+            ] * self.chance(0.4)
+            clauses += [
+                "guard lim < 1 and y < 1 and (level < 1)" if self.flowing else "guard lim < 1 and y < 1"
+            ] * (self.tame and any(name in outputs for name in ("lim", "y(", "level")))
         if timing == "delay":
             clauses.append("delay " + self.one(*DELAYS).format(count=f"min(4, {self.count()})"))
             clauses += [f"servers {self.one('2', '3')}"] * (self.chance(0.25) and "level" not in inputs)
@@ -128,29 +142,43 @@ class RandomNet:
 
     def flow(self, name):
         self.steady = True
-        route = self.one("-> level", "level ->", "level -> spare", "spare(2) -> level", "-> spare", "spare ->")
+        route = self.one(
+            "-> level", "level ->", "level -> spare", "spare(2) -> level", "-> spare", "spare ->"
+        )
         clauses = [f"rate {self.one('1', '0.3', 'min(a, 2) + 0.1', lambda: f'min(3, abs({self.real(1)}))')}"]
         clauses += [f"priority {self.one('0', '2')}"] * self.chance(0.3)
-        clauses += [self.one("test a", "inhibit b(2)", "guard time < 9", "test spare(0.5)")] * self.chance(0.4)
+        clauses += [self.one("test a", "inhibit b(2)", "guard time < 9", "test spare(0.5)")] * self.chance(
+            0.4
+        )
         self.steady = False
         return "\n    ".join([f"flow {name}: {route}", *clauses])
 
     def text(self):
-        timings = ["immediate"] * self.one(0, 2, 3, 6) + ["delay"] * self.one(0, 2, 3, 5) + ["every"] * self.one(0, 1, 1, 2)
+        timings = (
+            ["immediate"] * self.one(0, 2, 3, 6)
+            + ["delay"] * self.one(0, 2, 3, 5)
+            + ["every"] * self.one(0, 1, 1, 2)
+        )
         self.random.shuffle(timings)
         lines = [self.transition(f"t{number}", timing) for number, timing in enumerate(timings)]
         lines += [f"measure fired{number} = count(t{number})" for number in range(len(timings))]
         if self.flowing:
-            lines += ["fluid level = 1 capacity 4", "fluid spare = 2 capacity 3", "flow trickle: -> spare\n    rate 0.1"]
+            lines += [
+                "fluid level = 1 capacity 4",
+                "fluid spare = 2 capacity 3",
+                "flow trickle: -> spare\n    rate 0.1",
+            ]
             lines += [self.flow(f"f{number}") for number in range(self.one(2, 3, 4))]
             lines += ["measure held = mean(level - spare)", "measure crest = peak(level)"]
         lines += ["warmup 3"] * self.chance(0.3) + [f"stop a > 5 and ({self.condition()})"] * self.chance(0.3)
         self.steady = True
         return "\n".join([
             "horizon 20", "param k = 1.5", "colour Mode = (low, high)", "param mode: Mode = low",
-            "colour C = 1..3", "colour Two = 1..2", "colour Long = 1..60", "table long[h: Long] = sqrt(h) / k",
+            "colour C = 1..3", "colour Two = 1..2", "colour Long = 1..60",
+            "table long[h: Long] = sqrt(h) / k",
             "table steps = [1, 2.5, 4]", "table grid = [[1, 2], [3, 4], [k, 6]]",
-            "table drawn[j: C] = uniform(0, j)", "define blend = 0.5 * x + b", "define noise = normal(mean=0, sd=k)",
+            "table drawn[j: C] = uniform(0, j)", "define blend = 0.5 * x + b",
+            "define noise = normal(mean=0, sd=k)",
             "define scaled[j: C] = w[j] * j", "place a = integers(0, 3)", "place b = 3 - a", "place due = 1",
             "place go", "place fuel = 2", "place lim capacity 3", "place q[j: C] = bernoulli(0.5) + (j == 2)",
             "place address[j: Two]", "fluid x = 2.5", "fluid y capacity 6", "signed fluid z = -1",

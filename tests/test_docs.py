@@ -29,11 +29,15 @@ def run_console(block, cli):
         code, out, err = cli(*arguments)
         assert code == (2 if any(line.startswith("error:") for line in shown) else 0), f"{command}\n{err}"
         for line in shown:
-            assert line.strip() == "..." or squeezed(line) in squeezed(err + out), f"{command}\n{line}\n{err}{out}"
+            assert line.strip() == "..." or squeezed(line) in squeezed(err + out), (
+                f"{command}\n{line}\n{err}{out}"
+            )
 
 
 @pytest.mark.filterwarnings("ignore::petrisim.PetrisimWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
 def test_examples(page, cli, capsys):
     namespace = {}
     for language, title, block in BLOCK.findall(page.read_text("utf-8")):
@@ -50,15 +54,21 @@ def test_examples(page, cli, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
+    for target, anchor in re.findall(
+        r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", re.sub("`.*?`", "", BLOCK.sub("", page.read_text("utf-8")))
+    ):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
+                anchor
+            )
 
 
 def test_the_readme_lists_every_page_and_the_api_page_every_public_name():
     readme, api = (ROOT / "README.md").read_text("utf-8"), (ROOT / "docs" / "python.md").read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
-    assert [name for name in ps.__all__ if not re.search(rf"`(ps\.)?{name}\b", api) or not hasattr(ps, name)] == []
+    assert [
+        name for name in ps.__all__ if not re.search(rf"`(ps\.)?{name}\b", api) or not hasattr(ps, name)
+    ] == []

@@ -28,7 +28,7 @@ TEXT = """
     define supply[p: Pump] = 5 * up[p] if rule == early else (1 - (2 - p)) % 3
     transition fail[p: Pump]: up[p] ->
         delay weibull(shape=1.5, mean=400 // wear[p])
-        servers infinite
+        servers 2
         memory age
     flow leak: tank -> debt(2)
         rate 0.1
@@ -68,15 +68,19 @@ def built():
     with model.subnet("pumping", "The pumps"):
         up, at = model.place("up", fn.bernoulli(0.98), over=p), model.place("at", over="p: Pump", capacity=2)
         tank, debt = model.fluid("tank", 20, capacity=60, unit="m3"), model.fluid("debt", signed=True)
-        supply = model.define("supply", fn.where(rule == rules["early"], np.float64(5) * up[p], (1 - (2 - p)) % 3), over=p)
+        supply = model.define(
+            "supply", fn.where(rule == rules["early"], np.float64(5) * up[p], (1 - (2 - p)) % 3), over=p
+        )
         delay = fn.weibull(shape=1.5, mean=400 // wear[p])
-        fail = model.transition("fail", up[p], over=p, delay=delay, servers=fn.infinite, memory="age")
+        fail = model.transition("fail", up[p], over=p, delay=delay, servers=2, memory="age")
         model.flow("leak", tank, debt(2), rate=0.1, priority=2, test="up[1]")
     inflow, twice = ps.Expression("inflow"), ps.Expression("twice")
     lets = {inflow: fn.min(60 - tank, fn.sum(supply[q], over=q, where=q > 0)), twice[q]: 2 * q}
     model.transition("tick", [], [at[:], tank(inflow)], every=1, let=lets, set={up[q]: twice[q] > fn.slot})
     guard = fn.argmin(up[q], -q, over=q) != 9
-    model.transition("read", database={use[at]: debt}, guard=guard, inhibit=tank(99), flush=debt, priority=-1, chance=3)
+    model.transition(
+        "read", database={use[at]: debt}, guard=guard, inhibit=tank(99), flush=debt, priority=-1, chance=3
+    )
     model.stop((tank <= 0) | (fn.time > fn.horizon))
     level = model.measure("level", fn.mean(tank) + fn.count(fail[p]), over=p, unit="m3")
     model.measure("both", level[1] / level[2])
@@ -91,7 +95,12 @@ def test_every_statement_and_clause_has_its_python_form():
 
 
 def test_every_function_has_its_python_form():
-    words = {*vocabulary.FUNCTIONS, *vocabulary.REDUCTIONS, *vocabulary.OBSERVATIONS, *vocabulary.DISTRIBUTIONS}
+    words = {
+        *vocabulary.FUNCTIONS,
+        *vocabulary.REDUCTIONS,
+        *vocabulary.OBSERVATIONS,
+        *vocabulary.DISTRIBUTIONS,
+    }
     assert words <= set(fn.__all__)
     assert all(hasattr(fn, name) for name in fn.__all__)
 

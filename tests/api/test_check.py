@@ -27,7 +27,10 @@ def test_bundled_nets_are_clean(name):
         ("transition t: go ->\ntransition u: go -> a\n  delay 1", "'u' can never fire: the immediate 't'"),
         ("transition t: go ->\ntransition u: go -> a", "'t' and 'u' can be enabled together.*even odds"),
         ("transition t: go(999) ->\ntransition u: go(999) -> a", "'t' and 'u' can be enabled together"),
-        ("transition t: go -> a\n  guard time > 5\ntransition u: go ->\n  guard time > 3", "order changes the result"),
+        (
+            "transition t: go -> a\n  guard time > 5\ntransition u: go ->\n  guard time > 3",
+            "order changes the result",
+        ),
         (
             "place b\nplace c\ntransition more: -> b\n  delay 0.5\n  inhibit b, go\ntransition t: go -> c\n"
             "transition u: c ->\n  priority 2\n  flush b\ntransition v: b -> a\n  guard time == floor(time)",

@@ -90,7 +90,12 @@ def test_a_python_function_gets_names_by_its_parameters_and_runs_on_the_interpre
     model.horizon(4)
     model.param("factor", 10)
     stock, out = model.place("stock", unit, over=unit), model.place("out")
-    model.transition("t", outputs=out(lambda stock, factor, slot: factor * stock[slot - 1]), every=1, guard=lambda slot: slot < 4)
+    model.transition(
+        "t",
+        outputs=out(lambda stock, factor, slot: factor * stock[slot - 1]),
+        every=1,
+        guard=lambda slot: slot < 4,
+    )
     model.measure("out", ps.fn.final(out + stock[1]))
     with pytest.warns(ps.PetrisimWarning, match="runs on the interpreter"):
         assert ps.simulate(model, 1)["out"].mean == 61

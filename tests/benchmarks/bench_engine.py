@@ -32,11 +32,16 @@ measure availability = mean(sum(up[c] for c in C) >= 0.8 * components)
 """
 FIRINGS_PER_COMPONENT_HOUR = 2 / 110
 # Only a child that has no large parent reports its own peak memory.
-MEASURING = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)[2].ru_maxrss)"
+MEASURING = """
+import os, subprocess, sys
+print(os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)[2].ru_maxrss)
+"""
 
 
 def per_second(model, replications, workers=1, **options):
-    runs = (ps.simulate(model, replications, seed=1, workers=workers, progress=False, **options) for _ in range(3))
+    runs = (
+        ps.simulate(model, replications, seed=1, workers=workers, progress=False, **options) for _ in range(3)
+    )
     return replications / min(results.seconds["simulate"] for results in runs)
 
 
@@ -55,21 +60,46 @@ def yardstick(processor):
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder) / "yardstick", Path(__file__).with_name("wind_diesel.c")
         subprocess.run(["cc", "-O3", f"-march={processor}", source, "-lm", "-o", program], check=True)
-        return max(float(subprocess.check_output([program, "3000"], input=load, text=True).split()[-1]) for _ in range(3))
+        return max(
+            float(subprocess.check_output([program, "3000"], input=load, text=True).split()[-1])
+            for _ in range(3)
+        )
 
 
 def wind_diesel():
     host = host_target()
-    ours, theirs, target = per_second("wind-diesel", 16_000), yardstick("native"), {8: 4, 4: 2}.get(host.width, 1)
-    report(f"wind-diesel years/s, one core (yardstick {theirs:,.0f})", f"{ours:,.0f} = {ours / theirs:.1f} x", f"{target} x", ours >= target * theirs)
+    ours, theirs, target = (
+        per_second("wind-diesel", 16_000),
+        yardstick("native"),
+        {8: 4, 4: 2}.get(host.width, 1),
+    )
+    report(
+        f"wind-diesel years/s, one core (yardstick {theirs:,.0f})",
+        f"{ours:,.0f} = {ours / theirs:.1f} x",
+        f"{target} x",
+        ours >= target * theirs,
+    )
     if host.width == 8:
-        engine = CompiledEngine(build_model(prepared("wind-diesel")), replace(host, cpu="x86-64-v3", features="", width=4))
-        narrow = 8000 / best_seconds(lambda: engine.run(1, np.arange(1, 8001), np.empty((8000, 0)), ctypes.c_int32()))
+        engine = CompiledEngine(
+            build_model(prepared("wind-diesel")), replace(host, cpu="x86-64-v3", features="", width=4)
+        )
+        narrow = 8000 / best_seconds(
+            lambda: engine.run(1, np.arange(1, 8001), np.empty((8000, 0)), ctypes.c_int32())
+        )
         theirs = yardstick("x86-64-v3")
-        report(f"  both held to AVX2 (yardstick {theirs:,.0f})", f"{narrow:,.0f} = {narrow / theirs:.1f} x", "2 x", narrow >= 2 * theirs)
+        report(
+            f"  both held to AVX2 (yardstick {theirs:,.0f})",
+            f"{narrow:,.0f} = {narrow / theirs:.1f} x",
+            "2 x",
+            narrow >= 2 * theirs,
+        )
     gain = per_second("wind-diesel", 32_000, workers=2) / ours
     report("  two workers against one", f"{gain:.2f} x", "1.7 x", gain >= 1.7)
-    seconds = best_seconds(lambda: subprocess.run(command_line("run", "wind-diesel", "-n", 1000), check=True, stdout=subprocess.DEVNULL))
+    seconds = best_seconds(
+        lambda: subprocess.run(
+            command_line("run", "wind-diesel", "-n", 1000), check=True, stdout=subprocess.DEVNULL
+        )
+    )
     report("  the whole command with -n 1000, no kernel cache", f"{seconds:.2f} s", "2 s", seconds <= 2)
     megabytes = peak_megabytes("run", "wind-diesel", "-n", 1_000_000)
     report("  peak memory for a million years", f"{megabytes:.0f} MB", "500 MB", megabytes < 500)
@@ -86,7 +116,12 @@ def rts():
         return short.sum(), shortfall[short].sum(), (short[1:] & ~short[:-1]).sum()
 
     ours, theirs = per_second("rts79", 16_000), 1000 / best_seconds(lambda: [year() for _ in range(1000)])
-    report(f"rts79 years/s, one core (gen_adequacy {theirs:,.0f})", f"{ours:,.0f} = {ours / theirs:.1f} x", "10 x", ours >= 10 * theirs)
+    report(
+        f"rts79 years/s, one core (gen_adequacy {theirs:,.0f})",
+        f"{ours:,.0f} = {ours / theirs:.1f} x",
+        "10 x",
+        ours >= 10 * theirs,
+    )
 
 
 def events():
@@ -97,16 +132,31 @@ def events():
         peer.add_reaction(0.01, [f"up{unit}"], [f"down{unit}"])
         peer.add_reaction(0.1, [f"down{unit}"], [f"up{unit}"])
     start = {f"up{unit}": 1 for unit in range(10)}
-    theirs = 10 * hours * FIRINGS_PER_COMPONENT_HOUR / best_seconds(lambda: peer.run(start, hours, 1, rng=1, sparse=True))
+    theirs = (
+        10
+        * hours
+        * FIRINGS_PER_COMPONENT_HOUR
+        / best_seconds(lambda: peer.run(start, hours, 1, rng=1, sparse=True))
+    )
 
     # Like the peer, these runs only fire.
     net = ps.Net.from_text(COMPONENTS[: COMPONENTS.index("measure availability")])
     ours = per_second(net, 256, horizon=5e5) * 10 * 5e5 * FIRINGS_PER_COMPONENT_HOUR
-    report(f"10 components, million firings/s (rebop {theirs / 1e6:.1f})", f"{ours / 1e6:.1f} = {ours / theirs:.1f} x", "2 x", ours >= 2 * theirs)
+    report(
+        f"10 components, million firings/s (rebop {theirs / 1e6:.1f})",
+        f"{ours / 1e6:.1f} = {ours / theirs:.1f} x",
+        "2 x",
+        ours >= 2 * theirs,
+    )
     large = {"horizon": 5e4, "params": {"components": 1000}}
     seconds = ps.simulate(net, 1, **large).seconds["compile"]
     ours = per_second(net, 8, **large) * 1000 * 5e4 * FIRINGS_PER_COMPONENT_HOUR
-    report("1,000 components: a firing against rebop's with ten", f"{1e9 / ours:.0f} ns = {theirs / ours:.1f} x", "4 x at most", theirs <= 4 * ours)
+    report(
+        "1,000 components: a firing against rebop's with ten",
+        f"{1e9 / ours:.0f} ns = {theirs / ours:.1f} x",
+        "4 x at most",
+        theirs <= 4 * ours,
+    )
     report("  compiling", f"{seconds:.1f} s", "5 s", seconds < 5)
 
 
@@ -121,9 +171,17 @@ def growth():
         for subject, model, count, settings in cases:
             runs = [["run", model, "-n", count, "--workers", 1, *each] for each in settings]
             memory = []
-            seconds = [best_seconds(lambda run=run, memory=memory: memory.append(peak_megabytes(*run)), repeats=1) for run in runs]
+            seconds = [
+                best_seconds(lambda run=run, memory=memory: memory.append(peak_megabytes(*run)), repeats=1)
+                for run in runs
+            ]
             ratios = seconds[1] / seconds[0], memory[1] / memory[0]
-            report(f"Ten times the {subject}: whole command's time, memory", "{:.1f} x, {:.1f} x".format(*ratios), "about 10 x", max(ratios) <= 11)
+            report(
+                f"Ten times the {subject}: whole command's time, memory",
+                "{:.1f} x, {:.1f} x".format(*ratios),
+                "about 10 x",
+                max(ratios) <= 11,
+            )
 
 
 def main():

@@ -12,7 +12,8 @@ from support import assert_mentions
 
 import petrisim as ps
 
-INDICES = "lolp lole eens eiu eir system_minutes lolf outage_duration ens_per_outage load_curtailed wind_energy diesel_energy surplus_energy demand capacity_factor"
+INDICES = """lolp lole eens eiu eir system_minutes lolf outage_duration ens_per_outage
+load_curtailed wind_energy diesel_energy surplus_energy demand capacity_factor"""
 
 
 def test_the_main_job_prints_every_index_with_unit_and_interval_and_a_seed_that_repeats_it(cli):
@@ -24,16 +25,36 @@ def test_the_main_job_prints_every_index_with_unit_and_interval_and_a_seed_that_
 
 
 def test_json_csv_and_samples_agree_with_python(cli):
-    options = ["-n", 20, "--seed", 1, "--set", "turbines=4/2", "--horizon", "24*7", "--measure", "top = peak(wind) {=kW}"]
+    options = [
+        "-n",
+        20,
+        "--seed",
+        1,
+        "--set",
+        "turbines=4/2",
+        "--horizon",
+        "24*7",
+        "--measure",
+        "top = peak(wind) {=kW}",
+    ]
     data = json.loads(cli("run", "wind-diesel", *options, "--json", "-o", "a.csv", "--samples", "s.csv").out)
-    results = ps.simulate("wind-diesel", 20, seed=1, params={"turbines": 2}, horizon=168, measures="top = peak(wind)")
+    results = ps.simulate(
+        "wind-diesel", 20, seed=1, params={"turbines": 2}, horizon=168, measures="top = peak(wind)"
+    )
     assert (data["replications"], data["seed"], data["params"]["turbines"]) == (20, 1, 2)
     assert data["seconds"].keys() == {"compile", "simulate"}
     top = results["top"]
-    assert [data["measures"]["top"][key] for key in ("mean", "stderr", "low", "high", "unit")] == [top.mean, top.stderr, *top.interval, "=kW"]
+    assert [data["measures"]["top"][key] for key in ("mean", "stderr", "low", "high", "unit")] == [
+        top.mean,
+        top.stderr,
+        *top.interval,
+        "=kW",
+    ]
     last = list(csv.DictReader(Path("a.csv").read_text().splitlines()))[-1]
     assert (last["measure"], float(last["mean"]), last["unit"]) == ("top", top.mean, "'=kW")
-    assert [float(row["top"]) for row in csv.DictReader(Path("s.csv").read_text().splitlines())] == results.samples.top.tolist()
+    assert [
+        float(row["top"]) for row in csv.DictReader(Path("s.csv").read_text().splitlines())
+    ] == results.samples.top.tolist()
 
 
 def test_sweep_takes_a_grid_or_scenarios(cli):
@@ -52,7 +73,10 @@ def test_sweep_takes_a_grid_or_scenarios(cli):
         (["run", "."], "cannot read"),
         (["run", "wind-diesel", "--set", "turbins=2"], "wind-diesel.pn.*did you mean 'turbines'"),
         (["run", "wind-diesel", "--set", "turbines"], "NAME=VALUE"),
-        (["run", "wind-diesel", "--set", "start_failure=2"], r"wind-diesel.pn:\d+: 'require .*start_failure = 2"),
+        (
+            ["run", "wind-diesel", "--set", "start_failure=2"],
+            r"wind-diesel.pn:\d+: 'require .*start_failure = 2",
+        ),
         (["run", "wind-diesel", "--set", "load_shape=gone.csv"], r"wind-diesel.pn:\d+: .*gone.csv"),
         (["run", "pump", "-o", "no/folder.json"], "folder does not exist"),
         (["run", "pump", "-o", "a.txt"], r"\.json or \.csv"),
@@ -72,7 +96,11 @@ def test_check_lists_errors_or_warnings(cli):
     code, _, err = cli("check", "a.pn")
     assert (code, [line[:14] for line in err.splitlines()]) == (2, ["error: a.pn:2:", "error: a.pn:3:"])
     Path("a.pn").write_text("horizon 1\nplace a\n")
-    assert cli("check", "a.pn") == (0, "a.pn: no errors, 1 warning\n", "warning: a.pn:2: the place 'a' is never used\n")
+    assert cli("check", "a.pn") == (
+        0,
+        "a.pn: no errors, 1 warning\n",
+        "warning: a.pn:2: the place 'a' is never used\n",
+    )
 
 
 def test_a_copied_example_runs_alike_and_an_edited_one_is_not_replaced(cli):
@@ -91,20 +119,43 @@ def test_version(cli):
 
 
 def test_the_main_job_loads_no_heavy_library():
-    script = "import sys, petrisim.cli as c\ntry: c.main(['run', 'wind-diesel', '-n', '2'])\nfinally: print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    script = "import sys, petrisim.cli as c\ntry: c.main(['run', 'wind-diesel', '-n', '2'])\n"
+    script += "finally: print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert "llvmlite" in loaded
     assert {"pandas", "matplotlib", "pvlib", "networkx", "distributed", "scipy.stats"}.isdisjoint(loaded)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_prints_what_has_finished():
-    command = [sys.executable, "-m", "petrisim", "run", "wind-diesel", "-n", "3000000", "--seed", "1", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    command = [
+        sys.executable,
+        "-m",
+        "petrisim",
+        "run",
+        "wind-diesel",
+        "-n",
+        "3000000",
+        "--seed",
+        "1",
+        "--json",
+    ]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         assert "of 3,000,000 replications" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
         out, err = process.communicate()
     data = json.loads(out)
     assert (process.returncode, data["interrupted"]) == (130, True)
     assert_mentions(err, "^warning: interrupted")
-    assert data["measures"]["lole"]["mean"] == ps.simulate("wind-diesel", data["replications"], seed=1)["lole"].mean
+    assert (
+        data["measures"]["lole"]["mean"]
+        == ps.simulate("wind-diesel", data["replications"], seed=1)["lole"].mean
+    )

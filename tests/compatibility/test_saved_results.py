@@ -47,6 +47,14 @@ def assert_alike(loaded, original):
     )
 
 
+def test_a_table_is_saved_and_replayed_as_it_was_run_though_its_file_has_changed(model):
+    swept = ps.sweep(model, {"mttf": [9, 12]}, 5, seed=1)
+    Path("gain.csv").write_text("gain\n70\n31\n")
+    swept.save("study.json")
+    for results in (swept[1], ps.load_results("study.json")[1]):
+        assert results.trace(2).measures["share[1]"] == swept[1].samples.loc[2, "share[1]"] < 1
+
+
 def assert_saves_the_same(path):
     ps.load_results(path).save(again := Path(path).with_name("again.json"))
     assert json.loads(again.read_text()) == json.loads(Path(path).read_text())

@@ -5,7 +5,14 @@ from support import assert_mentions, means, net
 
 import petrisim as ps
 
-GREEK = 'net δίκτυο "Αντλία"\nhorizon 10\nparam λ = 2\nplace ενεργό = 1\ntransition βλάβη: ενεργό ->\n\tdelay λ\nmeasure μ = mean(ενεργό)\n'
+GREEK = """net δίκτυο "Αντλία"
+horizon 10
+param λ = 2
+place ενεργό = 1
+transition βλάβη: ενεργό ->
+\tdelay λ
+measure μ = mean(ενεργό)
+"""
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -137,7 +144,10 @@ def test_a_later_format_is_refused_by_its_number():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("param p = -1\nrequire p > 0 \"a rate\"\ncolour C = 1..p", "<text>:3: 'require p > 0' fails with p = -1: a rate$"),
+        (
+            'param p = -1\nrequire p > 0 "a rate"\ncolour C = 1..p',
+            "<text>:3: 'require p > 0' fails with p = -1: a rate$",
+        ),
         ("colour C = 1..2.5", "size of colour set 'C'.*2.5"),
         ("colour C = 1..1e6\nplace p[c: C]", "1,000,000 coloured elements, and the limit is 200,000"),
         ("colour C = (x, y)\nparam p: C = 3", r"outside its choices \(x, y\)"),
@@ -145,7 +155,11 @@ def test_a_later_format_is_refused_by_its_number():
         ("warmup 1", "shorter than the horizon"),
         ("transition t\n  every 0", "period of 't' is 0"),
         ("param p = interp(1, [2, 1], [0, 0])", "must be finite and rise"),
-        ("".join(f"define d{n} = d{n + 1} * 2 + a\n" for n in range(400)) + "define d400 = a\nplace a\nstop d0", "too deeply"),
+        (
+            "".join(f"define d{n} = d{n + 1} * 2 + a\n" for n in range(400))
+            + "define d400 = a\nplace a\nstop d0",
+            "too deeply",
+        ),
     ],
 )
 def test_mistakes_that_show_once_the_parameters_have_values(text, cause):

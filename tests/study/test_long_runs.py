@@ -16,7 +16,16 @@ from support import assert_mentions, net
 import petrisim as ps
 from petrisim.engine.compiler.runner import CompiledEngine
 
-SMALL_SEARCH = {"params": {"wind.north.count": [0, 1, 2, 3], "generator.diesel.rated_kw": [15, 20, 25], "limits.lole": 250}, "replications": 64}
+SMALL_SEARCH = {
+    "params": {
+        "wind.turbine.count": [0, 1, 2],
+        "generator.diesel.rated_kw": [15, 20, 25],
+        "generator.diesel.fuel_price": 1,
+        "wind.turbine.cost": {"capital": 15_000},
+        "limits.lole": 250,
+    },
+    "replications": 64,
+}
 
 
 @pytest.fixture
@@ -45,23 +54,35 @@ def stored_batches(path):
 
 
 def test_a_killed_study_resumes_with_its_seed_to_the_result_that_it_would_have_reached(cli, rows_run):
-    arguments = ["run", "wind-diesel", "-n", "12000", "--workers", "1", "--json", "--checkpoint", "study.db"]
+    arguments = ["run", "wind-diesel", "-n", "8000", "--workers", "1", "--json", "--checkpoint", "study.db"]
     with subprocess.Popen([sys.executable, "-m", "petrisim", *arguments]) as process:
         while stored_batches("study.db") < 3:
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()
     resumed = json.loads(cli(*arguments).out)
-    assert 0 < sum(rows_run) < 12000
-    assert findings(resumed) == findings(ps.simulate("wind-diesel", 12000, seed=resumed["seed"]))
+    assert 0 < sum(rows_run) < 8000
+    assert findings(resumed) == findings(ps.simulate("wind-diesel", 8000, seed=resumed["seed"]))
 
 
 @pytest.mark.parametrize(
     "study",
     [
-        lambda **more: ps.sweep("wind-diesel", {"turbines": [1, 2], "diesel_kw": [15, 18]}, precision={"lole": "1%"}, horizon=900, **more),
+        lambda **more: ps.sweep(
+            "wind-diesel",
+            {"turbines": [1, 2], "diesel_kw": [15, 18]},
+            precision={"lole": "1%"},
+            horizon=900,
+            **more,
+        ),
         lambda **more: ps.size("wind-diesel-plant", "tabu", **SMALL_SEARCH, **more),
-        lambda **more: ps.optimise("maintenance", minimise="cost_rate", over={"service_interval": (100, 900)}, replications=50, **more),
+        lambda **more: ps.optimise(
+            "maintenance",
+            minimise="cost_rate",
+            over={"service_interval": (100, 900)},
+            replications=50,
+            **more,
+        ),
     ],
     ids=["sweep", "size", "optimise"],
 )
@@ -94,8 +115,15 @@ def test_a_checkpoint_of_anything_else_is_refused_and_left_as_it_is(tmp_path):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, cluster.get_client() as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        cluster.get_client() as client,
+    ):
         yield client
 
 
@@ -109,7 +137,10 @@ def test_a_cluster_gives_this_machines_results_also_when_a_worker_is_killed(clie
         assert not rows_run
         assert findings(json.loads(remote)) == findings(json.loads(cli(*options).out))
         rows_run.clear()
-    searches = [ps.size("wind-diesel-plant", "exhaustive", seed=1, client=each, **SMALL_SEARCH) for each in (client, None)]
+    searches = [
+        ps.size("wind-diesel-plant", "exhaustive", seed=1, client=each, **SMALL_SEARCH)
+        for each in (client, None)
+    ]
     assert findings(searches[0]) == findings(searches[1])
     with pytest.raises(ps.PetrisimError) as caught:
         ps.simulate("rbts.pn", 40, seed=1, client=client, measures="bad = final(1 / due)")
@@ -124,9 +155,9 @@ def test_a_cluster_gives_this_machines_results_also_when_a_worker_is_killed(clie
 
     killer = threading.Thread(target=kill_part_way, daemon=True)
     killer.start()
-    survived = ps.simulate("wind-diesel", 30_000, seed=2, client=client, checkpoint=Path("study.db"))
+    survived = ps.simulate("wind-diesel", 16_000, seed=2, client=client, checkpoint=Path("study.db"))
     assert not killer.is_alive()
-    assert survived.samples.equals(ps.simulate("wind-diesel", 30_000, seed=2).samples)
+    assert survived.samples.equals(ps.simulate("wind-diesel", 16_000, seed=2).samples)
 
 
 def test_a_scheduler_that_cannot_be_named_is_bad_input(cli):

@@ -38,7 +38,9 @@ def test_the_samples_do_not_depend_on_workers_or_on_how_many_are_run():
 
 def test_adding_a_turbine_leaves_the_wind_and_the_first_turbine_as_they_were():
     measures = ["breeze = mean(speed)", "first_up = mean(up[1])", "first_failures = count(fail[1])"]
-    one, two = (each.samples for each in ps.sweep("wind-diesel", {"turbines": [1, 2]}, 64, seed=1, measures=measures))
+    one, two = (
+        each.samples for each in ps.sweep("wind-diesel", {"turbines": [1, 2]}, 64, seed=1, measures=measures)
+    )
     unchanged = ["breeze", "first_up", "first_failures"]
     assert one[unchanged].equals(two[unchanged])
     assert one.first_failures.std() > 0
@@ -125,7 +127,9 @@ def test_each_scenario_of_a_sweep_has_the_samples_of_its_own_run():
     for position in (0, 7, 10):
         alone = ps.simulate("wind-diesel", 5, seed=2, horizon=300, params=swept.scenarios[position])
         assert swept[position].samples.equals(alone.samples)
-        assert swept[position]["system_minutes"].mean == pytest.approx(alone["system_minutes"].mean, rel=1e-14)
+        assert swept[position]["system_minutes"].mean == pytest.approx(
+            alone["system_minutes"].mean, rel=1e-14
+        )
 
 
 def test_differences_are_paired_and_so_far_tighter_than_the_means():
