@@ -258,7 +258,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("reader", choices=TARGETS)
     parser.add_argument("files", nargs="*", type=Path, help="more files to start from")
-    parser.add_argument("--minutes", type=float, default=1)
+    parser.add_argument("--minutes", type=float, default=1, help="of processor time")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--hang-seconds", type=float, default=HANG_SECONDS)
     parser.add_argument("--failures", type=Path, default=Path(tempfile.gettempdir(), "petrisim-fuzz"))
@@ -267,8 +267,8 @@ def main():
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (MOST_MEMORY, MOST_MEMORY))
-    end = time.monotonic() + 60 * options.minutes
-    numbers = itertools.takewhile(lambda _: time.monotonic() < end, itertools.count())
+    end = time.process_time() + 60 * options.minutes
+    numbers = itertools.takewhile(lambda _: time.process_time() < end, itertools.count())
     texts = seed_texts(options.reader, options.files)
     counts = fuzz(options.reader, numbers, options.failures, options.seed, texts, options.hang_seconds)
     totals = ", ".join(f"{counts[result]} {result}" for result in ("read", "refused", "failed"))
