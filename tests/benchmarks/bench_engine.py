@@ -1,6 +1,7 @@
 """The engine beside the C yardstick, gen_adequacy and rebop; and its start-up, memory and growth."""
 
 import ctypes
+import json
 import os
 import subprocess
 import sys
@@ -160,6 +161,12 @@ def events():
     report("  compiling", f"{seconds:.1f} s", "5 s", seconds < 5)
 
 
+def costs(run):
+    """Return a command's least seconds to compile and to simulate, and its peak memory."""
+    seconds = [json.loads(subprocess.check_output(command_line(*run, "--json")))["seconds"] for _ in range(2)]
+    return *(min(each[part] for each in seconds) for part in ("compile", "simulate")), peak_megabytes(*run)
+
+
 def growth():
     with tempfile.TemporaryDirectory() as folder:
         (components := Path(folder) / "components.pn").write_text("horizon 20000" + COMPONENTS)
@@ -170,15 +177,11 @@ def growth():
         )
         for subject, model, count, settings in cases:
             runs = [["run", model, "-n", count, "--workers", 1, *each] for each in settings]
-            memory = []
-            seconds = [
-                best_seconds(lambda run=run, memory=memory: memory.append(peak_megabytes(*run)), repeats=1)
-                for run in runs
-            ]
-            ratios = seconds[1] / seconds[0], memory[1] / memory[0]
+            small, large = (costs(run) for run in runs)
+            ratios = [after / before for before, after in zip(small, large, strict=True)]
             report(
-                f"Ten times the {subject}: whole command's time, memory",
-                "{:.1f} x, {:.1f} x".format(*ratios),
+                f"Ten times the {subject}: compiling, simulating, memory",
+                "{:.1f} x, {:.1f} x, {:.1f} x".format(*ratios),
                 "about 10 x",
                 max(ratios) <= 11,
             )
