@@ -309,7 +309,8 @@ class _Reader:
             raise self._fault(("weather", "sun"), f"peaks at {ghi.max():g} W/m²; is it in kW/m²?")
         ghi = resampled(ghi, min(max(ghi.shape[1], HOURS), _FINEST_WEATHER))
         irradiance = solar.plane_irradiance(array, site, ghi)
-        self.found.series[key] = solar.output_per_kw(array, irradiance, self._air_for(ghi))
+        # NumPy's last digits depend on the CPU, and a study's samples and its checkpoint must not.
+        self.found.series[key] = solar.output_per_kw(array, irradiance, self._air_for(ghi)).round(7)
 
 
 def _has_own(profile: Profile) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from typing import Any
 
@@ -71,9 +70,7 @@ def describe(facts: dict[str, Any]) -> str:
         ("others", listed((name for name in facts["columns"] if name != facts["column"]), most=8)),
         *(("note", note) for note in facts["notes"]),
     ]
-    text = "\n".join(f"{label:<8} {_printable(value)}" for label, value in lines if value)
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return "\n".join(f"{label:<8} {_printable(value)}" for label, value in lines if value)
 
 
 def _printable(text: str) -> str:

@@ -47,6 +47,14 @@ def connected(address: str | None) -> Iterator[Any]:
         yield client
 
 
+@contextlib.contextmanager
+def _failing_plainly() -> Iterator[None]:
+    try:
+        yield
+    except (Exception, concurrent.futures.CancelledError) as error:
+        raise PetrisimError(f"the cluster failed: {type(error).__name__}: {error}") from error
+
+
 class RemoteEngine:
     """Each call waits for one task. Dask runs a task again if its worker dies, to the same numbers."""
 
@@ -61,19 +69,20 @@ class RemoteEngine:
 
         self.model, self._client = model, client
         # A task, not scattered data, holds the model, so that it too can be made again.
-        self._parcel = client.submit(
-            tuple, [__version__, name, cloudpickle.dumps(model)], key=f"petrisim-model-{uuid.uuid4().hex}"
-        )
+        parcel = [__version__, name, cloudpickle.dumps(model)]
+        with _failing_plainly():
+            self._parcel = client.submit(tuple, parcel, key=f"petrisim-model-{uuid.uuid4().hex}")
 
     def threads(self, wanted: int) -> int:
         """Keep two tasks under way for each of the cluster's threads, so that none waits on the network."""
-        available = sum(self._client.nthreads().values())
+        with _failing_plainly():
+            available = sum(self._client.nthreads().values())
         if not available:
             warnings.warn("the cluster has no workers yet; waiting for one", PetrisimWarning, stacklevel=2)
         return min(2 * max(available, 2), _MOST_TASKS_IN_FLIGHT)
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
-        try:
+        with _failing_plainly():
             task = self._client.submit(
                 _run_here,
                 self._parcel,
@@ -92,8 +101,6 @@ class RemoteEngine:
                         np.empty((0, len(self.model.outputs))), np.empty((0, *self.model.record_shape))
                     )
             outcome = task.result()
-        except (Exception, concurrent.futures.CancelledError) as error:
-            raise PetrisimError(f"the cluster failed: {type(error).__name__}: {error}") from error
         if isinstance(outcome, PetrisimError):
             raise outcome
         return outcome

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -159,3 +160,9 @@ def test_ctrl_c_prints_what_has_finished():
         data["measures"]["lole"]["mean"]
         == ps.simulate("wind-diesel", data["replications"], seed=1)["lole"].mean
     )
+
+
+def test_redirected_output_is_utf8_whatever_the_code_page(tmp_path):
+    command = [sys.executable, "-m", "petrisim", "examples", "microgrid-day"]
+    text = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "€" in text.decode("utf-8")

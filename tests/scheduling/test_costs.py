@@ -1,6 +1,7 @@
 """Costs on one bus, against closed forms, known optima and a search."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -191,3 +192,9 @@ def test_an_island_curtails(flat, solve):
     result = solve(flat, params)
     assert result.expected_cost == cents(3 * 50.06)
     assert result.summary()["renewable.wind.curtailed_mw"].tolist() == [1.5, 0]
+
+
+def test_schedules_can_be_made_in_several_threads(flat, battery, solve):
+    with ThreadPoolExecutor(2) as pool:
+        costs = set(pool.map(lambda _: solve(flat | battery).expected_cost, range(8)))
+    assert costs == {solve(flat | battery).expected_cost}

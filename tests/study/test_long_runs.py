@@ -164,3 +164,9 @@ def test_a_scheduler_that_cannot_be_named_is_bad_input(cli):
     code, _, err = cli("run", "pump", "--scheduler", "nonsense://")
     assert code == 2
     assert_mentions(err, "^error: .*(Dask scheduler|needs Dask)")
+
+
+def test_a_client_that_has_been_closed_is_bad_input(client):
+    (closed := type(client)(client.scheduler.address, set_as_default=False)).close()
+    with pytest.raises(ps.PetrisimError, match="the cluster failed"):
+        ps.simulate("pump", client=closed)

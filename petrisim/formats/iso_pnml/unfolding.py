@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -68,7 +69,9 @@ class _Unfolding:
             members = getattr(self._constants.names[binder.colour], "members", ())
             parts.append(members[colour - 1] if members else str(colour))
         written = "_".join([element.name, *parts]) + suffix
-        name = self._ids.claim(written) if written == element.name else self._ids.invent(written)
+        # XML names lack a few letters, such as the micro sign, but have their compatible forms.
+        plain = unicodedata.normalize("NFKC", written)
+        name = self._ids.claim(plain) if plain == element.name else self._ids.invent(plain)
         self.plain.titles[name] = element.name if written == element.name else name
         return name
 

@@ -112,4 +112,6 @@ def _least_reactive_power(program: Program, day: Day, operations: list[Operation
     program.low[~free] = program.high[~free] = answer.values[~free]
     program.cost = free.astype(float)
     tidied = program.solve(replace(day.limits, seconds=math.inf))
+    if tidied and tidied.status == INTERRUPTED:
+        answer = replace(answer, status=INTERRUPTED)
     return replace(answer, values=tidied.values) if tidied else answer

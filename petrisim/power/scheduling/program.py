@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ Watch = Callable[[float, float], None]
 
 OPTIMAL, TIME_LIMIT, INTERRUPTED = "optimal", "time limit", "interrupted"
 _NOTHING = 1e-9
+_one_solve_at_a_time = threading.Lock()
+"""highspy's solvers share the lock that tells whether one is running."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +142,7 @@ class Program:
 
 def _run(solver: Any, watch: Watch | None) -> bool:
     """Solve in a thread, so that Ctrl-C is heard. Return whether it was pressed."""
-    interrupted, gap, started = False, math.inf, time.monotonic()
+    interrupted, gap = False, math.inf
 
     def searching(event: Any) -> None:
         nonlocal gap
@@ -147,14 +150,20 @@ def _run(solver: Any, watch: Watch | None) -> bool:
         event.interrupt(interrupted)
 
     solver.cbMipInterrupt.subscribe(searching)
-    solver.startSolve()
-    while True:
+    with _one_solve_at_a_time:
+        started, thread = time.monotonic(), solver.startSolve()
         try:
-            if solver.wait(0.1)[0]:
-                return interrupted
-            if watch:
-                watch(time.monotonic() - started, gap)
-        except KeyboardInterrupt:
-            if interrupted:
-                raise
+            while True:
+                try:
+                    if solver.wait(0.1)[0]:
+                        return interrupted
+                    if watch:
+                        watch(time.monotonic() - started, gap)
+                except KeyboardInterrupt:
+                    if interrupted:
+                        raise
+                    interrupted = True
+        finally:
+            # A solver that still runs when Python ends aborts the process.
             interrupted = True
+            thread.join()
