@@ -66,11 +66,14 @@ class Sampled:
 
     For a plain measure those are its samples. For a function of means they are its linearisation, which
     is the delta method. `zero` says that it rests on something that was zero in every replication.
+    `support` is how many replications bear on it, if not all: a ratio of rare things rests on those that
+    had any.
     """
 
     mean: float
     influence: np.ndarray
     zero: bool = False
+    support: int | None = None
 
     @classmethod
     def of(cls, samples: np.ndarray) -> Sampled:
@@ -83,21 +86,23 @@ class Sampled:
         """Return the difference, paired by replication."""
         with np.errstate(invalid="ignore"):
             paired = self.influence - other.influence
-        return Sampled(self.mean - other.mean, paired, zero=self.mean == other.mean and not paired.any())
+        support = min(filter(None, (self.support, other.support)), default=None)
+        return Sampled(self.mean - other.mean, paired, self.mean == other.mean and not paired.any(), support)
 
     def estimate(self, exact: bool = False, unit: str = "", description: str = "") -> Estimate:
         """Return the mean with Student's interval."""
         from scipy.special import stdtrit
 
         count, undefined = len(self.influence), int((~np.isfinite(self.influence)).sum())
-        if not math.isfinite(self.mean) or undefined or (count < 2 and not exact):
+        support = self.support or count
+        if not math.isfinite(self.mean) or undefined or (support < 2 and not exact):
             stderr = math.nan
         elif exact or self.influence.min() == self.influence.max():
             stderr = 0.0
         else:
             size = float(np.abs(self.influence).max())
-            stderr = size * float((self.influence / size).std(ddof=1)) / math.sqrt(count)
-        half = stderr and stderr * float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
+            stderr = size * float((self.influence / size).std()) * math.sqrt(support / (support - 1) / count)
+        half = stderr and stderr * float(stdtrit(support - 1, (1 + CONFIDENCE) / 2))
         unseen = self.zero and not exact and not stderr > 0 and math.isfinite(self.mean)
         bound = -math.expm1(math.log(1 - CONFIDENCE) / count) if unseen else None
         low, high = self.mean - half, self.mean + half
@@ -109,8 +114,8 @@ def rounded(estimate: Estimate) -> tuple[str, str, str]:
     mean, half = estimate.mean, (estimate.high - estimate.low) / 2
     if not math.isfinite(mean):
         return "undefined", "", ""
-    if not half > 1e-13 * abs(mean):
-        return f"{mean:.8g}", "", ""
+    if not half > 1e-11 * abs(mean):
+        return f"{mean:.0f}" if 1e7 <= abs(mean) < 1e15 else f"{mean:.8g}", "", ""
     last_digit = math.floor(math.log10(half / 3))
     size = math.floor(math.log10(max(abs(mean), half)))
     exponent = 0 if -5 <= size < 10 else size
@@ -120,6 +125,10 @@ def rounded(estimate: Estimate) -> tuple[str, str, str]:
         return f"{digits}e{exponent}" if exponent else digits
 
     return shown(mean), shown(half), f"{shown(estimate.low)} to {shown(estimate.high)}"
+
+
+def every_replication(count: int) -> str:
+    return f"all {count:,} replications" if count > 1 else "the one replication"
 
 
 def remark(estimate: Estimate) -> str:
@@ -132,8 +141,9 @@ def remark(estimate: Estimate) -> str:
     if estimate.exact:
         return "exact"
     if estimate.nonzero_chance_bound is not None:
-        seen = "zero in all" if estimate.mean == 0 else "the same in all"
-        return f"{seen} {count:,} replications; chance of another value < {estimate.nonzero_chance_bound:.2g}"
+        seen = "zero" if estimate.mean == 0 else "the same"
+        bound = f"chance of another value < {estimate.nonzero_chance_bound:.2g}"
+        return f"{seen} in {every_replication(count)}; {bound}"
     if not math.isfinite(estimate.stderr):
-        return "one replication gives no error bar" if count == 1 else "no error bar"
+        return "one replication gives no error bar" if count == 1 else "too rare for an error bar"
     return "" if rounded(estimate)[1] else "the same in every replication"

@@ -12,6 +12,8 @@ from petrisim.engine.model import Measure, Model
 from petrisim.study.estimates import Estimate, Sampled
 
 _RELATIVE_STEP = 1e-6
+_CANCELLED = 1e-7
+"""What is left of terms that cancel, given the rounding in their derivatives."""
 
 
 def sampled_measures(model: Model, outputs: np.ndarray) -> dict[str, Sampled]:
@@ -48,6 +50,7 @@ def formula_values(measure: Measure, means: np.ndarray) -> np.ndarray:
 def _derived(measure: Measure, columns: list[Sampled], count: int) -> Sampled:
     means = [column.mean for column in columns]
     mean, influence = formula_value(measure, means), np.zeros(count)
+    sizes, rarest = np.zeros(count), count
     used = sorted(set(measure.means.values()))
     for position in used if math.isfinite(mean) else ():
         samples = columns[position].influence
@@ -58,6 +61,11 @@ def _derived(measure: Measure, columns: list[Sampled], count: int) -> Sampled:
             formula_value(measure, [*means[:position], means[position] + change, *means[position + 1 :]])
             for change in (step, -step)
         )
-        influence += (above - below) / (2 * step) * (samples - means[position])
+        term = (above - below) / (2 * step) * (samples - means[position])
+        influence, sizes = influence + term, sizes + abs(term)
+        rarest = min(rarest, int(np.count_nonzero(samples)))
+    influence[abs(influence) < _CANCELLED * sizes] = 0
+    support = max(int(np.count_nonzero(influence)), rarest)
     leaves = (node for node in nodes.walk(measure.formula) if node.operation == "mean")
-    return Sampled(mean, influence, zero=any(columns[leaf.data].zero for leaf in leaves))
+    zero = any(columns[leaf.data].zero for leaf in leaves)
+    return Sampled(mean, influence, zero, support if support < count else None)

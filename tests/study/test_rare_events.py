@@ -1,0 +1,57 @@
+"""What rests on few replications must not look certain."""
+
+import math
+
+import pytest
+from scipy import stats
+from support import assert_agrees, net
+
+import petrisim as ps
+
+LOSSES = """
+    horizon 1000
+    place up = 1
+    fluid lost
+    transition fail: up -> lost(uniform(0, 100))
+        delay exponential(mean=3e5)
+    measure failures = count(fail)
+    measure loss = final(lost)
+    measure each = loss / failures
+    measure availability = mean(up)
+"""
+
+
+def first_with(failures):
+    """Return a study of as many replications as hold this many failures."""
+    counts = ps.simulate(net(LOSSES), 5000, seed=1).samples["failures"].cumsum()
+    return ps.simulate(net(LOSSES), int(counts.index[counts == failures][-1]), seed=1)
+
+
+def test_a_ratio_that_rests_on_one_replication_has_no_error_bar():
+    results = first_with(1)
+    assert math.isfinite(results["each"].mean) and math.isnan(results["each"].stderr)
+    assert "too rare for an error bar" in str(results)
+
+
+@pytest.mark.parametrize("failures", [2, 5])
+def test_a_ratio_of_rare_things_has_the_interval_of_the_cases_that_were_seen(failures):
+    results = first_with(failures)
+    seen = results.samples.query("failures > 0")["loss"]
+    expected = stats.t.interval(0.95, failures - 1, seen.mean(), stats.sem(seen))
+    assert results["each"].interval == pytest.approx(expected, rel=1e-6)
+
+
+def test_precision_goes_on_until_there_is_an_error_bar():
+    for seed in (1, 3, 4):
+        each = ps.simulate(net(LOSSES), precision={"each": "20%"}, seed=seed)["each"]
+        assert 0 < each.high - each.mean <= 0.2 * each.mean
+        assert_agrees(each, 50)
+    with pytest.warns(ps.PetrisimWarning, match="one did not reach the precision"):
+        ps.simulate(net(LOSSES), 3000, precision={"one": "1%"}, measures="one = peak(up)", seed=1)
+
+
+def test_a_limit_that_no_year_has_tested_says_so():
+    sets = {"count": [1, 2], "rated_kw": 10, "fuel_price": 1, "failure": {"mttf_h": 1e6, "mttr_h": 500}}
+    plant = ps.Plant(load={"values": 5}, generator=sets, limits={"lole": 0.01})
+    with pytest.warns(ps.PetrisimWarning, match="lole <= 0.01 rests on 20 years without one case"):
+        assert "as far as 20 years" in str(ps.size(plant, replications=20, seed=1))
