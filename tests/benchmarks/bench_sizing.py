@@ -1,7 +1,9 @@
-"""How fast and how dependable sizing is. It takes several minutes."""
+"""How fast sizing is. `--methods` adds how dependable, and `--published` the thesis's tables."""
 
 import statistics
+import sys
 import time
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -88,10 +90,25 @@ def island():
     report("its winner's LOLE in 20,000 other years", str(lole), f"{limit} h/yr", lole.high <= limit)
 
 
+def published():
+    sys.path.append(str(Path(__file__).parents[1]))
+    from power.published import TABLE, disagreements
+
+    agreeing = len(TABLE) - len(misses := disagreements(TABLE))
+    report(
+        "wind-diesel-sizing: published optima that it comes near", f"{agreeing}", f"{len(TABLE)}", not misses
+    )
+    for miss in misses:
+        print(*miss)
+
+
 def main():
     hybrid()
     island()
-    dependability({})
+    if "--methods" in sys.argv:
+        dependability({})
+    if "--published" in sys.argv:
+        published()
 
 
 if __name__ == "__main__":

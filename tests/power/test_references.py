@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from benchmarks import ouessant
+from power.published import TABLE
 from support import assert_agrees
 
 import petrisim as ps
@@ -139,6 +140,19 @@ def test_published_wind_diesel_costs():
         assert results["coe"].mean == pytest.approx(coe, abs=0.0001 if name[0] == "G" else 0.001)
         assert annual(results, "turbine_npc") / design[0] == pytest.approx(3378.12, abs=0.005)
         assert results["annual_cost"].mean / results["npc"].mean == pytest.approx(0.0782267, abs=5e-8)
+    others = {"project.discount_rate": (0.05, 0.07, 0.08, 0.09, 0.1), "generator.fuel_price": (0.6, 0.8, 0.9)}
+    cases = {"base": "base", "A": "generated-reserve", "B": "shortage"}
+    compared = 0
+    for name, (design, *_) in rows.items():
+        tool, scenario = name.split()
+        case = cases[scenario] + "-by-npc" * (name == "H B")
+        for row in TABLE[TABLE["tool"].str.startswith(tool) & (TABLE["case"] == case)].itertuples():
+            key = row.key.replace(".diesel", "")
+            if row.value in others.get(key, ()) and (row.turbines, row.rated_kw) == design[:2]:
+                coe = ps.simulate(found[name].plant, params={key: row.value})["coe"].mean
+                assert coe == pytest.approx(row.coe, abs=0.0001 if tool == "G" else 0.001), row
+                compared += 1
+    assert compared == 25
     assert found["H B"]["npc"].mean < found["G B"]["npc"].mean
     assert found["G B"]["coe"].mean < found["H B"]["coe"].mean
 

@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from power.published import STAND_IN_CURVE, TABLE, disagreements
 from support import assert_mentions
 
 import petrisim as ps
@@ -13,10 +14,6 @@ from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.power.sizing import archive, evolution
 from petrisim.power.sizing.simulator import Simulator
 
-SPEEDS = (3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20, 24)
-POWERS = (0, 0.4, 0.7, 1.9, 3.7, 6.7, 10.4, 14.1, 17, 18.9, 20, 19, 15, 14)
-STAND_IN_CURVE = {f"wind.turbine.{key}": None for key in ("polynomial", "cut_in", "cut_out")}
-STAND_IN_CURVE["wind.turbine.curve"] = list(zip(SPEEDS, POWERS, strict=True))
 SMALL_GRID = {
     "wind.turbine.count": [4, 8, 10],
     "pv.rated_kw": [0, 10],
@@ -51,6 +48,11 @@ def test_optima_of_the_wind_diesel_study():
         assert results.best.coe == pytest.approx(coe, abs=1e-5)
     assert cases[0].details["wind_energy"].mean / 3 == pytest.approx(58_907, abs=0.5)
     assert cases[4].best.npc < cases[3].best.npc and cases[3].best.coe < cases[4].best.coe
+
+
+def test_published_optima_at_a_dear_fuel():
+    """The benchmark compares every published row."""
+    assert disagreements(TABLE.query("key.str.endswith('fuel_price') and value == 1.2")) == []
 
 
 def test_a_generated_reserve_is_a_larger_load():
@@ -208,7 +210,7 @@ def test_limits_that_conflict(grid, truth):
         (["wind-diesel-sizing", "--objective", "npv"], "did you mean 'npc'"),
         (["wind-diesel-sizing", "--objective", "coe,co2", "--method", "tabu"], "takes one objective"),
         (["wind-diesel-sizing", "--vary", "load.scale=1,-1"], "load.scale must be at least 0"),
-        (["wind-diesel-sizing", "--winner", "best.txt"], "ends in .toml"),
+        (["wind-diesel-sizing", "--winner", "best.txt"], "end the name with .toml"),
         (["wind-diesel-plant"], "no design variable"),
         (["wind-diesel"], "not a plant"),
     ],
@@ -235,6 +237,22 @@ def test_ctrl_c_keeps_the_best_so_far(grid, cli, tmp_path):
     found = json.loads(finished.out)
     assert finished.code == 130 and found["interrupted"] and "best design so far" in finished.err
     assert json.loads(cli("run", "best.toml", "--json").out)["economics"]["coe"] == found["best"]["coe"]
+
+
+def test_ctrl_c_between_cases_says_how_many_were_done():
+    plant = ps.Plant(load={"values": 5}, generator={"rated_kw": [5, 9], "fuel_price": 1}, limits={"lole": 0})
+    simulate, calls = Simulator._simulate, iter(range(10**6))
+
+    def interrupting(self, seed, replications, inputs):
+        if len(inputs) == 2 and next(calls) == 1:
+            raise KeyboardInterrupt
+        return simulate(self, seed, replications, inputs)
+
+    with (
+        mock.patch.object(Simulator, "_simulate", interrupting),
+        pytest.warns(ps.PetrisimWarning, match="interrupted after 1 of 3 cases"),
+    ):
+        assert ps.size(plant, vary={"generator.fuel_price": [1, 2, 3]}).interrupted
 
 
 def test_a_time_limit_stops_the_search(grid):
