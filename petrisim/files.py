@@ -22,8 +22,22 @@ _MARKED_ENCODINGS = (
 )
 
 
+to_be_written: list[Path] = []
+"""A command's output files. Reading one is refused, so that no input is lost to an output."""
+
+
+def same_file(one: PathLike, other: PathLike) -> bool:
+    try:
+        return Path(one).samefile(other) and not Path(one).is_char_device()
+    except (OSError, ValueError):
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
 def read_bytes(path: PathLike, most: int = LARGEST_FILE_BYTES) -> bytes:
     """Return a file's content, or raise an error that says why it cannot be read."""
+    if any(same_file(output, path) for output in to_be_written):
+        cause = "an output of this command would replace this file, which it reads; choose another name"
+        raise PetrisimError(cause, Location(str(path)))
     try:
         with Path(path).open("rb") as file:
             # A pipe or a device tells no size, so it is read up to the limit.

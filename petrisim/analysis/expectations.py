@@ -69,9 +69,12 @@ class Expectations:
     def alerts(self) -> Iterator[Problem]:
         """Yield the warnings that a run would give on reaching one of the tangible markings."""
         for alert in self._model.alerts:
-            cell = self._model.outputs[alert.column].data
-            rule = next(rule for rule in self._model.observers if cell in rule.effects)
-            alarming = self.markings.setting({cell: math.inf}).values(rule.condition, rule.subject)
+            if alert.at_deadlock:
+                alarming = self._tangible.deadlocked & ~self._tangible.stopped
+            else:
+                cell = self._model.outputs[alert.column].data
+                rule = next(rule for rule in self._model.observers if cell in rule.effects)
+                alarming = self.markings.setting({cell: math.inf}).values(rule.condition, rule.subject)
             for state in np.flatnonzero(alarming)[:1]:
                 shown = marking_text(marked(self._model, self.markings.rows[state]))
                 yield Problem(f"{alert.message}, in the marking ({shown})", alert.location)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from petrisim.analysis.ordering import order_dependence
-from petrisim.engine import nodes
-from petrisim.engine.lowering.crossings import drifts
+from petrisim.engine.doubts import doubts
 from petrisim.engine.model import Model, Transition
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import ANYTHING, RESULT_RANGES, Range, exactly, hull
@@ -12,6 +11,7 @@ from petrisim.errors import Problem
 from petrisim.net import elements
 from petrisim.net.dependencies import measures_used, mentioned
 from petrisim.net.elements import NetDefinition
+from petrisim.net.expressions import Name, walk
 
 
 def likely_mistakes(model: Model) -> list[Problem]:
@@ -19,7 +19,8 @@ def likely_mistakes(model: Model) -> list[Problem]:
     found = [
         *unused_names(model.net),
         *dead_transitions(model),
-        *_unwatched_time(model),
+        *doubts(model),
+        *_foreign_colours(model.net),
         *order_dependence(model),
     ]
     return sorted(dict.fromkeys(found), key=lambda problem: problem.location.line)
@@ -111,18 +112,16 @@ def _range(node: Node, markings: dict[int, Range], known: dict[Node, Range]) -> 
     return known[node]
 
 
-def _unwatched_time(model: Model) -> list[Problem]:
-    message = (
-        "{} uses 'time' other than in a plain comparison such as time >= start + 5, so it is looked at "
-        "only when something else happens"
-    )
-    if any(each.period for each in model.timed):
-        return []
-    found = [
-        Problem(message.format(f"transition '{each.declaration.name}'"), each.declaration.location)
-        for each in model.immediates + model.timed
-        if each.declaration and drifts(each.enabled, model.thresholds)
-    ]
-    if model.stop is not nodes.FALSE and drifts(model.stop, model.thresholds):
-        found.append(Problem(message.format("'stop'"), model.net.all(elements.Stop)[0].location))
+def _foreign_colours(net: NetDefinition) -> list[Problem]:
+    """Return each index that is a named colour of another set than the one that it indexes."""
+    names, found = net.names(), []
+    sets = {member: each.name for each in net.all(elements.Colour) for member in each.members}
+    for part in (part for element in net.elements for root in element.expressions() for part in walk(root)):
+        if isinstance(part, Name) and (owner := names.get(part.name)):
+            for index, binder in zip(part.indices, owner.binders, strict=False):
+                if isinstance(index, Name) and sets.get(index.name, binder.colour) != binder.colour:
+                    cause = (
+                        f"'{index.name}' is of {sets[index.name]}, but '{part.name}' takes {binder.colour}"
+                    )
+                    found.append(Problem(f"{cause}, so it counts only as its number", part.location))
     return found

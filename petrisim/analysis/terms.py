@@ -118,5 +118,7 @@ class Plan:
                     faults.append(
                         f"is not linear in {names}, so its mean over runs does not follow from theirs; "
                         "give each its own measure, and write this one over their names"
+                        + "; for a time cut off at the horizon, use integral() of 'not yet'"
+                        * ("first" in kinds)
                     )
             yield from (Problem(f"measure '{measure.name}' {fault}", measure.location) for fault in faults)

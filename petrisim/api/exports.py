@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,9 @@ def check_destination(path: PathLike) -> None:
 
 class Exported:
     """The ways out, for whatever gives a dictionary and a table of rows under a heading."""
+
+    _command: Sequence[str] = ()
+    """The words that were typed to get it, for its report."""
 
     def to_dict(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import numbers
 import os
 import sys
 import unicodedata
@@ -66,7 +67,7 @@ def binders(over: Binders) -> tuple[syntax.Binder, ...]:
 
 def several(given: Any) -> list[Any]:
     """Return one thing, or a collection of them, as a list."""
-    single = isinstance(given, Expression | str) or not isinstance(given, Iterable)
+    single = isinstance(given, Expression | ColourSet | str) or not isinstance(given, Iterable)
     return [] if given is None else [given] if single else list(given)
 
 
@@ -78,6 +79,9 @@ def normalised(name: Any) -> str:
 
 def _operator(sign: str, reflected: bool = False) -> Callable[[Expression, Value], Expression]:
     def method(self: Expression, other: Value) -> Expression:
+        if sign in ("and", "or") and isinstance(other, numbers.Real) and not isinstance(other, bool):
+            cause = f"{other} is joined to '{self}' with {'&' if sign == 'and' else '|'}, which binds first"
+            raise PetrisimError(f"{cause}; put brackets around each comparison", caller())
         operands = written(self), written(other)
         return wrap(syntax.chained((sign,), operands[::-1] if reflected else operands, caller()))
 
@@ -177,6 +181,9 @@ class ColourSet:
             hint = suggestion(str(member), self.members)
             raise PetrisimError(f"colour set '{self.name}' has no colour {member!r}{hint}", caller())
         return wrap(syntax.Name(member, location=caller()))
+
+    def __iter__(self) -> NoReturn:
+        raise PetrisimError(f"Python cannot loop over '{self.name}'; use its binder() with over=", caller())
 
     def __repr__(self) -> str:
         return f"<colour set {self.name}>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,7 +13,7 @@ from petrisim.api.expression import several
 from petrisim.bundled import model_path
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.settings import configured
-from petrisim.errors import Location, PetrisimError
+from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.files import PathLike
 from petrisim.formats.files import read_net
 from petrisim.formats.pn_reader import parse_measure
@@ -90,11 +91,15 @@ def check(
     """
     from petrisim.analysis.mistakes import likely_mistakes
 
-    found, most = resolved(model, params), whole_number("max_firings", max_firings, 1)
-    if isinstance(found, Net):
-        built = build_model(prepared(found, params, horizon, measures), max_firings=most)
-        return [str(problem) for problem in likely_mistakes(built)]
-    if plant := found._plant():
-        build_model(net := prepared(plant, None, horizon, measures), max_firings=most)
-        plant._check(net)
-    return []
+    most, mistakes = whole_number("max_firings", max_firings, 1), []
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", PetrisimWarning)
+        if isinstance(found := resolved(model, params), Net):
+            mistakes = likely_mistakes(
+                build_model(prepared(found, params, horizon, measures), max_firings=most)
+            )
+        elif plant := found._plant():
+            build_model(net := prepared(plant, None, horizon, measures), max_firings=most)
+            plant._check(net)
+    own = [each.message for each in heard if issubclass(each.category, PetrisimWarning)]
+    return list(dict.fromkeys(map(str, [*own, *mistakes])))

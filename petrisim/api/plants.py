@@ -14,14 +14,15 @@ from petrisim.api.models import plant_of, prepared
 from petrisim.api.results import Results
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.engine.lowering.scope import FileCache
-from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
 from petrisim.net.elements import Measure, NetDefinition
 from petrisim.power import listing
 from petrisim.power.documents import Document, setting_values
+from petrisim.power.doubts import warn_of_doubts
 from petrisim.power.nets.build import Extension, plant_net
 from petrisim.power.nets.writer import PlantNet
-from petrisim.power.plant import PlantFile, is_priced, read_plant
+from petrisim.power.plant import PlantFile, read_plant
 from petrisim.study.layout import columns
 from petrisim.study.options import Options
 from petrisim.study.runs import Outcome, run_scenarios
@@ -86,9 +87,9 @@ class Plant(Described):
         return plant_net(self._file, self._extension)
 
     def _check(self, net: NetDefinition) -> None:
-        """Check what can be known only once the plant's measures are, and warn of what is free."""
+        """Check what can be known only once the plant's measures are, and warn of what looks wrong."""
         listing.check_limits(self._file, [measure.name for measure in net.all(Measure)])
-        warn_of_free_parts(self._file)
+        warn_of_doubts(self._file)
 
 
 def as_plant(file: PlantFile, extension: Extension | None = None) -> Plant:
@@ -161,6 +162,10 @@ class PlantResults(Results):
             parts.append(columns(listing.limit_rows(listing.verdicts(self._file.limits, self))))
         return "\n\n".join(parts)
 
+    def _headlines(self) -> dict[str, str]:
+        shown = (self[name] for name in ("lole", "eens", "coe") if name in self)
+        return {each.description: listing.estimate_text(each) for each in shown}
+
     def _add_to_report(self, page: Page) -> None:
         if self._costs:
             heading, *rows = listing.cost_rows(self._costs)
@@ -172,12 +177,6 @@ class PlantResults(Results):
             heading, *rows = listing.limit_rows(listing.verdicts(self._file.limits, self))
             page.section("Limits")
             page.table(heading, rows)
-
-
-def warn_of_free_parts(file: PlantFile) -> None:
-    if file.has_costs and (free := [part.label for part in file.parts if not is_priced(part)]):
-        message = f"no cost is given for {', '.join(free)}, which the costs count as free"
-        file.cache.warn(Problem(message, Location(file.document.file)))
 
 
 def run_plants(

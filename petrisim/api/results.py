@@ -42,9 +42,6 @@ if TYPE_CHECKING:
 class Study(Exported):
     """What the results of a run and of a sweep share."""
 
-    _command: Sequence[str] = ()
-    """The words that were typed to run the study, for its report."""
-
     def save(self, path: PathLike) -> None:
         """Write the summary as .csv; or as .json with the net and the samples, which `load_results` reads."""
         if Path(path).suffix.lower() != ".json":
@@ -95,7 +92,8 @@ class Results(Study, Mapping[str, Estimate]):
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._estimates:
-            raise UnknownName(f"there is no measure {name!r}{suggestion(str(name), self._estimates)}")
+            hint = suggestion(str(name), self._estimates) or f"; there are {', '.join(self._estimates):.300}"
+            raise UnknownName(f"there is no measure {name!r}{hint}")
         return self._estimates[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -183,7 +181,12 @@ class Results(Study, Mapping[str, Estimate]):
         from petrisim.views.report import study_page
 
         check_report_path(path)
-        study_page(self._whole(), self, self._listed(), self._command, self._add_to_report).save(path)
+        study_page(
+            self._whole(), self, self._listed(), self._command, self._add_to_report, self._headlines()
+        ).save(path)
+
+    def _headlines(self) -> dict[str, str]:
+        return {}
 
     def _add_to_report(self, page: Page) -> None:
         """Add what a subclass knows, after the table of measures."""

@@ -236,7 +236,7 @@ class Schedule(Exported):
             self.warnings,
             self.params,
         )
-        page.save(path)
+        page.command(self._command).save(path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the costs, the plan and every scenario's dispatch as plain data."""

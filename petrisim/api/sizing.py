@@ -15,12 +15,13 @@ from petrisim.api.desalination import Desalination
 from petrisim.api.exports import Exported, about, json_ready
 from petrisim.api.expression import several
 from petrisim.api.models import ModelLike, resolved
-from petrisim.api.plants import Plant, PlantResults, warn_of_free_parts
+from petrisim.api.plants import Plant, PlantResults
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
 from petrisim.power.documents import setting_values
+from petrisim.power.doubts import warn_of_doubts
 from petrisim.power.sections import Choices
 from petrisim.power.sizing import wording
 from petrisim.power.sizing.study import Design, Request, Sized, size_plant
@@ -77,15 +78,19 @@ def size(
     found = resolved(plant, params)
     if isinstance(found, Desalination):
         if method != "auto" or objective or vary or replications or effort != 1 or time_limit:
-            raise PetrisimError(f"{found.name} is sized on typical days, so it takes no option of a search")
+            raise PetrisimError(
+                f"{found.name} is sized on typical days, so it takes no option of a search, such as "
+                "--vary or --method; change a key with --set, or compare hourly runs with 'petrisim sweep'"
+            )
         return found.size()
     if not isinstance(found, Plant):
         other = "optimise" if isinstance(found, Net) else "schedule"
         raise PetrisimError(f"{found.name} is not a plant, so it has no sizes; use 'petrisim {other}'")
     request = Request(method, tuple(map(str, several(objective))), effort, time_limit, options)
     results: list[SizingResults] = []
+    cases = _cases(found, vary, params)
     try:
-        for label, settings, case in _cases(found, vary, params):
+        for label, settings, case in cases:
             with naming(label):
                 results.append(SizingResults(case, request, label, settings))
             if results[-1].interrupted:
@@ -96,9 +101,12 @@ def size(
         results[-1].interrupted = True
     first = results[0]
     first.cases, first.interrupted = results, results[-1].interrupted
-    for each in results:
-        for note in each.warnings:
-            warnings.warn(note + f" ({each.case})" * bool(each.case), PetrisimWarning, stacklevel=2)
+    notes = [note + f" ({each.case})" * bool(each.case) for each in results for note in each.warnings]
+    if len(results) < len(cases):
+        notes.append(f"interrupted after {len(results):,} of {len(cases):,} cases")
+        first.warnings.insert(0, notes[-1])
+    for note in notes:
+        warnings.warn(note, PetrisimWarning, stacklevel=2)
     return first
 
 
@@ -117,10 +125,10 @@ def _cases(
                 cases.append((label, setting_values(settings), plant.with_params(settings)))
     for _, _, case in cases:
         file = case._file
-        warn_of_free_parts(file)
+        warn_of_doubts(file)
         if not file.limits and not file.project.unserved_price and len(file.search.objective) < 2:
-            cause = "is missing and unserved energy has no price, so a plant that serves little may win"
-            file.cache.warn(file.document.problem(("limits",), cause))
+            cause = "with no [limits] and no price on unserved energy, a plant that serves little may win"
+            file.cache.warn(file.document.problem((), cause))
     if not any(case.variables for _, _, case in cases):
         fix = "give a size as a list such as [15, 20] or a range such as { from = 0, to = 10 }"
         raise PetrisimError(f"the plant has no design variable; {fix}", Location(plant._file.document.file))
@@ -146,8 +154,6 @@ class SizingResults(Exported):
         method, objectives, seed, seconds, interrupted, warnings: How the search went.
     """
 
-    _command: Sequence[str] = ()
-
     def __init__(self, plant: Plant, request: Request, case: str, settings: dict[str, Any]) -> None:
         started = time.perf_counter()
         self._sized: Sized = size_plant(plant._file, plant._extension, request, case)
@@ -165,7 +171,9 @@ class SizingResults(Exported):
         simulating = time.perf_counter() - started - sized.compile_seconds
         self.seconds = {"compile": sized.compile_seconds, "simulate": simulating}
         self.warnings = [f"{sized.stopped}: this is the best design so far"] * bool(sized.stopped)
-        self.warnings += [] if sized.feasible else [wording.failure(sized)]
+        self.warnings += (
+            wording.untested(sized) * plant._file.can_fail if sized.feasible else [wording.failure(sized)]
+        )
 
     @functools.cached_property
     def plant(self) -> Plant:
@@ -205,7 +213,8 @@ class SizingResults(Exported):
 
         check_report_path(path)
         cases = {each.case: each._sized for each in self.cases}
-        sizing_page(self._searched._file, cases, self.details._outcome, self.details, self._command).save(
+        winner = self.details
+        sizing_page(self._searched._file, cases, winner._outcome, winner, self._command, self.warnings).save(
             path
         )
 

@@ -12,6 +12,7 @@ import typer
 
 from petrisim.cli import analysis, convert, models, optimising, scheduling, series, sizing, studies, viewing
 from petrisim.errors import PetrisimError, PetrisimWarning
+from petrisim.files import to_be_written
 from petrisim.version import __version__
 
 BAD_INPUT = 2
@@ -75,3 +76,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
             for problem in error.problems:
                 print(f"error: {problem}", file=sys.stderr)
             sys.exit(BAD_INPUT)
+        finally:
+            to_be_written.clear()

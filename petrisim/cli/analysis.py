@@ -89,7 +89,7 @@ def _answer(
     **arguments: Any,
 ) -> Any:
 
-    check_outputs(model, output=output)
+    check_outputs(output=output)
     answer = function(model, params=options.assignments(settings, "--set"), progress=not quiet, **arguments)
     deliver(answer, json, output)
     return answer

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from petrisim.cli import options
-from petrisim.errors import Location, PetrisimError
+from petrisim.cli.output import check_outputs
 
 
 def convert(
@@ -30,9 +30,7 @@ def convert(
     from petrisim.bundled import model_path
     from petrisim.formats.files import read_net, write_net
 
-    path = model_path(model)
-    if output.resolve() == path.resolve():
-        raise PetrisimError("this is the file being read; write to another", Location(str(output)))
-    source = model if net is None else as_net(read_net(path, net))
+    check_outputs(output)
+    source = model if net is None else as_net(read_net(model_path(model), net))
     write_net(prepared(source, options.assignments(settings, "--set"), horizon, measures or ()), output)
     print(output)

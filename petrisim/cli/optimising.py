@@ -8,7 +8,7 @@ import typer
 
 import petrisim
 from petrisim.cli import options
-from petrisim.cli.output import check_outputs, deliver
+from petrisim.cli.output import check_outputs, deliver, typed
 from petrisim.limits import MAX_FIRINGS
 
 
@@ -26,13 +26,7 @@ def optimise(
             metavar="NAME=LOW..HIGH", help="A parameter to search. Add :1 for whole numbers. Repeatable."
         ),
     ] = None,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=A,B,C",
-            help="Search again at each value, or of LOW..HIGH:STEP. Repeat it for a grid.",
-        ),
-    ] = None,
+    vary: options.Vary = None,
     hindsight: Annotated[
         bool, typer.Option("--hindsight", help="Find each replication's own best values, and average.")
     ] = False,
@@ -58,7 +52,7 @@ def optimise(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the parameters that make a measure greatest or least, on the same random numbers."""
-    check_outputs(model, checkpoint, output=output, report=report)
+    check_outputs(checkpoint, output=output, report=report)
     with options.cluster(scheduler) as client:
         found = petrisim.optimise(
             model,
@@ -80,4 +74,8 @@ def optimise(
             client=client,
             checkpoint=checkpoint,
         )
+    goal = {"--maximise": maximise, "--minimise": minimise, "--over": over, "--hindsight": hindsight}
+    changes = {"--vary": vary, "--set": settings, "--horizon": horizon, "--measure": measures}
+    counts = {"--points": points, "-n": replications, "--seed": found.to_dict()["seed"]}
+    found._command = ["optimise", model, *typed(goal), *typed(changes), *typed(counts)]
     deliver(found, json, output, report)

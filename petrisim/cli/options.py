@@ -38,9 +38,16 @@ Settings = Annotated[
         help="Set a parameter, a table's file, or a plant's dotted key. Repeatable.",
     ),
 ]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=A,B,C", help="Values to try, or LOW..HIGH:STEP. Repeat it for all combinations."
+    ),
+]
 Horizon = Annotated[str | None, typer.Option(metavar="TIME", help="Replace the model's horizon.")]
 Measures = Annotated[
-    list[str] | None, typer.Option("--measure", metavar="'NAME = ...'", help="Add a measure. Repeatable.")
+    list[str] | None,
+    typer.Option("--measure", metavar="'NAME = ...'", help="Add a measure, or replace one. Repeatable."),
 ]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads to use (one for each core).")]
 Engine = Annotated[str, typer.Option(metavar="compiled|interpreter", help="Both give the same results.")]
@@ -84,9 +91,11 @@ def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
     return found
 
 
-def value_lists(texts: Iterable[str] | None) -> dict[str, list[str]]:
-    """Return the texts of --vary, of the form NAME=A,B,C, by name."""
-    return {name: comma_separated(values) for name, values in assignments(texts, "--vary").items()}
+def value_lists(texts: Iterable[str] | None) -> dict[str, list[Any]]:
+    """Return the values of --vary, of the form NAME=A,B,C or NAME=LOW..HIGH:STEP, by name."""
+    from petrisim.study.optimum.axes import listed
+
+    return {name: listed(name, comma_separated(text)) for name, text in assignments(texts, "--vary").items()}
 
 
 def comma_separated(text: str) -> list[str]:

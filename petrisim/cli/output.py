@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import typer
 
 from petrisim.errors import Location, PetrisimError
-from petrisim.files import check_writable
+from petrisim.files import check_writable, same_file, to_be_written
 
 INTERRUPTED = 130
 
 
-def check_outputs(
-    model: str, *others: Path | None, output: Path | None = None, report: Path | None = None
-) -> None:
-    """Refuse, before any work, a file that cannot be written, is the model, or is named twice."""
+def check_outputs(*others: Path | None, output: Path | None = None, report: Path | None = None) -> None:
+    """Refuse, before any work, a file that cannot be written or is named twice. It must not be read."""
     if output:
         from petrisim.api.exports import check_destination
 
@@ -27,14 +24,12 @@ def check_outputs(
         from petrisim.views.page import check_report_path
 
         check_report_path(report)
-    taken = {os.path.realpath(model): "the model"} if os.path.isfile(model) else {}  # noqa: PTH113
     for path in filter(None, (output, report, *others)):
         check_writable(path)
-        if (real := os.path.realpath(path)) in taken and not path.is_char_device():
-            raise PetrisimError(
-                f"writing here would replace {taken[real]}; choose another name", Location(str(path))
-            )
-        taken[real] = "another output of this command"
+        if any(same_file(path, other) for other in to_be_written):
+            cause = "writing here would replace another output of this command; choose another name"
+            raise PetrisimError(cause, Location(str(path)))
+        to_be_written.append(path)
 
 
 def deliver(results: Any, json: bool, output: Path | None, report: Path | None = None) -> None:
@@ -48,9 +43,15 @@ def deliver(results: Any, json: bool, output: Path | None, report: Path | None =
             results.report(report)
 
 
-def typed(given: Mapping[str, Iterable[object] | None]) -> list[str]:
-    """Return options with their values as the words of a command."""
-    return [word for option, values in given.items() for each in values or () for word in (option, str(each))]
+def typed(given: Mapping[str, object]) -> list[str]:
+    """Return options as the words of a command. A list repeats its option, and True stands for a flag."""
+    words: list[str] = []
+    for option, value in given.items():
+        for each in value if isinstance(value, list) else [value]:
+            words += (
+                [] if each is None or each is False else [option] if each is True else [option, str(each)]
+            )
+    return words
 
 
 def exit_if_interrupted(results: Any) -> None:

@@ -8,7 +8,7 @@ import typer
 
 import petrisim
 from petrisim.cli import options
-from petrisim.cli.output import check_outputs, deliver, exit_if_interrupted
+from petrisim.cli.output import check_outputs, deliver, exit_if_interrupted, typed
 
 
 def schedule(
@@ -28,7 +28,7 @@ def schedule(
     quiet: options.Quiet = False,
 ) -> None:
     """Plan a microgrid's day. Print the schedule, its expected cost and the solver's gap."""
-    check_outputs(model, output=output, report=report)
+    check_outputs(output=output, report=report)
     result = petrisim.schedule(
         model,
         params=options.assignments(settings, "--set"),
@@ -37,5 +37,7 @@ def schedule(
         replications=replications,
         progress=not quiet,
     )
+    given = {"--set": settings, "--deterministic": deterministic, "-n": replications, "--seed": result.seed}
+    result._command = ["schedule", model, *typed(given)]
     deliver(result, json, output, report)
     exit_if_interrupted(result)

@@ -30,12 +30,7 @@ def size(
         list[str] | None,
         typer.Option(metavar="NAME[,NAME]", help="What to minimise (coe); two or three give a front."),
     ] = None,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="KEY=A,B,C", help="Search again for each value. Repeat it for all combinations."
-        ),
-    ] = None,
+    vary: options.Vary = None,
     replications: Annotated[
         int | None,
         typer.Option("--replications", "-n", metavar="N", help="Years that confirm a random winner (4000)."),
@@ -63,7 +58,7 @@ def size(
 
     if winner:
         check_toml_path(winner)
-    check_outputs(plant, winner, checkpoint, output=output, report=report)
+    check_outputs(winner, checkpoint, output=output, report=report)
     cases = options.value_lists(vary)
     with options.cluster(scheduler) as client, warnings.catch_warnings():
         # Without a winner in any case, that is said once, as the error.
@@ -84,14 +79,14 @@ def size(
             client=client,
             checkpoint=checkpoint,
         )
+    results._command = ["size", plant, *typed({"--set": settings})]
     if not isinstance(results, petrisim.SizingResults):
         if winner:
             raise PetrisimError("--winner saves a plant, and this is sized on typical days", Location(plant))
         return deliver(results, json, output, report)
-    given = {"--set": settings, "--vary": vary, "--objective": objective}
-    given |= {"--method": [method] * (method != "auto"), "--effort": [f"{effort:g}"] * (effort != 1)}
-    given |= {"-n": [str(replications)] * bool(replications), "--seed": [str(results.seed)]}
-    results._command = ["size", plant, *typed(given)]
+    given = {"--vary": vary, "--objective": objective, "--method": method != "auto" and method}
+    counts = {"--effort": effort != 1 and effort, "-n": replications, "--seed": results.seed}
+    results._command = [*results._command, *typed(given), *typed(counts)]
     any_winner = any(each.best for each in results.cases)
     if winner and results.best:
         results.plant.save(winner)

@@ -53,10 +53,7 @@ def run(
 
 def sweep(
     model: options.Model,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=A,B,C", help="Values to try. Repeat it for all combinations."),
-    ] = None,
+    vary: options.Vary = None,
     scenario: Annotated[
         list[str] | None,
         typer.Option(
@@ -100,7 +97,7 @@ def sweep(
 def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Return the shared options as the arguments of `simulate`, and refuse a bad output path early."""
     others = given.get("samples"), given["checkpoint"]
-    check_outputs(given["model"], *others, output=given["output"], report=given["report"])
+    check_outputs(*others, output=given["output"], report=given["report"])
     unchanged = ("replications", "seed", "horizon", "measures", "workers", "engine", "max_firings")
     return {name: given[name] for name in unchanged} | {
         "precision": options.precision_targets(given["precision"]),
@@ -111,5 +108,4 @@ def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _model_options(given: dict[str, Any]) -> list[str]:
-    horizon = given["horizon"] and [given["horizon"]]
-    return typed({"--set": given["settings"], "--measure": given["measures"], "--horizon": horizon})
+    return typed({"--set": given["settings"], "--measure": given["measures"], "--horizon": given["horizon"]})

@@ -43,7 +43,7 @@ def draw(
     path = output or Path(f"{Path(model).stem or 'net'}.svg")
     if not output and path.exists():
         raise PetrisimError("this file exists; name the one to write with -o", Location(str(path)))
-    check_outputs(model, path)
+    check_outputs(path)
     petrisim.draw(
         model,
         path,
@@ -98,7 +98,7 @@ def trace(
         raise PetrisimError("give only one of --replication, --highest and --lowest")
     if replications is not None and not (highest or lowest):
         raise PetrisimError("-n goes with --highest or --lowest; choose one replication with --replication")
-    check_outputs(model, firings, output=output)
+    check_outputs(firings, output=output)
     study: dict[str, Any] = {
         "seed": seed,
         "params": options.assignments(settings, "--set"),

@@ -166,6 +166,8 @@ class Alert:
     column: int
     message: str
     location: Location
+    at_deadlock: bool = False
+    """Whether it tells of a deadlock. Otherwise the column is a cell that an observer sets."""
 
 
 @dataclass

@@ -10,22 +10,28 @@ from petrisim.files import PathLike
 from petrisim.formats.foreign import chosen_net
 from petrisim.formats.pn_reader import read_pn
 from petrisim.formats.pn_writer import write_pn
+from petrisim.limits import LARGEST_SOURCE_BYTES
 from petrisim.net.elements import NetDefinition
 
-LARGEST_NET_FILE = 64 * 2**20
-"""In bytes."""
 _XML_SUFFIXES = (".pnml", ".pnpro", ".xml")
+_OTHER_FILES = {
+    **dict.fromkeys((".csv", ".tsv", ".xlsx", ".epw"), "data; 'petrisim series' shows how it is read"),
+    ".json": "JSON; petrisim.load_results reads saved results",
+    ".html": "a web page; open it in a browser",
+}
 
 
 def read_net(path: PathLike, name: str | None = None) -> NetDefinition:
     """Return the valid net that a file holds. `name` picks one where it holds several."""
     location = Location(str(path))
     with contextlib.suppress(OSError, ValueError):  # The reader says why it cannot be read.
-        if (size := Path(path).stat().st_size) > LARGEST_NET_FILE:
-            limit = f"the limit for a net file is {LARGEST_NET_FILE // 2**20} MiB"
+        if (size := Path(path).stat().st_size) > LARGEST_SOURCE_BYTES:
+            limit = f"the limit for a net file is {LARGEST_SOURCE_BYTES // 2**20} MiB"
             raise PetrisimError(f"this file has {size:,} bytes, and {limit}", location)
     if Path(path).suffix.lower() in _XML_SUFFIXES:
         return _read_xml_net(path, name)
+    if other := _OTHER_FILES.get(Path(path).suffix.lower()):
+        raise PetrisimError(f"this is no model, but {other}", location)
     net = read_pn(path)
     chosen_net([net.name], name, location)
     return net

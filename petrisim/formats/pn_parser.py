@@ -28,12 +28,15 @@ _SLIPS = (
     (r"\.\d", "numbers have digits on both sides of the point: write 0.5, not .5"),
     (r"(?<=\d)\.(?!\.)", "numbers have digits on both sides of one point: write 5.0, not 5."),
     (r"(?<=\d),\d", "a decimal comma? Write 0.5, not 0,5"),
-    (r"\d[\d.]*[^\W\d]", "a name cannot start with a digit; a product needs *, and a unit goes in { }"),
+    (
+        r"\d[\d.]*[^\W\d](?![–—−])",
+        "a name cannot start with a digit; a product needs *, and a unit goes in { }",
+    ),
     (r"\^", "write a power as **"),
     (r"&|\||!(?!=)", "write 'and', 'or' and 'not' as words"),
     (r"[“”„‘’']", 'text goes in straight double quotes, "like this"'),
     (r"=>|→|[–—−]>", "write an arrow as ->"),
-    (r"[–—−]", "write a minus as a plain -"),
+    (r"(\d[\d.]*[eE])?[–—−]", "write a minus as a plain -"),
 )
 _parsing = threading.Lock()
 

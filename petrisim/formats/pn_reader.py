@@ -60,6 +60,7 @@ CLAUSES = {
 }
 """For each first word under a transition: the field that it fills, its form, and how to write it."""
 
+_MOST_PROBLEMS = 50
 _HEADINGS = ("format", "net", "subnet")
 _FIRST_WORD = re.compile(r"(\s*)(signed\s+fluid\b|\w+|\S)")
 _HEADING = re.compile(r'\s*([^\s"{}]*)\s*("(?:\\.|[^"\\])*")?')
@@ -75,6 +76,12 @@ def parse_pn(source: str, file: str, folder: Path) -> NetDefinition:
     reader = _Reader(file, folder)
     for line in logical_lines(source, {*STATEMENTS, *CLAUSES, *_HEADINGS, "signed"}):
         reader.read(line)
+        if len(reader.problems) >= _MOST_PROBLEMS:
+            rest = Problem("there are too many errors, so the rest is not read", Location(file, line.number))
+            no_net = Problem(
+                "this is not a net, whose lines start with words such as place", Location(file, 1)
+            )
+            raise PetrisimError([*reader.problems, rest] if reader.elements else [no_net])
     net = replace(reader.net, elements=tuple(reader.elements))
     if not net.elements and not reader.problems:
         raise PetrisimError("this file holds no net: it declares nothing", Location(file, 1))
@@ -129,6 +136,7 @@ class _Reader:
             raise PetrisimError(f"'{word}' is a clause: indent it under its transition", location)
         if word not in STATEMENTS:
             hint = suggestion(word, [*STATEMENTS, *_HEADINGS]) or f"; expected {', '.join(STATEMENTS)}"
+            hint = "; a comment starts with #" if word in ("/", "%", ";") else hint
             raise PetrisimError(f"syntax error: no statement starts with {word!r}{hint}", location)
         kind, form, usage = STATEMENTS[word]
         fields = forms.parse(form, rest, start, usage)

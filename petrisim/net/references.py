@@ -220,7 +220,8 @@ class References:
             message = f"'{name}' is a {self.names[name].kind}, not a function; an index goes in [ ]"
         else:
             known = [*vocabulary.FUNCTIONS, *vocabulary.DISTRIBUTIONS, *vocabulary.OBSERVATIONS]
-            message = f"unknown function '{name}'{suggestion(name, known)}"
+            usual = {"avg": "mean", "average": "mean", "ln": "log", "last": "final"}.get(name, name)
+            message = f"unknown function '{name}'{suggestion(usual, known)}"
         self.report(message, call.location)
 
     def _distribution(self, call: Call, scope: Locals) -> Uses:
@@ -256,7 +257,10 @@ class References:
         if function != "count":
             for need, name in self.uses(argument, inner).items():
                 if need in (DRAW, SLOT):
-                    self.report(f"{function}() cannot use '{name}': it watches the marking", call.location)
+                    fix = "; draw it once, as a table with no binders or into a place" * (need == DRAW)
+                    self.report(
+                        f"{function}() cannot use '{name}': it watches the marking{fix}", call.location
+                    )
         elif not isinstance(argument, Name):
             self.report("count takes the name of a transition", call.location)
         elif (transition := self.find(argument, Transition)) and argument.indices:

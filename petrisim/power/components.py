@@ -215,7 +215,7 @@ class Engine(Component):
 
     rated_kw: Size
     fuel_price: NotNegative = 0
-    fuel_slope: Positive | None = None
+    fuel_slope: Annotated[float, Field(ge=1e-9, le=10)] | None = None
     start_failure: Share = 0
     start_repair: Hours = None
     service: Service | None = None

@@ -41,6 +41,16 @@ _TYPES = {
     "dict_type": "a table",
     "model_type": "a table",
 }
+_SLIPS = (
+    (r'"[^"]*\\', "write a path with / in place of \\"),
+    (r"[“”„‘’]", "use straight quotes"),
+    (r"[\xa0\u2000-\u200b\u202f]", "this line has a special kind of space; type it again"),
+    (r"^[^\[{]*=\s*-?\d+,\d", "write a decimal point, as in 1.3, and a list in brackets"),
+    (r"=\s*-?\.\d", "write 0.5, not .5"),
+    (r"=\s*[\d.]+\s*(%|[a-df-zA-DF-Z])", "write a number without its unit, and 5% as 0.05"),
+    (r"=\s*[^\W\d]", "put text in quotes, and write true and false in small letters"),
+    (r"^\s*\[\w+\]", "give each of several components a name, as in [generator.small]"),
+)
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
@@ -113,6 +123,8 @@ class Document:
             cause, _, where = str(error).partition(" (at ")
             line = int(found[1]) if (found := re.match(r"line (\d+)", where)) else len(text.splitlines())
             message = f"this is not valid TOML: {cause[:1].lower()}{cause[1:]}"
+            written = "".join(text.split("\n")[line - 1 : line])
+            message += next((f"; {hint}" for slip, hint in _SLIPS if re.search(slip, written)), "")
             raise PetrisimError(message, Location(str(path), line)) from None
         return Document(tables, str(path), Path(path).resolve().parent, text).without_format()
 
@@ -231,6 +243,8 @@ def dotted(key: Key) -> str:
 
 
 def shown(value: Any) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "a list of tables"
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return "a table" if isinstance(value, dict) else text if len(text) <= 60 else text[:57] + "..."
 

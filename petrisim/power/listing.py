@@ -11,7 +11,7 @@ from petrisim.errors import PetrisimError
 from petrisim.power.documents import unknown_key
 from petrisim.power.nets.economics import COST_ITEMS
 from petrisim.power.plant import Limit, PlantFile, is_priced
-from petrisim.study.estimates import Estimate
+from petrisim.study.estimates import Estimate, rounded
 
 _COST_KEYS = dict(zip(COST_ITEMS, ("capital", "replacement", "om", "fuel", "salvage", "npc"), strict=True))
 
@@ -24,7 +24,13 @@ def figure(value: float) -> str:
 
 def estimate_text(estimate: Estimate) -> str:
     """Return an estimate in short: with its margin if it has one, and never with a remark."""
-    return str(estimate) if estimate.stderr > 0 else f"{figure(estimate.mean)} {estimate.unit}".strip()
+    mean, error, _ = rounded(estimate)
+    numbers = [figure(estimate.mean)]
+    if error:
+        numbers = [
+            f"{int(each):,}" if each.isdigit() and estimate.mean >= 1e4 else each for each in (mean, error)
+        ]
+    return f"{' ± '.join(numbers)} {estimate.unit}".strip()
 
 
 def itemised_measures(plant: PlantFile) -> set[str]:
@@ -91,7 +97,14 @@ class Verdict:
         return not unbounded and bool(self.limit.excess(self.cautious) == 0)
 
     @property
+    def untested(self) -> bool:
+        """Whether it is met only in that nothing was seen, which bounds the chance but not the amount."""
+        return self.met and bool(self.estimate.nonzero_chance_bound)
+
+    @property
     def words(self) -> str:
+        if self.untested:
+            return f"met, as far as {self.estimate.replications:,} years without one case can tell"
         missed = self.limit.excess(self.estimate.mean) > 0
         return "met" if self.met else "MISSED" if missed else "not sure: its 95% bound does not meet it"
 

@@ -14,6 +14,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from petrisim.errors import Location, PetrisimError, Problem, suggestion
+from petrisim.formats.foreign import heading
 from petrisim.power import components, sections
 from petrisim.power.components import KINDS, Component
 from petrisim.power.documents import Document, dotted, gathering, shown, split_key, unknown_key
@@ -31,6 +32,9 @@ _SECTIONS: dict[str, Any] = {
 }
 _TOP_KEYS = ["name", "description", *_SECTIONS, *KINDS, "limits", "case"]
 WANTED_HIGH = ("renewable_share", "eir", "capacity_factor", "served_energy")
+_SHARES = ("renewable_share", "eir", "eiu", "lolp", "shortage_share", "capacity_factor")
+_OTHER_WORDS = {"storage": "battery", "solar": "pv", "diesel": "generator", "genset": "generator"}
+_OTHER_WORDS |= {"turbine": "wind", "inverter": "converter", "demand": "load"}
 _NET_WORDS = re.compile(
     r"load|demand|surplus|served|unserved|shortage|renewable|trial|slot|hour|month|project|outage|start|fuel"
     r"|longest|capacity|annual|ac|dc|reserve|charge|discharge|export|import|peak|running|storage|input"
@@ -181,9 +185,10 @@ def read_plant(
     tables, problems, cache = document.tables, list[Problem](), Cache() if cache is None else cache
     for key in tables:
         if key not in _TOP_KEYS:
-            problems.append(document.problem((key,), unknown_key(key, _TOP_KEYS)))
+            problems.append(document.problem((key,), unknown_key(_OTHER_WORDS.get(key, key), _TOP_KEYS)))
         elif not isinstance(tables[key], str if key in ("name", "description") else dict):
             wanted = "text in quotes" if key in ("name", "description") else f"a table, under [{key}]"
+            wanted += f" or [{key}.NAME] with single brackets" * (key in KINDS)
             problems.append(document.problem((key,), f"must be {wanted}, not {shown(tables[key])}"))
     found: dict[str, Any] = dict.fromkeys(_SECTIONS)
     for key, kind in _SECTIONS.items():
@@ -199,12 +204,15 @@ def read_plant(
         )
     problems += _hydrogen_faults(document, parts, [path for path in listed if path[0] == "hydrogen_tank"])
     limits = tuple(_limits(document, problems))
+    for limit in (each for each in limits if each.measure in _SHARES and each.bound > 1):
+        cause = f"is a share, so at most 1; write {limit.bound:g}% as {limit.bound / 100:g}"
+        problems.append(document.problem(("limits", limit.measure), cause))
     cases = dict(_cases(document, problems))
     keyed = [(part.key, part.keys) for part in parts]
     resources = read_resources(document, found["load"], found["weather"], keyed, cache, problems)
     if problems:
         raise PetrisimError(sorted(problems, key=lambda problem: problem.location.line))
-    name = re.sub(r"[^\w.-]+", "_", tables.get("name") or Path(document.file).stem or "plant")
+    name = heading(tables.get("name") or Path(document.file).stem or "plant")
     about: dict[str, Any] = {"limits": limits, "cases": cases, "resources": resources, "cache": cache}
     return PlantFile(document, name, tables.get("description", ""), parts=_prefixed(parts), **found, **about)
 

@@ -29,6 +29,7 @@ MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _WEATHER = {"wind": "wind_speed", "sun": "ghi", "temperature": "temp_air"}
 _RANGES = {"wind_speed": (0, 120), "ghi": (-50, 2000), "temp_air": (-90, 70), None: (-math.inf, math.inf)}
 _FINEST_WEATHER = HOURS * 12
+_MOST_IMPOSSIBLE_LIGHT = 0.015
 
 
 class Cache(dict):
@@ -308,6 +309,16 @@ class _Reader:
         if ghi.max() < 2 and ghi.any():
             raise self._fault(("weather", "sun"), f"peaks at {ghi.max():g} W/m²; is it in kW/m²?")
         ghi = resampled(ghi, min(max(ghi.shape[1], HOURS), _FINEST_WEATHER))
+        if (share := solar.impossible_share(site, ghi)) > _MOST_IMPOSSIBLE_LIGHT:
+            where = (
+                f"latitude {site.latitude:g}, longitude {site.longitude:g} and utc_offset {site.utc_offset:g}"
+            )
+            cause = (
+                f"does not fit the site: {share:.0%} of its light is more than the sun can give at {where}"
+            )
+            self._cache.warn(
+                self._document.problem(("weather", "sun"), f"{cause}; check these and their signs")
+            )
         irradiance = solar.plane_irradiance(array, site, ghi)
         # NumPy's last digits depend on the CPU, and a study's samples and its checkpoint must not.
         self.found.series[key] = solar.output_per_kw(array, irradiance, self._air_for(ghi)).round(7)

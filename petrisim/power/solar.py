@@ -26,17 +26,9 @@ def plane_irradiance(array: Pv, site: Site, ghi: np.ndarray) -> np.ndarray:
     The sun stands where it is in the middle of each step. Erbs's correlation splits the light, and the
     Hay-Davies-Klucher-Reindl model tilts it.
     """
-    from pvlib import irradiance, solarposition
+    from pvlib import irradiance
 
-    hours = (np.arange(ghi.shape[-1]) + 0.5) * 8760 / ghi.shape[-1]
-    day, latitude = hours // 24 + 1, np.radians(site.latitude)
-    ahead = (site.longitude / 15 - site.utc_offset) + solarposition.equation_of_time_spencer71(day) / 60
-    hour_angle = np.radians(15 * ((hours + ahead) % 24 - 12))
-    declination = solarposition.declination_cooper69(day)
-    zenith = solarposition.solar_zenith_analytical(latitude, hour_angle, declination)
-    azimuth = np.degrees(solarposition.solar_azimuth_analytical(latitude, hour_angle, declination, zenith))
-    height, zenith = np.cos(zenith), np.degrees(zenith)
-    outside = irradiance.get_extra_radiation(day, solar_constant=1367, method="asce")
+    day, zenith, azimuth, height, outside = _sun(site, ghi.shape[-1])
 
     ghi = np.maximum(ghi, 0)
     beam = np.where(height < _LOWEST_SUN, 0, np.minimum(irradiance.erbs(ghi, zenith, day)["dni"], outside))
@@ -54,6 +46,28 @@ def plane_irradiance(array: Pv, site: Site, ghi: np.ndarray) -> np.ndarray:
         model="reindl",
     )
     return np.nan_to_num(light["poa_global"])
+
+
+def impossible_share(site: Site, ghi: np.ndarray) -> float:
+    """Return the share of the light that exceeds what reaches the top of the atmosphere there and then."""
+    *_, height, outside = _sun(site, ghi.shape[-1])
+    return float(np.maximum(ghi - outside * np.maximum(height, 0), 0).sum() / max(ghi.sum(), 1))
+
+
+def _sun(site: Site, steps: int) -> tuple[np.ndarray, ...]:
+    """Return each step's day, zenith and azimuth in degrees, the zenith's cosine, and W/m² in space."""
+    from pvlib import irradiance, solarposition
+
+    hours = (np.arange(steps) + 0.5) * 8760 / steps
+    day, latitude = hours // 24 + 1, np.radians(site.latitude)
+    ahead = (site.longitude / 15 - site.utc_offset) + solarposition.equation_of_time_spencer71(day) / 60
+    hour_angle = np.radians(15 * ((hours + ahead) % 24 - 12))
+    declination = solarposition.declination_cooper69(day)
+    zenith = solarposition.solar_zenith_analytical(latitude, hour_angle, declination)
+    azimuth = np.degrees(solarposition.solar_azimuth_analytical(latitude, hour_angle, declination, zenith))
+    height, zenith = np.cos(zenith), np.degrees(zenith)
+    outside = irradiance.get_extra_radiation(day, solar_constant=1367, method="asce")
+    return day, zenith, azimuth, height, outside
 
 
 def _orientation(array: Pv, site: Site, zenith: np.ndarray, azimuth: np.ndarray) -> tuple:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.series import numbers
+from petrisim.series.codes import sentinels
 from petrisim.series.doubt import listed, quoted, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
@@ -20,23 +21,6 @@ from petrisim.series.options import checked_options
 from petrisim.series.sources import identify
 from petrisim.series.timeline import read_timeline
 from petrisim.series.units import find_unit, split_unit, unit_names
-
-_LOW_CODES = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    -7999,
-    -9900,
-    -9999,
-    -9999.9,
-    -32768,
-    -99999,
-    -999999,
-)
-_HIGH_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +220,7 @@ class DataFile:
             *numbers.parse(given, ".")[0],
             self.source.missing.get(layout.names[column].casefold(), np.nan),
         ]
-        for code in (*codes, *_sentinels(values, standard_name)):
+        for code in (*codes, *sentinels(values, standard_name)):
             if count := int((values == code).sum()):
                 values[values == code] = np.nan
                 notes.append(f"{code:g} is taken as missing ({count:,} of {len(values):,} rows)")
@@ -311,18 +295,6 @@ def settled_unit(
         f"{cause}, which does not convert to {standard}; {fix}",
         Location(layout.grid.file, layout.header_line),
     )
-
-
-def _sentinels(values: NDArray[np.float64], standard_name: str | None) -> list[float]:
-    """Return the usual codes for "missing" that lie far from the other values: 999 kW may be real."""
-    others = values[~np.isin(values, _LOW_CODES + _HIGH_CODES) & ~np.isnan(values)]
-    low, high = (float(others.min()), float(others.max())) if len(others) else (0, np.inf)
-    codes = [code for code in _LOW_CODES if code < 2 * low]
-    if standard_name in ("wind_speed", "temp_air"):
-        return codes + [code for code in _HIGH_CODES if code > 1.5 * high]
-    if standard_name in ("ghi", "dni", "dhi"):
-        return codes + [code for code in _HIGH_CODES if code > max(2000, 3 * high)]
-    return codes + [code for code in _HIGH_CODES if code > max(100, 3 * high) and high > 0]
 
 
 def _layout_notes(layout: Layout) -> list[str]:

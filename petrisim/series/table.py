@@ -8,27 +8,41 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
 from petrisim.series.cells import is_comment
-from petrisim.series.doubt import Doubt, quoted
+from petrisim.series.codes import sentinels
+from petrisim.series.doubt import Doubt, quoted, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.numbers import NUMBER, kind
+from petrisim.series.units import find_unit, split_unit
 
 
-def read_table(path: PathLike, column: str | None = None) -> NDArray[np.float64]:
+def read_table(path: PathLike, column: str | None = None, unit: str = "") -> NDArray[np.float64]:
     """Return one column of a file, or all of it as rows × columns (one dimension if it has one column).
 
     Values are as written: no unit is converted and nothing is resampled. A row of names is skipped.
     A missing value is an error, because leaving a row out would shift every address after it.
+    It warns if a column states another `unit` than the one given, or holds a code such as -999.
     """
     try:
         layout = read_layout(path, wanted=column, matrix=column is None)
         check_rows(layout, whole=column is None)
-        if column is not None:
-            return complete_column(layout, layout.find(column))
-        columns = [complete_column(layout, position) for position in range(len(layout.names))]
+        positions = range(len(layout.names)) if column is None else [layout.find(column)]
+        columns = [complete_column(layout, position) for position in positions]
     except Doubt as error:
         raise PetrisimError(error.by_editing, error.problems[0].location) from None
-    return columns[0] if len(columns) == 1 else np.column_stack(columns)
+    if len(columns) > 1:
+        return np.column_stack(columns)
+    _check_meaning(layout, positions[0], columns[0], unit)
+    return columns[0]
+
+
+def _check_meaning(layout: Layout, column: int, values: NDArray[np.float64], unit: str) -> None:
+    stated = find_unit(layout.units[column]) or find_unit(split_unit(layout.names[column])[1])
+    if unit and stated and stated != find_unit(unit):
+        cause = f"{layout.described(column)} is in {stated.name}, but the table is in {unit}"
+        warn(f"{cause}, and nothing is converted", Location(layout.grid.file, layout.header_line))
+    for row in np.flatnonzero(np.isin(values, [code for code in sentinels(values, None) if code < -99]))[:1]:
+        warn(f"{values[row]:g} often means no value, but a table takes it as written", layout.at(row))
 
 
 def check_rows(layout: Layout, whole: bool) -> None:

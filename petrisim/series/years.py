@@ -19,6 +19,7 @@ from petrisim.series.stamps import DAY, HOUR, Seconds
 
 _STRAIGHT_FILL = 3 * HOUR
 _MOST_MISSING = 0.25
+_SPIKE, _DEAD_HOURS = 10, 72
 
 
 def local_utc_offset(*series: Series) -> float | None:
@@ -120,9 +121,12 @@ def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int
             if timeline.dated
             else ""
         )
-        cause = f"the {length / DAY:.4g} days of values{dates} do not cover"
+        cause = f"the {length / DAY:.4g} days of values{dates} do not cover".replace(
+            "the 1 days of values", "one day's values"
+        )
         cause += " whole years" if years else " a year"
         fix = "raise max_gap_hours if little is missing" if timeline.dated else "check step_minutes"
+        fix += "; a plant takes one day or week as a list, in values" * (length in (DAY, 7 * DAY))
         raise PetrisimError(f"{cause}; give 365 days, or {fix}", place)
     intervals.starts, intervals.ends = (
         clock.cut_out(intervals.starts, cut),
@@ -212,6 +216,8 @@ def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None
         warn(f"each value is held for its step of {minutes / 60:g} hours, which hides the peaks", place)
     if series.unit_assumed and series.standard_name not in (*IRRADIANCES, "temp_air"):
         warn(f"{name} has no unit and is taken as {series.unit}; set unit to confirm or change that", place)
+    if series.standard_name in ("load", "wind_speed"):
+        _check_meter(series, name)
     if series.standard_name == "ghi":
         day = values.reshape(-1, DAY // slot).mean(axis=0)
         turn = (day * np.exp(2j * np.pi * (np.arange(len(day)) + 0.5) / len(day))).sum()
@@ -219,3 +225,17 @@ def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None
         if abs(turn) > day.sum() / 4 and not 10.5 < noon < 14.5:
             cause = f"the sun in {name} is highest at about {int(noon):02}:{int(noon % 1 * 60):02} local time"
             warn(f"{cause}; check time_zone and utc_offset", place)
+
+
+def _check_meter(series: Series, name: str) -> None:
+    """Warn of a lone spike and of days of zeros, which a faulty meter gives more often than a site does."""
+    values, layout, fix = series.values, series.data_file.layout, "if it means no value, set missing to it"
+    if values[row := int(np.nanargmax(values))] > _SPIKE * np.nanquantile(values, 0.995) > 0:
+        warn(f"{name} has {values[row]:g} here, far above the rest; {fix}", layout.at(row))
+    edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2)
+    hours = np.diff(edges).ravel() * (series.step_minutes or 60) / 60
+    if len(edges) and hours.max() >= _DEAD_HOURS:
+        warn(
+            f"{name} is 0 for {hours.max() / 24:.3g} days from here; {fix}",
+            layout.at(edges[hours.argmax(), 0]),
+        )

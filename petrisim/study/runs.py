@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from petrisim.engine import nodes
+from petrisim.engine.doubts import doubts
 from petrisim.engine.interpreter import moment
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.limits import MOST_SLOTS
 from petrisim.net.elements import Measure
+from petrisim.study.estimates import rounded
 from petrisim.study.options import Options
 from petrisim.study.parallel import Interrupted, check_size, run_rows
 from petrisim.study.progress import Progress
@@ -57,9 +59,10 @@ def run_scenarios(scenarios: Sequence[Scenario], options: Options, files: FileCa
         study.notes.append(f"interrupted: these results are from the first {study.finished():,} replications")
     compiling = preparing + study.compile_seconds()
     seconds = {"compile": compiling, "simulate": time.perf_counter() - started - compiling}
-    outcomes = []
+    outcomes, models = [], {id(model): model for model, _ in study.by_scenario()}
+    doubted = {key: list(map(str, doubts(model))) for key, model in models.items()}
     for scenario, (model, outputs) in zip(scenarios, study.by_scenario(), strict=True):
-        notes = (*alerts(model, outputs, scenario.label), *study.notes)
+        notes = (*doubted[id(model)], *alerts(model, outputs, scenario.label), *study.notes)
         outcomes.append(Outcome(scenario, model, outputs, options, seconds, interrupted, notes))
     for note in dict.fromkeys(note for outcome in outcomes for note in outcome.warnings):
         warnings.warn(note, PetrisimWarning, stacklevel=4)
@@ -76,7 +79,8 @@ def check_runnable(model: Model) -> None:
             )
     if math.isinf(model.horizon) and model.stop is nodes.FALSE:
         raise PetrisimError(
-            "the net has no end: add a line such as 'horizon 8760', or a 'stop' condition, or give --horizon",
+            "the net has no end: add a line such as 'horizon 8760' or a 'stop' condition, or give a finite "
+            "--horizon",
             model.net.location,
         )
 
@@ -156,7 +160,9 @@ class _Study:
             self._outputs[position] = np.concatenate([earlier, whole]) if len(earlier) else whole
 
         def show(rows: int) -> None:
-            progress.update((before + rows) // len(self._scenarios), total)
+            stuck = not rows and math.isinf(group.model.horizon)
+            note = "none has met its 'stop' yet, and if it may never, give --horizon" * stuck
+            progress.update((before + rows) // len(self._scenarios), total, note)
 
         assert options.seed is not None
         numbers, inputs = np.repeat(replications, width), np.tile(group.inputs, (len(replications), 1))
@@ -185,11 +191,11 @@ class _Study:
             ).items():
                 if not (target := targets.get(name, targets.get(""))):
                     continue
-                if estimate.stderr > 0:
+                if rounded(estimate)[1]:
                     varied, allowed = True, target * abs(estimate.mean)
                     ratio = (estimate.high - estimate.mean) / allowed if allowed else math.inf
                     ratios[name] = max(ratio, ratios.get(name, 0.0))
-                elif estimate.nonzero_chance_bound:
+                elif not estimate.undefined_replications:
                     unvaried.append(name)
         ratios |= {name: math.inf for name in unvaried if name in targets or not varied}
         return {name: ratio for name, ratio in ratios.items() if ratio > 1}

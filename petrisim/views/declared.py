@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from petrisim.views.page import Page
+
 _BAND_POINTS = 600
 _BLOCKS, _MOST_SWINGS = 73, 80
 _MOST_CELLS_ACROSS = 400
@@ -42,6 +44,14 @@ class Shown:
     title: str
     caption: str
     moment: tuple[int, float] | None = None
+    blank: bool = False
+    """Whether all that it shows is zero."""
+
+    def add_to(self, page: Page) -> None:
+        if self.blank:
+            page.text(f"{self.title}: zero throughout.")
+        else:
+            page.figure(self.figure, self.title, self.caption)
 
     @styled()
     def titled(self) -> Figure:
@@ -89,7 +99,9 @@ def _bars(outcome: Outcome, found: Mapping[str, Estimate], plot: Plot) -> Shown:
     ]
     axis = wrapped(plot.unit or (units.pop() if len(units) == 1 else ""), 40)
     figure = plots.intervals(labels, [found[each.label] for each in measures], axis)
-    return Shown(figure, plot.description or plot.name, "Means, with their 95% intervals.")
+    return Shown(
+        figure, plot.description or plot.name, "Means, with their 95% intervals." * outcome.model.random
+    )
 
 
 def _is_jagged(values: np.ndarray) -> bool:
@@ -145,7 +157,10 @@ class _Sampled:
         self._finish(panels, self._time_label)
         blocks = f", in blocks of {self._span(size)}" * jagged
         caption = f"The mean of {self._basis}{blocks}; nine values in ten lie in the band."
-        return Shown(figure, self._title, caption if banded else "Replication 1.")
+        return Shown(figure, self._title, caption if banded else "", blank=self._is_blank())
+
+    def _is_blank(self) -> bool:
+        return not any(np.nan_to_num(self._records.values[value]).any() for value in self._values)
 
     def _line(self, axes: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> None:
         kept = thinned(values)
@@ -190,6 +205,8 @@ class _Sampled:
         caption = (
             f"The {span} with the greatest sum of “{self._label(worst)}” in {self._basis}: "
             f"replication {row + 1}, from time {times[0]:.10g}."
+            if records.replications > 1
+            else f"The {span} with the greatest sum of “{self._label(worst)}”, from time {times[0]:.10g}."
         )
         calm = np.flatnonzero(
             badness[row, first : first + int(badness[row, first : first + ticks].argmax())] <= 0
@@ -220,8 +237,9 @@ class _Sampled:
         bar = figure.colorbar(image)
         bar.ax.set_title(wrapped(self._unit(value), 10), loc="center", weight="normal", size=9.5)
         bar.outline.set_visible(False)  # type: ignore[operator]
-        caption = f"The sum of {text(value)} in each cell, as a mean over {self._basis}."
-        return Shown(figure, self._title, caption)
+        mean = f", as a mean over {self._basis}" * (records.replications > 1)
+        caption = f"The sum of “{self._label(value)}” in each cell{mean}."
+        return Shown(figure, self._title, caption, blank=not np.nansum(abs(sums)))
 
     def duration(self) -> Shown:
         figure, panels = self._panels(wide=False)

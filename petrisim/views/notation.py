@@ -61,7 +61,7 @@ MEANINGS = {
     "table": "data",
     "arc": "moves tokens",
     "fluid arc": "moves fluid",
-    "test arc": "needs, but leaves",
+    "test arc": "needs, takes none",
     "inhibitor arc": "blocks",
     "flush arc": "empties",
     "set arc": "replaces",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import functools
+import shlex
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,6 +93,13 @@ class Page:
             sections=self._sections,
             version=__version__,
         )
+
+    def command(self, words: Sequence[str]) -> Page:
+        """Add the command that was typed, if one was."""
+        if words:
+            self.section("Repeat this study")
+            self.code(shlex.join(["petrisim", *words]))
+        return self
 
     def save(self, path: PathLike) -> None:
         check_report_path(path)

@@ -55,11 +55,14 @@ def study_page(
     listed: Estimates,
     command: Sequence[str],
     add_more: Callable[[Page], None],
+    headlines: Mapping[str, str],
 ) -> Page:
     """`listed` is the part of `found` that has a place in the table and among the histograms."""
     with ThreadPoolExecutor(1) as pool:
         report = _Report([outcome], pool)
         page = report.page
+        if headlines:
+            page.facts(headlines)
         page.section("Measures", _how_to_read(outcome))
         page.estimates(listed)
         add_more(page)
@@ -116,9 +119,11 @@ def _add_comparison(
         if name not in each:
             return ""
         mean, error, _ = rounded(estimate := each[name])
-        doubt = (estimate.undefined_replications or estimate.nonzero_chance_bound) and not plus
+        doubt = (
+            (math.isnan(estimate.stderr) or estimate.nonzero_chance_bound) and not plus and remark(estimate)
+        )
         aside = (
-            f" ±\N{NO-BREAK SPACE}{error}"
+            f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{error}"
             if error
             else f" ({remark(estimate).partition(';')[0]})"
             if doubt
@@ -250,8 +255,8 @@ class _Report:
             for plot in chosen:
                 with self._optional(f"plot '{plot.name}'"):
                     figures += declared_plots(self._outcome, found, [plot])
-        for shown in figures:
-            self.page.figure(shown.figure, shown.title, shown.caption)
+        for shown in sorted(figures, key=lambda each: each.blank):
+            shown.add_to(self.page)
         periods = [float(each.period) for each in self._model.timed if each.period]
         pace = (len(self._model.immediates) + len(self._model.timed)) / min(periods, default=math.inf)
         moments = (shown.moment for shown in figures if shown.moment)

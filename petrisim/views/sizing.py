@@ -33,14 +33,15 @@ def sizing_page(
     outcome: Outcome,
     found: Mapping[str, Estimate],
     command: Sequence[str],
+    warnings: Sequence[str],
 ) -> Page:
     """`outcome` and `found` are the run of the first case's winner."""
     label, sized = next(iter(cases.items()))
     page = Page(plant.name, plant.description)
     headline = [name for name in dict.fromkeys([*sized.objectives, "coe", "npc", "lole"]) if name in found]
     page.facts({found[name].description: listing.estimate_text(found[name]) for name in headline})
-    if not sized.feasible:
-        page.warning(f"There is no winner: {wording.failure(sized)}.")
+    for warning in warnings:
+        page.warning(f"Warning: {warning}.")
     heading = "The best design" if sized.feasible else "The nearest design"
     scope = f"For the first case ({label}). " * bool(label)
     page.section(heading, f"{scope}{wording.standing(sized)} {wording.confirmation(sized)}")
@@ -71,8 +72,10 @@ def sizing_page(
     if plant.has_costs:
         page.text(listing.cost_title(plant))
         _add_table(page, listing.cost_rows(listing.cost_breakdown(plant, found)))
-    for shown in declared_plots(outcome, found, outcome.scenario.net.all(Plot)):
-        page.figure(shown.figure, shown.title, shown.caption)
+    for shown in sorted(
+        declared_plots(outcome, found, outcome.scenario.net.all(Plot)), key=lambda each: each.blank
+    ):
+        shown.add_to(page)
     page.section("Its measures")
     page.estimates(
         {name: each for name, each in found.items() if name not in listing.itemised_measures(plant)}

@@ -11,7 +11,7 @@ import numpy as np
 from petrisim.errors import Location, PetrisimError, Problem
 from petrisim.files import PathLike
 from petrisim.power.resources import MONTH_DAYS
-from petrisim.series.doubt import listed, quoted
+from petrisim.series.doubt import listed, quoted, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
@@ -62,6 +62,11 @@ def read_climate(
     sunny = [at for at in valued if re.search(_SUN, words(f"{layout.names[at]} {layout.units[at]}"))]
     wind_at = _column(layout, wind_column, windy, "wind speed", "wind_column")
     sun_at = _column(layout, irradiation_column, sunny, "irradiation", "irradiation_column")
+    if irradiation_column is None and re.search(r"\b(ghi|horizontal)\b", words(layout.names[sun_at])):
+        cause = f"{layout.described(sun_at)} is taken as the light on the tilted modules, not on the ground"
+        warn(
+            f"{cause}; set irradiation_column to confirm that", Location(layout.grid.file, layout.header_line)
+        )
     written = units[wind_at] or next(iter(units_in(layout.cells(wind_at))), "")
     unit = find_unit(settled_unit(layout, wind_at, written, None, "m/s", "the unit in its name")[0] or "")
     wind = complete_column(layout, wind_at)[rows] * (unit.factor if unit else 1)

@@ -166,3 +166,51 @@ def test_redirected_output_is_utf8_whatever_the_code_page(tmp_path):
     command = [sys.executable, "-m", "petrisim", "examples", "microgrid-day"]
     text = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert "€" in text.decode("utf-8")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run net.pn --samples data.csv",
+        "run pump -o data.csv --report data.html --samples ./data.csv",
+        "trace net.pn -o data.csv",
+        "solve net.pn -o data.csv",
+        "run wind-diesel-plant --set load.shape=none --set load.file=data.csv -o data.csv",
+        "schedule microgrid-day --set load.forecast_mw=data.csv -o data.csv",
+        "convert net.pn net.pn",
+    ],
+)
+def test_no_output_replaces_an_input(cli, command):
+    files = {"data.csv": "x\n1\n", "net.pn": 'horizon 1\ntable t = "data.csv"\nmeasure m = t[1]'}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    code, _, err = cli(*command.split())
+    assert code == 2 and "would replace" in err
+    assert {name: Path(name).read_text() for name in files} == files
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("load.csv", "1\n" * 9000, "'petrisim series'"),
+        ("load.txt", "1\n" * 9000, "this is not a net"),
+        ("net.pn", "place p\n// note", "a comment starts with #"),
+        ("net.pn", "param p = 1e−3", "plain -"),
+        ("plant.toml", '[load]\nfile = "C:\\Users\\load.csv"', "write a path with /"),
+        ("plant.toml", "[generator]\nfuel_price = 1,3", "decimal point"),
+        ("plant.toml", "[generator]\n[generator]", r"\[generator.small\]"),
+        ("plant.toml", "[load]\nvalues = 1\n[storage]", "did you mean 'battery'"),
+        ("plant.toml", "[load]\nvalues = 1\n[grid]\nimport_kw = 1\n[limits]\neir = 99", "99% as 0.99"),
+    ],
+    ids=range(9),
+)
+def test_common_slips_get_one_helpful_line(cli, name, text, cause):
+    Path(name).write_text(text, encoding="utf-8")
+    code, _, err = cli("run", name)
+    assert code == 2 and len(err.splitlines()) == 1
+    assert_mentions(err, name, cause)
+
+
+def test_vary_takes_a_range(cli):
+    swept = json.loads(cli("sweep", "rbts", "--vary", "peak_load=180..200:10", "-n", 2, "--json").out)
+    assert [each["settings"]["peak_load"] for each in swept["scenarios"]] == [180, 190, 200]

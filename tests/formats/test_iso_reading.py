@@ -5,7 +5,7 @@ from formats.making import SAMPLES, explored, label, pnml, quietly, refusal, sav
 from support import assert_mentions
 
 import petrisim as ps
-from petrisim.formats.files import LARGEST_NET_FILE
+from petrisim.limits import LARGEST_SOURCE_BYTES
 
 WORKSHOP = (SAMPLES / "workshop.pnml").read_text(encoding="utf-8")
 PLACE, TRANSITION = tag("place", id="p"), tag("transition", id="t")
@@ -139,5 +139,5 @@ def test_refusals(tmp_path, text, words):
 @pytest.mark.parametrize("name", ["big.pn", "big.pnml", "big.pnpro"])
 def test_a_huge_file_is_refused_unread(tmp_path, name):
     with (tmp_path / name).open("wb") as file:
-        file.truncate(LARGEST_NET_FILE + 1)
+        file.truncate(LARGEST_SOURCE_BYTES + 1)
     assert_mentions(refusal(tmp_path / name), name, "limit for a net file is 64 MiB")

@@ -202,7 +202,7 @@ def test_convert_there_and_back(cli, tmp_path):
         (["pump", "nowhere/a.pn"], "folder does not exist"),
         (["absent.pnml", "a.pn"], "no such file"),
         (["wind-diesel", "a.pnml"], "cannot hold the place 'load': it is fluid"),
-        (["mine.pn", "./mine.pn"], "the file being read"),
+        (["mine.pn", "./mine.pn"], "would replace this file"),
         (["mine.pn", "a.pn", "--net", "other"], "no net 'other'"),
     ],
 )

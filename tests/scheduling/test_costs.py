@@ -53,7 +53,7 @@ def test_one_hour_keeps_headroom(flat, solve):
     hour = {"schedule.hours": 1, "grid.price_per_mwh": 60}
     for deterministic, output, cost in ((False, 3.5, 476.46), (True, 4, 440.24)):
         result = solve(flat | UP_OR_DOWN, hour, deterministic=deterministic)
-        assert result.summary().filter(like="generator").sum(axis=None) == pytest.approx(output)
+        assert result.summary().filter(like="generator").to_numpy().sum() == pytest.approx(output)
         assert result.expected_cost == cents(cost)
 
 
@@ -133,7 +133,7 @@ def test_every_scenario_obeys_the_rules_and_costs_what_is_said():
     plan, scenarios = result.summary(), result.scenarios()
     turbines = plan.filter(like="generator").columns
     assert result.planned_cost == cents(
-        50.06 * plan[turbines].sum(axis=None) + plan.price_per_mwh @ plan.import_mw
+        50.06 * plan[turbines].to_numpy().sum() + plan.price_per_mwh @ plan.import_mw
     )
     for name in (None, *scenarios.index):
         table = result.summary(name)
@@ -144,7 +144,7 @@ def test_every_scenario_obeys_the_rules_and_costs_what_is_said():
         )
         assert soc.between(0, 1).all() and power.between(-1, 0.98).all()
         moved = table - plan
-        adjusting = (62.5 * moved[turbines].abs() + 0.06 * moved[turbines]).sum(axis=None)
+        adjusting = (62.5 * moved[turbines].abs() + 0.06 * moved[turbines]).to_numpy().sum()
         adjusting += 2 * plan.price_per_mwh @ moved.import_mw.abs()
         assert name is None or scenarios.cost[name] == cents(result.planned_cost + adjusting)
     assert result.expected_cost == cents(scenarios.probability @ scenarios.cost)

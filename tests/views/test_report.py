@@ -148,7 +148,7 @@ def test_a_bad_path_is_reported_before_the_simulation(cli, tmp_path, monkeypatch
 
 def test_an_output_never_replaces_the_model(cli, tmp_path):
     ps.load("pump").save("pump.pn")
-    assert "would replace the model" in cli("run", "pump.pn", "--samples", "./pump.pn").err
+    assert "would replace this file" in cli("run", "pump.pn", "--samples", "./pump.pn").err
 
 
 def test_a_plot_that_fails_costs_only_itself(tmp_path):

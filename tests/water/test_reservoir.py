@@ -165,7 +165,7 @@ def test_benefit_falls_with_persistence():
 def test_a_block_is_that_stretch_of_the_series():
     series = ps.hurst_inflows(30, seed=1)
     assert steps(inflow=series, years=10, block=3).equals(steps(inflow=series[40:]))
-    with pytest.raises(ps.PetrisimError, match="inflow series is shorter"):
+    with pytest.raises(ps.PetrisimError, match="longer than the record"):
         steps(inflow=series, years=10, block=4)
 
 

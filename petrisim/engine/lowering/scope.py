@@ -175,9 +175,12 @@ class Scope:
     def _read(self, declaration: elements.Table, file: DataFile) -> np.ndarray:
         if file not in self._files:
             try:
-                self._files[file] = read_table(file.path, file.column)
+                self._files[file] = read_table(file.path, file.column, declaration.unit)
             except PetrisimError as error:
-                raise PetrisimError(f"table '{declaration.name}': {error}", declaration.location) from None
+                hint = tables.column_hint(declaration) * str(error).endswith("not a number; correct it")
+                raise PetrisimError(
+                    f"table '{declaration.name}': {error}{hint}", declaration.location
+                ) from None
         return self._files[file]
 
     def _drawn_table(self, declaration: elements.Table, source: elements.PythonTable) -> Table:

@@ -52,6 +52,8 @@ def settable(
     net: NetDefinition, names: Mapping[str, Element], name: str
 ) -> elements.Parameter | elements.Table:
     """Return the parameter or table of this name."""
+    if not isinstance(name, str):
+        raise PetrisimError(f"a parameter is given by its name in quotes, as in {{'{name}': 1}}")
     element = names.get(name)
     if isinstance(element, elements.Parameter | elements.Table):
         return element

@@ -82,7 +82,10 @@ class Transitions:
         return transition
 
     def add_alerts(self) -> None:
-        """Note the first time that an address lies beyond its table, settled or about to be cleared."""
+        """Note the first time that an address lies beyond its table, settled or about to be cleared.
+
+        Also note when a run that only a `stop` should end comes to a deadlock.
+        """
         model, time = self._model, self._scope.time
         for (name, table), overruns in self._overruns.items():
             # `slot` has no value outside a tick, so what depends on it cannot excuse an address.
@@ -100,6 +103,11 @@ class Transitions:
             )
             model.alerts.append(Alert(len(model.outputs), message, overruns[0].location))
             model.outputs.append(first)
+        if math.isinf(model.horizon) and model.stop is not nodes.FALSE:
+            message = "a run ends without meeting 'stop', because nothing more can fire"
+            location = model.net.all(elements.Stop)[0].location
+            model.alerts.append(Alert(len(model.outputs), message, location, at_deadlock=True))
+            model.outputs.append(nodes.where(model.stop, NEVER, time))
 
 
 def _without_slot(condition: Node) -> Node:

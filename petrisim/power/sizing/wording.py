@@ -10,6 +10,7 @@ from petrisim.power.listing import estimate_text, figure
 from petrisim.power.sizing.study import Checked, Design, Sized
 
 Rows = list[list[str]]
+_NOISY = ("lole", "lolp", "lolf", "eens", "eiu")
 
 
 def setting(value: Any) -> str:
@@ -38,6 +39,16 @@ def confirmation(sized: Sized) -> str:
     return f"Its figures are from {len(chosen.outputs):,} fresh years, with seed {chosen.seed}."
 
 
+def untested(sized: Sized) -> list[str]:
+    """Warn of limits that the winner meets only because no year happened to test them."""
+    return [
+        f"{each.limit} rests on {each.estimate.replications:,} years without one case, so a rarer and long "
+        "outage could still break it; give more years with -n"
+        for each in sized.chosen.verdicts
+        if each.untested
+    ]
+
+
 def failure(sized: Sized) -> str:
     """Say which limit cannot be kept."""
     opening = "no design keeps the limits" if sized.proven else "no design was found that keeps the limits"
@@ -53,7 +64,8 @@ def failure(sized: Sized) -> str:
         f"{each.limit} ({estimate_text(each.estimate)})" for each in sized.chosen.verdicts if not each.met
     ]
     if missed:
-        return f"{opening} together: the nearest misses {' and '.join(missed)}. {advice}"
+        opening += " together" * (len(sized.chosen.verdicts) > 1)
+        return f"{opening}: the nearest misses {' and '.join(missed)}. {advice}"
     if sized.simulator.model.random and all(map(math.isfinite, _objectives(sized, sized.chosen.design))):
         return f"{opening} with 95% confidence; allow more years with -n, or relax a limit"
     return f"{' or '.join(sized.objectives)} is undefined for every design, as when no energy is served"
@@ -116,7 +128,11 @@ def design_rows(
         if each is None:
             rows.append([f"{label} (none feasible)", *[""] * (len(rows[0]) - 1)])
             continue
-        values = (figure(each.measures[name]) if name in each.measures else "" for name in names)
+        means = {
+            name: float(f"{mean:.3g}") if random and name in _NOISY else mean
+            for name, mean in each.measures.items()
+        }
+        values = (figure(means[name]) if name in means else "" for name in names)
         sizes = (setting(each.design.get(key, "")) for key in keys)
         rows.append([label, *sizes, *values, *[f"{each.years:,}"] * random])
     return rows
@@ -149,7 +165,9 @@ def without_failures(sized: Sized, promised: Design, delivered: Checked) -> list
         if not each.met:
             limit, mean = each.limit, each.estimate.mean
             times = (
-                f", {mean / limit.bound:,.2f} times the limit" if limit.is_upper and limit.bound > 0 else ""
+                f", {float(f'{mean / limit.bound:.3g}'):,g} times the limit"
+                if limit.is_upper and limit.bound > 0
+                else ""
             )
             hoped = figure(promised.measures[limit.measure])
             lines.append(

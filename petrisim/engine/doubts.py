@@ -1,0 +1,67 @@
+"""Valid timing that is seldom meant and would quietly change a result. Runs warn of it, as `check` does."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from petrisim.engine.lowering.crossings import drifts
+from petrisim.engine.model import Model
+from petrisim.errors import Problem
+from petrisim.net import elements
+from petrisim.net.dependencies import mentioned
+from petrisim.net.expressions import Call, Conditional, walk
+from petrisim.net.printing import text
+from petrisim.net.vocabulary import DISTRIBUTIONS
+
+_FEWEST_SLOTS = 50
+"""A clock that ticks so often in a run, or in each unit of time, is taken to be meant for watching `time`."""
+
+
+def doubts(model: Model) -> list[Problem]:
+    return list(dict.fromkeys([*_unwatched_time(model), *_odd_delays(model)]))
+
+
+def _unwatched_time(model: Model) -> Iterator[Problem]:
+    periods = [float(each.period) for each in model.timed if each.period]
+    if periods and min(periods) <= max(1, model.horizon / _FEWEST_SLOTS):
+        return
+    when = "only when something else happens" + (
+        f", such as the tick every {min(periods):g}" if periods else ""
+    )
+    unwatched = (
+        f"uses 'time' other than in a plain comparison such as time >= start + 5, so it is looked at {when}"
+    )
+    for each in model.immediates + model.timed:
+        if not (declared := each.declaration) or each.period:
+            continue
+        if drifts(each.enabled, model.thresholds):
+            yield Problem(f"transition '{declared.name}' {unwatched}", declared.location)
+        if each.rate and drifts(each.rate, model.thresholds):
+            fix = "for ageing use a weibull delay, or add a transition with a short 'every'"
+            yield Problem(f"the rate of '{declared.name}' follows 'time' {when}; {fix}", declared.location)
+    if drifts(model.stop, model.thresholds):
+        yield Problem(f"'stop' {unwatched}", model.net.all(elements.Stop)[0].location)
+    for seen in model.observations:
+        if seen.kind in ("ever", "first") and drifts(seen.watched, model.thresholds):
+            yield Problem(f"a condition in {seen.kind}() {unwatched}", model.net.location)
+
+
+def _odd_delays(model: Model) -> Iterator[Problem]:
+    places = {place.name for place in model.net.all(elements.Place)}
+    for transition in model.net.all(elements.Transition):
+        delay = transition.delay
+        if isinstance(delay, Call) and delay.function == "exp" and not _calls(delay) & DISTRIBUTIONS.keys():
+            cause = f"the delay {text(delay)} is a fixed time, e to that power"
+            yield Problem(f"{cause}; did you mean exponential(rate=...)?", delay.location)
+        elif isinstance(delay, Conditional):
+            condition, *branches = delay.condition, delay.then, delay.otherwise
+            racing = all(isinstance(each, Call) and each.function == "exponential" for each in branches)
+            if racing and not places.isdisjoint(mentioned(condition)):
+                cause = f"the delay of '{transition.name}' is chosen once, when it is enabled"
+                yield Problem(
+                    f"{cause}; to follow the marking, put the 'if' inside one exponential()", delay.location
+                )
+
+
+def _calls(expression: Call) -> set[str]:
+    return {part.function for part in walk(expression) if isinstance(part, Call)}
