@@ -164,7 +164,7 @@ def intervals(
     axes.errorbar(mean, rows, xerr=half, fmt="none" if bars else "o", color=INK if bars else BLUE, capsize=3)
     axes.set_yticks(named, [labels[row] for row in named], color=INK)
     axes.set(xlabel=axis, ylim=(len(rows) - 0.4, -0.6))
-    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="x", nbins=4)
     axes.grid(axis="y", visible=not bars)
     return figure
 
