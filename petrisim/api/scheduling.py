@@ -13,7 +13,7 @@ import numpy as np
 
 from petrisim.api.described import Described
 from petrisim.api.exports import Exported, about, json_ready
-from petrisim.errors import PetrisimError, PetrisimWarning, suggestion
+from petrisim.errors import Location, PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.files import PathLike
 from petrisim.power.documents import Document
 from petrisim.power.scheduling import tables
@@ -88,11 +88,12 @@ def schedule(
     if options.replications and not day.uncertainty:
         raise PetrisimError("fresh days are drawn from an [uncertainty] table, and this microgrid has none")
 
-    plan = on_forecast = _planned(day, (), progress)
+    place = Location(microgrid._document.file)
+    plan = on_forecast = _planned(day, (), progress, place)
     if not deterministic and (day.uncertainty or day.listed):
         if plan.status == INTERRUPTED:
             raise KeyboardInterrupt
-        plan = _planned(day, day.listed or drawn_scenarios(day, options.seed), progress)
+        plan = _planned(day, day.listed or drawn_scenarios(day, options.seed), progress, place)
     trial: list[Sampled] = []
     if options.replications and plan.status != INTERRUPTED:
         trial = _tried(
@@ -108,7 +109,7 @@ def schedule(
     return result
 
 
-def _planned(day: Day, scenarios: Sequence[Scenario], progress: bool) -> Plan:
+def _planned(day: Day, scenarios: Sequence[Scenario], progress: bool, place: Location) -> Plan:
     with Progress(progress, "seconds allowed") as shown:
 
         def watch(seconds: float, gap: float) -> None:
@@ -118,7 +119,10 @@ def _planned(day: Day, scenarios: Sequence[Scenario], progress: bool) -> Plan:
             if seconds > _PATIENT_SECONDS:
                 shown.update(round(seconds), math.ceil(day.limits.seconds), note)
 
-        return best_plan(day, scenarios, watch)
+        try:
+            return best_plan(day, scenarios, watch)
+        except PetrisimError as error:
+            raise PetrisimError(Problem(each.message, place) for each in error.problems) from None
 
 
 def _tried(day: Day, plans: Sequence[Plan], seed: int, count: int, progress: bool) -> list[Sampled]:

@@ -62,6 +62,13 @@ class SweepResults(Study, Sequence[Results]):
         """Return a row for each scenario and measure, with its difference from the first scenario."""
         return self._frame()
 
+    @property
+    def samples(self) -> pd.DataFrame:
+        """Every scenario's `samples`, with a row for each scenario and replication. Both count from 1."""
+        import pandas as pd
+
+        return pd.concat({number: each.samples for number, each in enumerate(self, 1)}, names=["scenario"])
+
     def to_dict(self) -> dict[str, Any]:
         """Return every scenario's estimates and differences as plain data."""
         scenarios = [

@@ -30,7 +30,7 @@ def solve(
     output: options.Output = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Work out exact measures, for a net with exponential delays and discrete places."""
+    """Work out exact measures. The net needs exponential delays and discrete places."""
     arguments = {"horizon": horizon, "measures": measures or (), "max_states": max_states}
     _answer(petrisim.solve, model, settings, json, output, quiet, **arguments)
 
@@ -43,7 +43,7 @@ def analyse(
     output: options.Output = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Find the reachable markings, bounds, deadlocks, dead transitions and invariants."""
+    """Explore the state space. Find its bounds, deadlocks, dead transitions and invariants."""
     _answer(petrisim.analyse, model, settings, json, output, quiet, max_states=max_states)
 
 
@@ -67,7 +67,7 @@ def explain(
     output: options.Output = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Show the most frequent sequences of random events that lead to a condition."""
+    """Show what leads to a condition. List the most frequent sequences of random events."""
     asked = {"condition": condition, "replications": replications, "top": top, "colours": colours}
     study = {
         "seed": seed,

@@ -24,7 +24,7 @@ def convert(
         str | None, typer.Option(metavar="NAME", help="Which net to take from a file that holds several.")
     ] = None,
 ) -> None:
-    """Write a model as .pn or PNML, and name whatever that format cannot carry."""
+    """Write a model as .pn or PNML. Whatever that format cannot carry is named."""
     from petrisim.api.builder import as_net
     from petrisim.api.models import prepared
     from petrisim.bundled import model_path

@@ -26,7 +26,7 @@ def check(
     max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
 ) -> None:
-    """Report all of a model's errors at once, and warn of likely mistakes."""
+    """Find a model's errors and likely mistakes. All are reported at once."""
     params = options.assignments(settings, "--set")
     found = petrisim.check(
         model, params=params, horizon=horizon, measures=measures or (), max_firings=max_firings

@@ -51,7 +51,7 @@ def optimise(
     report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Find the parameters that make a measure greatest or least, on the same random numbers."""
+    """Find the best values of parameters. All candidates meet the same random numbers."""
     check_outputs(checkpoint, output=output, report=report)
     with options.cluster(scheduler) as client:
         found = petrisim.optimise(

@@ -58,6 +58,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also save as .json or .csv.")
 ]
+Samples = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Save each replication's measures as CSV.")
+]
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Also write a report: one page that works offline.")
 ]

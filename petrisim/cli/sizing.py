@@ -53,7 +53,7 @@ def size(
     report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Find the best design of a plant within its limits, or a front of designs."""
+    """Find a plant's best design within its limits. Several objectives give a front."""
     from petrisim.api.described import check_toml_path
 
     if winner:

@@ -31,9 +31,7 @@ def run(
     max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
     output: options.Output = None,
-    samples: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save each replication's measures as CSV.")
-    ] = None,
+    samples: options.Samples = None,
     report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -41,11 +39,7 @@ def run(
     arguments = _study_arguments(given := dict(locals()))
     with options.cluster(scheduler) as client:
         results = petrisim.simulate(model, client=client, **arguments)
-    if samples:
-        table = results.samples
-        write_atomically(
-            samples, csv_text(itertools.chain([[table.index.name, *table.columns]], table.itertuples()))
-        )
+    _save_samples(results, samples)
     results._command = ["run", model, *_model_options(given)]
     deliver(results, json, output, report)
     exit_if_interrupted(results)
@@ -73,6 +67,7 @@ def sweep(
     max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
     output: options.Output = None,
+    samples: options.Samples = None,
     report: options.Report = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -84,6 +79,7 @@ def sweep(
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
     with options.cluster(scheduler) as client:
         results = petrisim.sweep(model, grid or [{}, *listed], client=client, **arguments)
+    _save_samples(results, samples)
     results._command = [
         "sweep",
         model,
@@ -96,7 +92,7 @@ def sweep(
 
 def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Return the shared options as the arguments of `simulate`, and refuse a bad output path early."""
-    others = given.get("samples"), given["checkpoint"]
+    others = given["samples"], given["checkpoint"]
     check_outputs(*others, output=given["output"], report=given["report"])
     unchanged = ("replications", "seed", "horizon", "measures", "workers", "engine", "max_firings")
     return {name: given[name] for name in unchanged} | {
@@ -109,3 +105,9 @@ def _study_arguments(given: dict[str, Any]) -> dict[str, Any]:
 
 def _model_options(given: dict[str, Any]) -> list[str]:
     return typed({"--set": given["settings"], "--measure": given["measures"], "--horizon": given["horizon"]})
+
+
+def _save_samples(results: petrisim.Results | petrisim.SweepResults, path: Path | None) -> None:
+    if path:
+        table = results.samples.reset_index(allow_duplicates=True)
+        write_atomically(path, csv_text(itertools.chain([table.columns], table.itertuples(index=False))))

@@ -72,7 +72,9 @@ def test_plants(tables, cause, tmp_path):
     assert_mentions(" ".join(ps.check(tmp_path / "plant.toml")), cause)
 
 
-@pytest.mark.parametrize("name", ["island", "hybrid-sizing", "wind-diesel-sizing", "wind-diesel-plant"])
+@pytest.mark.parametrize(
+    "name", ["island-sizing", "hybrid-sizing", "wind-diesel-sizing", "wind-diesel-plant"]
+)
 def test_the_bundled_plants_raise_no_doubt(name):
     assert ps.check(name) == []
 

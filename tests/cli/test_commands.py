@@ -214,3 +214,11 @@ def test_common_slips_get_one_helpful_line(cli, name, text, cause):
 def test_vary_takes_a_range(cli):
     swept = json.loads(cli("sweep", "rbts", "--vary", "peak_load=180..200:10", "-n", 2, "--json").out)
     assert [each["settings"]["peak_load"] for each in swept["scenarios"]] == [180, 190, 200]
+
+
+def test_the_samples_of_a_sweep_are_those_of_its_runs(cli):
+    study = ["rbts", "-n", 2, "--seed", 1, "--samples"]
+    cli("sweep", *study, "all.csv", "--vary", "peak_load=180,220")
+    cli("run", *study, "one.csv", "--set", "peak_load=220")
+    (heading, *rows), swept = (Path(name).read_text().splitlines() for name in ("one.csv", "all.csv"))
+    assert [swept[0], *swept[3:]] == [f"scenario,{heading}", *(f"2,{row}" for row in rows)]
