@@ -44,6 +44,7 @@ def test_examples(page, cli, capsys):
         if title:
             Path(title).write_text(block, encoding="utf-8")
         elif language == "python":
+            assert not re.search(r"(from|import) petrisim\.", block), "the subpackages are not public"
             exec(compile(block, page.name, "exec"), namespace)
             capsys.readouterr()
         elif language == "console":
