@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from petrisim.engine.lowering.crossings import drifts
@@ -23,7 +24,7 @@ def doubts(model: Model) -> list[Problem]:
 
 def _unwatched_time(model: Model) -> Iterator[Problem]:
     periods = [float(each.period) for each in model.timed if each.period]
-    if periods and min(periods) <= max(1, model.horizon / _FEWEST_SLOTS):
+    if periods and min(periods) <= max(1, model.horizon / _FEWEST_SLOTS if model.horizon < math.inf else 0):
         return
     when = "only when something else happens" + (
         f", such as the tick every {min(periods):g}" if periods else ""
@@ -39,11 +40,11 @@ def _unwatched_time(model: Model) -> Iterator[Problem]:
         if each.rate and drifts(each.rate, model.thresholds):
             fix = "for ageing use a weibull delay, or add a transition with a short 'every'"
             yield Problem(f"the rate of '{declared.name}' follows 'time' {when}; {fix}", declared.location)
+    watched = (each.watched for each in model.observations if each.kind in ("ever", "first"))
     if drifts(model.stop, model.thresholds):
-        yield Problem(f"'stop' {unwatched}", model.net.all(elements.Stop)[0].location)
-    for seen in model.observations:
-        if seen.kind in ("ever", "first") and drifts(seen.watched, model.thresholds):
-            yield Problem(f"a condition in {seen.kind}() {unwatched}", model.net.location)
+        yield Problem(f"the condition that ends a run {unwatched}", model.net.all(elements.Stop)[0].location)
+    elif any(drifts(each, model.thresholds) for each in watched):
+        yield Problem(f"a condition in ever() or first() {unwatched}", model.net.location)
 
 
 def _odd_delays(model: Model) -> Iterator[Problem]:

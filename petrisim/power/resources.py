@@ -309,7 +309,8 @@ class _Reader:
         if ghi.max() < 2 and ghi.any():
             raise self._fault(("weather", "sun"), f"peaks at {ghi.max():g} W/m²; is it in kW/m²?")
         ghi = resampled(ghi, min(max(ghi.shape[1], HOURS), _FINEST_WEATHER))
-        if (share := solar.impossible_share(site, ghi)) > _MOST_IMPOSSIBLE_LIGHT:
+        repeated = len(self._profiles["weather", "sun"].values or ()) in (24, 168)
+        if not repeated and (share := solar.impossible_share(site, ghi)) > _MOST_IMPOSSIBLE_LIGHT:
             where = (
                 f"latitude {site.latitude:g}, longitude {site.longitude:g} and utc_offset {site.utc_offset:g}"
             )

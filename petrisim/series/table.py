@@ -37,8 +37,13 @@ def read_table(path: PathLike, column: str | None = None, unit: str = "") -> NDA
 
 
 def _check_meaning(layout: Layout, column: int, values: NDArray[np.float64], unit: str) -> None:
+    unit = unit.strip()
     stated = find_unit(layout.units[column]) or find_unit(split_unit(layout.names[column])[1])
-    if unit and stated and stated != find_unit(unit):
+    if (
+        unit
+        and stated
+        and stated not in (find_unit(unit), *map(find_unit, (unit.split()[0], unit.split("/")[0])))
+    ):
         cause = f"{layout.described(column)} is in {stated.name}, but the table is in {unit}"
         warn(f"{cause}, and nothing is converted", Location(layout.grid.file, layout.header_line))
     for row in np.flatnonzero(np.isin(values, [code for code in sentinels(values, None) if code < -99]))[:1]:

@@ -114,6 +114,8 @@ def rounded(estimate: Estimate) -> tuple[str, str, str]:
     mean, half = estimate.mean, (estimate.high - estimate.low) / 2
     if not math.isfinite(mean):
         return "undefined", "", ""
+    if math.isnan(half) and estimate.replications > 1:
+        return f"{float(f'{mean:.2g}'):.12g}", "", ""
     if not half > 1e-11 * abs(mean):
         return f"{mean:.0f}" if 1e7 <= abs(mean) < 1e15 else f"{mean:.8g}", "", ""
     last_digit = math.floor(math.log10(half / 3))

@@ -184,7 +184,7 @@ class _Study:
         for by name, or if nothing else has varied either.
         """
         targets, ratios = self._options.targets, dict[str, float]()
-        unvaried, varied = list[str](), False
+        unvaried, steady, varied = list[str](), list[str](), False
         for model, outputs in self.by_scenario():
             for name, estimate in estimates(
                 model, sampled_measures(model, outputs), not model.random
@@ -196,7 +196,10 @@ class _Study:
                     ratio = (estimate.high - estimate.mean) / allowed if allowed else math.inf
                     ratios[name] = max(ratio, ratios.get(name, 0.0))
                 elif not estimate.undefined_replications:
-                    unvaried.append(name)
+                    doubtful = estimate.nonzero_chance_bound or math.isnan(estimate.stderr)
+                    (unvaried if doubtful else steady).append(name)
+        # What is constant in one scenario and varies in another is taken to be switched off in the first.
+        unvaried += [name for name in steady if name not in ratios]
         ratios |= {name: math.inf for name in unvaried if name in targets or not varied}
         return {name: ratio for name, ratio in ratios.items() if ratio > 1}
 

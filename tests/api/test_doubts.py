@@ -19,7 +19,10 @@ SAND_POINT = {"file": "pvlib:703165TY.csv"}
         (UNIT + "delay exponential(rate=0.001 * time)", "rate of 'fail' follows 'time' only when.*weibull"),
         (UNIT + "guard time % 24 >= 8", "'fail' uses 'time'"),
         (UNIT + "guard time % 24 >= 8\ntransition tick\n  every 720", "the tick every 720"),
-        (UNIT + "delay 1\nmeasure late = ever(time % 24 >= 8)", r"condition in ever\(\) uses 'time'"),
+        (
+            UNIT + "delay 1\nmeasure late = ever(time % 24 >= 8)",
+            r"condition in ever\(\) or first\(\) uses 'time'",
+        ),
         (UNIT + "delay exp(0.1)", "fixed time.*did you mean exponential"),
         (UNIT + "delay exponential(mean=9) if up else exponential(mean=1)", "put the 'if' inside"),
     ],
@@ -39,6 +42,10 @@ def test_a_deadlock_in_place_of_the_stop():
         ps.simulate(net(UNIT.removeprefix("horizon 8760") + "delay 3\nstop up == 2"))
     with pytest.warns(ps.PetrisimWarning, match="without meeting 'stop'.*in the marking"):
         ps.solve(net(UNIT.removeprefix("horizon 8760") + "delay exponential(mean=3)\nstop up == 2"))
+
+
+def test_explain_expects_runs_that_end_without_its_condition():
+    assert not ps.explain(net(UNIT.removeprefix("horizon 8760") + "delay 3"), "up == 2").warnings
 
 
 def test_a_colour_of_another_set():

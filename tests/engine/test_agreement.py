@@ -80,3 +80,17 @@ measure queue = first(any(waiting[c] > 0 for c in C))
     np.testing.assert_equal(outcome(engine, inputs), outcome(InterpretingEngine(small), inputs))
     few, many = (sparse_kernel_text(model, Layout(model)).count("\n") for model in (large, larger))
     assert many < 1.1 * few
+
+
+@pytest.mark.parametrize("term", ["(w if c == 1 or c == 300 else 1) * x[c]", "sqrt(c) + w * level[c]"])
+def test_a_long_sum_is_added_in_one_order_whether_a_parameter_is_varied_or_fixed(term):
+    net = ps.Net.from_text(f"""
+horizon 1
+param w = 0
+colour C = 1..300
+fluid x[c: C] = uniform(0, 1)
+define level[c: C] = 2 * x[c]
+measure total = final(sum({term} for c in C))
+""")
+    swept = ps.sweep(net, {"w": [0, 0.5]}, 9, seed=1, engine="interpreter")
+    assert swept[0].samples.equals(ps.simulate(net, 9, seed=1, engine="interpreter").samples)

@@ -55,3 +55,8 @@ def test_a_limit_that_no_year_has_tested_says_so():
     plant = ps.Plant(load={"values": 5}, generator=sets, limits={"lole": 0.01})
     with pytest.warns(ps.PetrisimWarning, match="lole <= 0.01 rests on 20 years without one case"):
         assert "as far as 20 years" in str(ps.size(plant, replications=20, seed=1))
+
+
+def test_a_scenario_in_which_a_measure_is_constant_does_not_hold_up_the_precision():
+    model = net("horizon 1\nparam price = 0\nmeasure cost = 5 + price * luck\ntable luck = uniform(0, 1)")
+    assert ps.sweep(model, {"price": [0, 1]}, precision={"cost": "5%"}, seed=1).replications == 256

@@ -14,7 +14,6 @@ from petrisim.engine.nodes import (
     all_of,
     any_of,
     apply,
-    cells_read,
     checked,
     constant,
     truth,
@@ -30,9 +29,10 @@ class Term(NamedTuple):
     values: tuple[Node, ...]
 
 
-def reduce_terms(function: str, terms: Sequence[Term], location: Location) -> Node:
+def reduce_terms(function: str, terms: Sequence[Term], location: Location, grouped: bool) -> Node:
+    """`grouped` must follow from the text alone, since it sets the order in which numbers are added."""
     if function == "sum":
-        return _combined("add", 0.0, [where(included, value, 0) for included, (value,) in terms])
+        return _combined("add", 0.0, [where(included, value, 0) for included, (value,) in terms], grouped)
     if function == "any":
         return truth(any_of(*(truth(all_of(included, value)) for included, (value,) in terms)))
     if function == "all":
@@ -46,18 +46,18 @@ def reduce_terms(function: str, terms: Sequence[Term], location: Location) -> No
     else:
         neutral = math.inf if function == "min" else -math.inf
         values = [where(included, value, neutral) for included, (value,) in terms]
-        value = _combined(function, neutral, values) if values else constant(0)
+        value = _combined(function, neutral, values, grouped) if values else constant(0)
     fault = Fault(f"{function}() has no colour to choose from", location)
     return checked(value, any_of(*(term.included for term in terms)), fault)
 
 
-def _combined(operation: str, neutral: float, values: list[Node]) -> Node:
+def _combined(operation: str, neutral: float, values: list[Node], grouped: bool) -> Node:
     """Combine many places in a tree of groups, so that a change of one need not redo the rest.
 
     A sum of whole numbers is the same in any order, so it stays in a row.
     """
     whole = operation == "add" and all(value.range.whole for value in values)
-    if len(values) > LONGEST_ROW and not whole and cells_read(values[0]) != cells_read(values[-1]):
+    if grouped and len(values) > LONGEST_ROW and not whole:
         while len(values) > GROUP:
             groups = (values[start : start + GROUP] for start in range(0, len(values), GROUP))
             values = [apply(operation, neutral, *group) for group in groups]

@@ -15,6 +15,7 @@ from petrisim.engine.model import TICK, Alert, Place, Rule, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node
 from petrisim.engine.ranges import NOT_NEGATIVE, Range
 from petrisim.net import elements
+from petrisim.net.expressions import Call
 
 
 class Transitions:
@@ -84,7 +85,7 @@ class Transitions:
     def add_alerts(self) -> None:
         """Note the first time that an address lies beyond its table, settled or about to be cleared.
 
-        Also note when a run that only a `stop` should end comes to a deadlock.
+        Also note when a run that only a `stop` should end comes to a deadlock, unless a measure tells that.
         """
         model, time = self._model, self._scope.time
         for (name, table), overruns in self._overruns.items():
@@ -103,10 +104,11 @@ class Transitions:
             )
             model.alerts.append(Alert(len(model.outputs), message, overruns[0].location))
             model.outputs.append(first)
-        if math.isinf(model.horizon) and model.stop is not nodes.FALSE:
+        measured = [measure.value for measure in model.net.all(elements.Measure)]
+        stops = [each for each in model.net.all(elements.Stop) if Call("ever", (each.value,)) not in measured]
+        if math.isinf(model.horizon) and stops:
             message = "a run ends without meeting 'stop', because nothing more can fire"
-            location = model.net.all(elements.Stop)[0].location
-            model.alerts.append(Alert(len(model.outputs), message, location, at_deadlock=True))
+            model.alerts.append(Alert(len(model.outputs), message, stops[0].location, at_deadlock=True))
             model.outputs.append(nodes.where(model.stop, NEVER, time))
 
 

@@ -28,6 +28,7 @@ from petrisim.errors import PetrisimError
 from petrisim.limits import MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net import expressions as syntax
+from petrisim.net.dependencies import mentioned
 from petrisim.net.expressions import Call, Expression, Name
 from petrisim.net.printing import text
 from petrisim.net.vocabulary import DISTRIBUTIONS, OBSERVATIONS, distribution_arguments
@@ -53,6 +54,7 @@ class Translator:
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
         self._loops: dict[int, int] = {}
+        self._over_places: dict[int, bool] = {}
         self._known_defines: dict[object, tuple[Node, set[int]]] = {}
 
     def value(self, expression: Expression, frame: Frame) -> Node:
@@ -220,14 +222,31 @@ class Translator:
         keys = loop.body.items if isinstance(loop.body, syntax.TupleLiteral) else (loop.body,)
         translate = self.value if loop.function == "sum" else self.number
         source = frame.source.next_name()
-        if looped := self._as_loop(loop, frame):
+        grouped = self._runs_over_places(loop)
+        if not grouped and (looped := self._as_loop(loop, frame)):
             return looped
         terms = []
         for colours in self._scope.colourings(loop.binders):
             inner = frame.inside(source, loop.binders, colours)
             values = tuple(translate(key, inner) for key in keys)
             terms.append(Term(self.number(loop.condition, inner) if loop.condition else nodes.TRUE, values))
-        return reduce_terms(loop.function, terms, loop.location)
+        return reduce_terms(loop.function, terms, loop.location, grouped)
+
+    def _runs_over_places(self, loop: syntax.Comprehension) -> bool:
+        """Whether its binders index a place, or a named expression that reads a coloured one."""
+        if id(loop) not in self._over_places:
+            own, seen = {binder.name for binder in loop.binders}, set[str]()
+            names = (part for part in syntax.walk(loop) if isinstance(part, syntax.Name))
+            pending = {each.name for each in names if not own.isdisjoint(mentioned(*each.indices))}
+            while pending:
+                seen.add(name := pending.pop())
+                if isinstance(element := self._scope.names.get(name), elements.Define):
+                    pending |= set(mentioned(element.value)) - seen
+            found = map(self._scope.names.get, seen)
+            self._over_places[id(loop)] = any(
+                isinstance(each, elements.Place) and each.binders for each in found
+            )
+        return self._over_places[id(loop)]
 
     def _as_loop(self, loop: syntax.Comprehension, frame: Frame) -> Node | None:
         """Return a long sum, min or max over tables as a loop, which gives what its terms in a row would."""
