@@ -26,8 +26,11 @@ class Curve:
     rated_speed: float | None = None
 
     def __call__(self, speed: np.ndarray) -> np.ndarray:
+        bounded = np.clip(speed, 0, self.cut_out)
         power = (
-            np.interp(speed, self.speeds, self.powers) if self.speeds else np.polyval(self.polynomial, speed)
+            np.interp(bounded, self.speeds, self.powers)
+            if self.speeds
+            else np.polyval(self.polynomial, bounded)
         )
         if self.rated_speed:
             power = np.where(speed < self.rated_speed, np.minimum(power, 1), 1)
