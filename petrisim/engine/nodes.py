@@ -6,7 +6,9 @@ gives the same bits whether it is folded in or read from a lane.
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import gc
 import math
 import weakref
 from collections.abc import Container, Hashable, Iterator, Sequence
@@ -264,3 +266,15 @@ def cells_read(*roots: Node) -> set[int]:
 
 def is_random(*roots: Node) -> bool:
     return any(node.operation == "draw" for node in walk(*roots))
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Make many nodes without Python's cycle collector, which would look through them all again and again."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()

@@ -37,6 +37,7 @@ def suits_sparse(model: Model) -> bool:
     )
 
 
+@nodes.collector_paused()
 def sparse_kernel_text(model: Model, layout: Layout) -> str:
     """Return an LLVM module with the function `kernel`, for one lane. It adds rows to the layout's state."""
     return _SparseKernel(model, layout).text()

@@ -36,6 +36,7 @@ class Watch:
     period: Expression
 
 
+@nodes.collector_paused()
 def build_model(
     net: NetDefinition,
     varying: Mapping[str, Range] | None = None,
