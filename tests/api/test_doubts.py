@@ -9,7 +9,7 @@ from support import assert_mentions, net
 import petrisim as ps
 
 UNIT = "horizon 8760\nplace up = 1\nmeasure down = ever(up == 0)\ntransition fail: up ->\n  "
-SET = {"rated_kw": 100, "fuel_price": 1}
+SET = {"rated_kw": 100}
 SAND_POINT = {"file": "pvlib:703165TY.csv"}
 
 

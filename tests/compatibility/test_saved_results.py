@@ -92,6 +92,7 @@ def test_a_plant_comes_back_without_its_data_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("load.csv").write_text("kw\n" + "10\n" * 8760)
     generator = {
+        "fuel_price": 0,
         "rated_kw": 12,
         "failure": {"mttf_h": 20, "mttr_h": 2},
         "cost": {"capital": 500, "life_years": 10},

@@ -216,7 +216,8 @@ def test_convert_refuses(cli, tmp_path, arguments, words):
 
 def test_ids_are_xml_names(tmp_path):
     net = support.net("place µ_up = 1\nplace nº\ntransition t: µ_up -> nº")
-    net.save(tmp_path / "net.pnml")
+    with pytest.warns(ps.PetrisimWarning, match="only petrisim will read them back"):
+        net.save(tmp_path / "net.pnml")
     ids = [each.get("id") for each in ElementTree.parse(tmp_path / "net.pnml").iterfind(".//*[@id]")]
     assert [ElementTree.fromstring(f"<{each}/>").tag for each in ids] == ids
     assert set(ps.analyse(tmp_path / "net.pnml").bounds) == {"µ_up", "nº"}

@@ -86,8 +86,8 @@ def test_annual_costs_of_the_thesis():
         source={"values": 0, "cost": {"capital": 5000, "replacement": 4500, "life_years": 25}},
         converter={"rated_kw": 1, "cost": {"capital": 1000, "life_years": 10}},
         generator={
-            "used": {"rated_kw": 1, "cost": {"capital": 200, "life_hours": 20_000}},
-            "idle": {"rated_kw": 1, "cost": {"capital": 300, "life_hours": 20_000}},
+            "used": {"rated_kw": 1, "fuel_price": 0, "cost": {"capital": 200, "life_hours": 20_000}},
+            "idle": {"rated_kw": 1, "fuel_price": 0, "cost": {"capital": 300, "life_hours": 20_000}},
         },
     )
     results = ps.simulate(plant)
