@@ -123,7 +123,7 @@ def _add_comparison(
             (math.isnan(estimate.stderr) or estimate.nonzero_chance_bound) and not plus and remark(estimate)
         )
         aside = (
-            f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{error}"
+            f" ±\N{NO-BREAK SPACE}{error}"
             if error
             else f" ({remark(estimate).partition(';')[0]})"
             if doubt
