@@ -108,9 +108,8 @@ class DesalinationResults(Exported, Mapping[str, dict[str, Any]]):
         """Write one web page with the designs, their costs and energies, and their typical days."""
         from petrisim.views.water import desalination_page
 
-        desalination_page(self._study.name, self._site, list(self._designs.values())).command(
-            self._command
-        ).save(path)
+        page = desalination_page(self._study.name, self._site, list(self._designs.values()))
+        page.save(path, self._command)
 
     def __repr__(self) -> str:
         found = list(self._designs.values())

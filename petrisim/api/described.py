@@ -50,6 +50,8 @@ class Described:
 
     def with_params(self, params: Mapping[str, Any]) -> Self:
         """Return a copy with dotted keys overridden, such as {"load.scale": 2}. None removes a key."""
+        if isinstance(params, Mapping) and not params:
+            return self
         return copy.copy(self)._set(self._document, self.params, params)
 
     def to_dict(self) -> dict[str, Any]:

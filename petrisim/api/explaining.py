@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrisim.analysis.sequences import Follower
+from petrisim.api.display import NUMBERS
 from petrisim.api.exports import Exported
 from petrisim.api.expression import Expression
 from petrisim.api.models import ModelLike, prepared
@@ -36,8 +37,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Events = tuple[str, ...]
-
-_FIELDS = ("mean", "stderr", "low", "high")
 
 
 def explain(
@@ -192,10 +191,10 @@ class Explanation(Exported):
 
     def _rows(self) -> list[list[Any]]:
         rows = [
-            [_text(events), *(getattr(share, field) for field in _FIELDS), self.examples[events]]
+            [_text(events), *(getattr(share, field) for field in NUMBERS), self.examples[events]]
             for events, share in self.sequences.items()
         ]
-        return [["sequence", "share", *_FIELDS[1:], "example"], *rows]
+        return [["sequence", "share", *NUMBERS[1:], "example"], *rows]
 
 
 def _text(events: Events) -> str:

@@ -92,9 +92,8 @@ class Optimum(Exported):
         """Write one web page with the optimum and a plot of the measure over the ranges."""
         from petrisim.views.optimum import optimum_page
 
-        optimum_page(self._answer, self._title(), self._statements(), self._notes(), self.results).command(
-            self._command
-        ).save(path)
+        page = optimum_page(self._answer, self._title(), self._statements(), self._notes(), self.results)
+        page.save(path, self._command)
 
     def __repr__(self) -> str:
         found = columns(list(self._statements().items()))
@@ -225,9 +224,8 @@ class Optima(Exported, Sequence[Optimum]):
 
         heading, *rows = self._listing()
         answers, values = [each._answer for each in self], [self._values(each) for each in self]
-        optima_page(answers, values, self[0]._title(), self._notes(), heading, rows).command(
-            self._command
-        ).save(path)
+        page = optima_page(answers, values, self[0]._title(), self._notes(), heading, rows)
+        page.save(path, self._command)
 
     def __repr__(self) -> str:
         blocks = self._grids() or [columns(self._listing())]

@@ -190,7 +190,7 @@ def run_plants(
     plants, scenarios, files = list[Plant](), list[Scenario](), FileCache()
     for each in settings:
         with naming(settings_label(each)):
-            plant = plant_of(base.with_params(each) if each else base)
+            plant = plant_of(base.with_params(each))
             check_one_design(plant)
             net = prepared(plant, None, horizon, measures)
             plant._check(net)

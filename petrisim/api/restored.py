@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from petrisim.api.display import NUMBERS
 from petrisim.api.results import Results
 from petrisim.api.sweeps import SweepResults
 from petrisim.engine.interpreter import Interpreter
@@ -151,7 +152,7 @@ def _estimates(stored: dict[str, Any], replications: int) -> dict[str, Estimate]
     found = {}
     for name, each in stored.items():
         try:
-            numbers = (checked(each, key, *NUMBER_OR_NULL) for key in ("mean", "stderr", "low", "high"))
+            numbers = (checked(each, key, *NUMBER_OR_NULL) for key in NUMBERS)
             mean, stderr, low, high = (math.nan if number is None else float(number) for number in numbers)
             found[name] = Estimate(
                 mean,

@@ -240,7 +240,7 @@ class Schedule(Exported):
             self.warnings,
             self.params,
         )
-        page.command(self._command).save(path)
+        page.save(path, self._command)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the costs, the plan and every scenario's dispatch as plain data."""

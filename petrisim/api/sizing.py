@@ -200,11 +200,8 @@ class SizingResults(Exported):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the findings as plain data. With several cases, the top level is the first one's."""
-        opening = about(self._searched.name) | {
-            "seed": self.seed,
-        }
         cases = [each._findings() for each in self.cases] if len(self.cases) > 1 else []
-        return opening | self._findings() | {"cases": cases}
+        return about(self._searched.name) | {"seed": self.seed} | self._findings() | {"cases": cases}
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page that works offline, with the designs, the front and the search's history."""

@@ -88,7 +88,6 @@ def _answer(
     quiet: bool,
     **arguments: Any,
 ) -> Any:
-
     check_outputs(output=output)
     answer = function(model, params=options.assignments(settings, "--set"), progress=not quiet, **arguments)
     deliver(answer, json, output)

@@ -74,8 +74,9 @@ def optimise(
             client=client,
             checkpoint=checkpoint,
         )
+    first = found if isinstance(found, petrisim.Optimum) else found[0]
     goal = {"--maximise": maximise, "--minimise": minimise, "--over": over, "--hindsight": hindsight}
     changes = {"--vary": vary, "--set": settings, "--horizon": horizon, "--measure": measures}
-    counts = {"--points": points, "-n": replications, "--seed": found.to_dict()["seed"]}
+    counts = {"--points": points, "-n": replications, "--seed": first.results.seed}
     found._command = ["optimise", model, *typed(goal), *typed(changes), *typed(counts)]
     deliver(found, json, output, report)

@@ -9,10 +9,9 @@ from petrisim.engine.lowering.crossings import drifts
 from petrisim.engine.model import Model
 from petrisim.errors import Problem
 from petrisim.net import elements
-from petrisim.net.dependencies import mentioned
-from petrisim.net.expressions import Call, Conditional, walk
+from petrisim.net.dependencies import draws, mentioned
+from petrisim.net.expressions import Call, Conditional
 from petrisim.net.printing import text
-from petrisim.net.vocabulary import DISTRIBUTIONS
 
 _FEWEST_SLOTS = 50
 """A clock that ticks so often in a run, or in each unit of time, is taken to be meant for watching `time`."""
@@ -51,7 +50,7 @@ def _odd_delays(model: Model) -> Iterator[Problem]:
     places = {place.name for place in model.net.all(elements.Place)}
     for transition in model.net.all(elements.Transition):
         delay = transition.delay
-        if isinstance(delay, Call) and delay.function == "exp" and not _calls(delay) & DISTRIBUTIONS.keys():
+        if isinstance(delay, Call) and delay.function == "exp" and not draws(delay):
             cause = f"the delay {text(delay)} is a fixed time, e to that power"
             yield Problem(f"{cause}; did you mean exponential(rate=...)?", delay.location)
         elif isinstance(delay, Conditional):
@@ -62,7 +61,3 @@ def _odd_delays(model: Model) -> Iterator[Problem]:
                 yield Problem(
                     f"{cause}; to follow the marking, put the 'if' inside one exponential()", delay.location
                 )
-
-
-def _calls(expression: Call) -> set[str]:
-    return {part.function for part in walk(expression) if isinstance(part, Call)}

@@ -47,6 +47,11 @@ def reachable(graph: Mapping[str, Iterable[str]], roots: Iterable[str]) -> set[s
     return found
 
 
+def draws(expression: Expression) -> bool:
+    """Tell whether a distribution is written in the expression itself."""
+    return any(isinstance(part, Call) and part.function in DISTRIBUTIONS for part in walk(expression))
+
+
 def random_defines(net: NetDefinition) -> set[str]:
     """Return the named expressions that draw, themselves or through others."""
     users: dict[str, list[str]] = {}
@@ -54,7 +59,7 @@ def random_defines(net: NetDefinition) -> set[str]:
     for define in net.all(Define):
         for name in mentioned(define.value):
             users.setdefault(name, []).append(define.name)
-        if any(isinstance(part, Call) and part.function in DISTRIBUTIONS for part in walk(define.value)):
+        if draws(define.value):
             drawing.append(define.name)
     return reachable(users, drawing)
 

@@ -106,10 +106,6 @@ class PlantFile:
     def all(self, kind: type[Kind]) -> list[Part[Kind]]:
         return [part for part in self.parts if isinstance(part.keys, kind)]
 
-    def with_settings(self, settings: Mapping[str, Any]) -> PlantFile:
-        """Return the plant with some dotted keys overridden. Files that were read are not read again."""
-        return read_plant(self.document, settings, self.cache) if settings else self
-
     def variables(self) -> list[Variable]:
         found = [
             Variable(name := f"{part.label}.{key}", tuple({name: each} for each in value))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,7 @@ def impossible_share(site: Site, ghi: np.ndarray) -> float:
     return float(np.maximum(ghi - outside * np.maximum(height, 0), 0).sum() / max(ghi.sum(), 1))
 
 
+@functools.lru_cache(maxsize=1)
 def _sun(site: Site, steps: int) -> tuple[np.ndarray, ...]:
     """Return each step's day, zenith and azimuth in degrees, the zenith's cosine, and W/m² in space."""
     from pvlib import irradiance, solarposition

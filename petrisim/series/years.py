@@ -121,9 +121,10 @@ def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int
             if timeline.dated
             else ""
         )
-        cause = f"the {length / DAY:.4g} days of values{dates} do not cover".replace(
-            "the 1 days of values", "one day's values"
-        )
+        days = f"{length / DAY:.4g}"
+        cause = (
+            "one day's values" if days == "1" else f"the {days} days of values"
+        ) + f"{dates} do not cover"
         cause += " whole years" if years else " a year"
         fix = "raise max_gap_hours if little is missing" if timeline.dated else "check step_minutes"
         fix += "; a plant takes one day or week as a list, in values" * (length in (DAY, 7 * DAY))

@@ -59,8 +59,7 @@ def run_scenarios(scenarios: Sequence[Scenario], options: Options, files: FileCa
         study.notes.append(f"interrupted: these results are from the first {study.finished():,} replications")
     compiling = preparing + study.compile_seconds()
     seconds = {"compile": compiling, "simulate": time.perf_counter() - started - compiling}
-    outcomes, models = [], {id(model): model for model, _ in study.by_scenario()}
-    doubted = {key: list(map(str, doubts(model))) for key, model in models.items()}
+    outcomes, doubted = [], study.doubts()
     for scenario, (model, outputs) in zip(scenarios, study.by_scenario(), strict=True):
         notes = (*doubted[id(model)], *alerts(model, outputs, scenario.label), *study.notes)
         outcomes.append(Outcome(scenario, model, outputs, options, seconds, interrupted, notes))
@@ -110,6 +109,10 @@ class _Study:
 
     def compile_seconds(self) -> float:
         return sum(engine.compile_seconds for engine in self._engines)
+
+    def doubts(self) -> dict[int, list[str]]:
+        """Return the warnings about each model, by its `id`. Many scenarios may share one."""
+        return {id(group.model): list(map(str, doubts(group.model))) for group in self._groups}
 
     def finished(self) -> int:
         return min(map(len, self._outputs))

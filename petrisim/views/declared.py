@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -47,12 +47,6 @@ class Shown:
     blank: bool = False
     """Whether all that it shows is zero."""
 
-    def add_to(self, page: Page) -> None:
-        if self.blank:
-            page.text(f"{self.title}: zero throughout.")
-        else:
-            page.figure(self.figure, self.title, self.caption)
-
     @styled()
     def titled(self) -> Figure:
         """Return the figure with its title and caption drawn in."""
@@ -63,6 +57,15 @@ class Shown:
             wrapped(self.caption, int(15 * width)), x=0.01, ha="left", size=8.5, color=MUTED
         )
         return self.figure
+
+
+def add_plots(page: Page, figures: Iterable[Shown]) -> None:
+    """Add the figures, and after them a line for each that is blank."""
+    for shown in sorted(figures, key=lambda each: each.blank):
+        if shown.blank:
+            page.text(f"{shown.title}: zero throughout.")
+        else:
+            page.figure(shown.figure, shown.title, shown.caption)
 
 
 def declared_plots(

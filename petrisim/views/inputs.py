@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import math
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,7 @@ def add_inputs(
     settings |= {"max_firings": options.max_firings} if options.max_firings != MAX_FIRINGS else {}
     flags = [word for name, value in settings.items() for word in (f"--{name.replace('_', '-')}", str(value))]
     if command:
-        page.code(shlex.join(["petrisim", *command, *flags]))
+        page.command([*command, *flags])
     try:
         source = pn_text(net, Path())
     except PetrisimError:

@@ -94,14 +94,14 @@ class Page:
             version=__version__,
         )
 
-    def command(self, words: Sequence[str]) -> Page:
-        """Add the command that was typed, if one was."""
-        if words:
-            self.section("Repeat this study")
-            self.code(shlex.join(["petrisim", *words]))
-        return self
+    def command(self, words: Sequence[str]) -> None:
+        self.code(shlex.join(["petrisim", *words]))
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, command: Sequence[str] = ()) -> None:
+        """Write the page. It ends with the `command` that repeats the study, if one is given."""
+        if command:
+            self.section("Repeat this study")
+            self.command(command)
         check_report_path(path)
         write_atomically(path, self.html())
 

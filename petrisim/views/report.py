@@ -21,7 +21,7 @@ from petrisim.study.estimates import Estimate, remark, rounded
 from petrisim.study.runs import Outcome
 from petrisim.study.scenarios import settings_label
 from petrisim.views import plots, structure
-from petrisim.views.declared import declared_plots
+from petrisim.views.declared import add_plots, declared_plots
 from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Page
 from petrisim.views.picture import net_picture, overview_picture
@@ -255,8 +255,7 @@ class _Report:
             for plot in chosen:
                 with self._optional(f"plot '{plot.name}'"):
                     figures += declared_plots(self._outcome, found, [plot])
-        for shown in sorted(figures, key=lambda each: each.blank):
-            shown.add_to(self.page)
+        add_plots(self.page, figures)
         periods = [float(each.period) for each in self._model.timed if each.period]
         pace = (len(self._model.immediates) + len(self._model.timed)) / min(periods, default=math.inf)
         moments = (shown.moment for shown in figures if shown.moment)

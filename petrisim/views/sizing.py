@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ from petrisim.power.sizing.archive import SCREENING_YEARS
 from petrisim.power.sizing.study import Sized
 from petrisim.study.estimates import Estimate
 from petrisim.study.runs import Outcome
-from petrisim.views.declared import declared_plots
+from petrisim.views.declared import add_plots, declared_plots
 from petrisim.views.page import Page
 from petrisim.views.style import BLUE, MUTED, ORANGE, RED, RULE, legend_above, new_figure, styled, wrapped
 from petrisim.views.text import with_unit
@@ -72,17 +71,14 @@ def sizing_page(
     if plant.has_costs:
         page.text(listing.cost_title(plant))
         _add_table(page, listing.cost_rows(listing.cost_breakdown(plant, found)))
-    for shown in sorted(
-        declared_plots(outcome, found, outcome.scenario.net.all(Plot)), key=lambda each: each.blank
-    ):
-        shown.add_to(page)
+    add_plots(page, declared_plots(outcome, found, outcome.scenario.net.all(Plot)))
     page.section("Its measures")
     page.estimates(
         {name: each for name, each in found.items() if name not in listing.itemised_measures(plant)}
     )
     page.section("Inputs")
     if command:
-        page.code(shlex.join(["petrisim", *command]))
+        page.command(command)
     page.code(plant.document.to_toml(plant.document.folder), folded="Show the plant that was searched")
     return page
 

@@ -7,6 +7,7 @@ depend on how the net is written, and not on which parameters are folded in.
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 import operator
@@ -28,7 +29,7 @@ from petrisim.errors import PetrisimError
 from petrisim.limits import MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net import expressions as syntax
-from petrisim.net.dependencies import mentioned
+from petrisim.net.dependencies import mentioned, reachable
 from petrisim.net.expressions import Call, Expression, Name
 from petrisim.net.printing import text
 from petrisim.net.vocabulary import DISTRIBUTIONS, OBSERVATIONS, distribution_arguments
@@ -232,17 +233,18 @@ class Translator:
             terms.append(Term(self.number(loop.condition, inner) if loop.condition else nodes.TRUE, values))
         return reduce_terms(loop.function, terms, loop.location, grouped)
 
+    @functools.cached_property
+    def _defines(self) -> dict[str, list[str]]:
+        """The names that each named expression mentions."""
+        return {each.name: mentioned(each.value) for each in self._scope.model.net.all(elements.Define)}
+
     def _runs_over_places(self, loop: syntax.Comprehension) -> bool:
         """Whether its binders index a place, or a named expression that reads a coloured one."""
         if id(loop) not in self._over_places:
-            own, seen = {binder.name for binder in loop.binders}, set[str]()
+            own = {binder.name for binder in loop.binders}
             names = (part for part in syntax.walk(loop) if isinstance(part, syntax.Name))
-            pending = {each.name for each in names if not own.isdisjoint(mentioned(*each.indices))}
-            while pending:
-                seen.add(name := pending.pop())
-                if isinstance(element := self._scope.names.get(name), elements.Define):
-                    pending |= set(mentioned(element.value)) - seen
-            found = map(self._scope.names.get, seen)
+            indexed = (each.name for each in names if not own.isdisjoint(mentioned(*each.indices)))
+            found = map(self._scope.names.get, reachable(self._defines, indexed))
             self._over_places[id(loop)] = any(
                 isinstance(each, elements.Place) and each.binders for each in found
             )
