@@ -167,3 +167,10 @@ def test_a_mistake_names_the_line_of_the_program(action, cause):
     with pytest.raises(ps.PetrisimError, match=rf"test_builder.py:\d+: .*{cause}"):
         action(model, model.place("a"))
         model.to_text()
+
+
+def test_infinite_servers_are_built_and_written_as_in_a_file():
+    model = ps.Net("shop")
+    model.transition("serve", model.place("queue", 3), delay=2, servers=fn.infinite)
+    text = "net shop\nplace queue = 3\ntransition serve: queue ->\n    delay 2\n    servers infinite"
+    assert model == ps.Net.from_text(text) == ps.Net.from_text(model.to_text())

@@ -42,15 +42,15 @@ def compare(seed, tame):
     return expected
 
 
-@pytest.mark.parametrize("first", range(0, 24, 6))
+@pytest.mark.parametrize("first", range(0, 32, 8))
 def test_the_engines_agree_on_random_nets(first):
-    outcomes = [compare(seed, tame=True) for seed in range(first, first + 6)]
-    assert sum(isinstance(each, np.ndarray) for each in outcomes) >= 3
+    outcomes = [compare(seed, tame=True) for seed in range(first, first + 8)]
+    assert sum(isinstance(each, np.ndarray) for each in outcomes) >= 4
 
 
 def test_the_engines_agree_on_the_faults_of_random_nets():
-    outcomes = [compare(seed, tame=False) for seed in range(1030, 1038)]
-    assert sum(isinstance(each, str) for each in outcomes) >= 2
+    outcomes = [compare(seed, tame=False) for seed in range(1000, 1012)]
+    assert sum(isinstance(each, str) for each in outcomes) >= 4
 
 
 def test_a_large_net_gets_code_that_does_not_grow_with_its_colours_and_the_interpreters_numbers():

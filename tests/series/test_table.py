@@ -4,7 +4,7 @@ import sys
 import openpyxl
 import pytest
 
-from petrisim.errors import PetrisimError
+from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.series import read_table
 
 
@@ -22,7 +22,6 @@ from petrisim.series import read_table
         ("# a b\n1.5 2\n3 4\n", "b", [2, 4]),
         ("# made by a script\n1,2\n3,4\n", None, [[1, 2], [3, 4]]),
         ("a;b\n1,5;2\n3;1.004,25", None, [[1.5, 2], [3, 1004.25]]),
-        ("hour,m3\n1,2\n2,-998\n", "M3", [2, -998]),
         ("hour,Load (MW)\n1,2\n2,4\n", "load", [2, 4]),
         ("hour,2019,2020\n1,2,3\n2,4,5\n", "2020", [3, 5]),
         (",m3\n0,7\n1,8\n", "m3", [7, 8]),
@@ -38,6 +37,11 @@ def test_values_are_as_written(write, text, column, expected):
     values = read_table(write(text), column)
     assert values.dtype == "float64"
     assert values.tolist() == expected
+
+
+def test_a_code_for_no_value_stays_as_written_with_a_warning(write):
+    with pytest.warns(PetrisimWarning, match="-999 often means no value"):
+        assert read_table(write("hour,m3\n1,2\n2,-999\n"), "M3").tolist() == [2, -999]
 
 
 @pytest.mark.parametrize(
