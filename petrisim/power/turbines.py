@@ -26,12 +26,13 @@ class Curve:
     rated_speed: float | None = None
 
     def __call__(self, speed: np.ndarray) -> np.ndarray:
-        bounded = np.clip(speed, 0, self.cut_out)
-        power = (
-            np.interp(bounded, self.speeds, self.powers)
-            if self.speeds
-            else np.polyval(self.polynomial, bounded)
-        )
+        # What overflows lies beyond the cut-out, or makes a peak for which the curve is refused.
+        with np.errstate(over="ignore", invalid="ignore"):
+            power = (
+                np.interp(speed, self.speeds, self.powers)
+                if self.speeds
+                else np.polyval(self.polynomial, speed)
+            )
         if self.rated_speed:
             power = np.where(speed < self.rated_speed, np.minimum(power, 1), 1)
         return np.where((self.cut_in <= speed) & (speed < self.cut_out), np.maximum(power, 0), 0)

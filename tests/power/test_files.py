@@ -164,3 +164,10 @@ def test_the_report_has_the_mix_the_charge_and_the_costs(cli, folder):
 
 def test_a_day_ahead_schedule_is_sent_to_its_command(cli):
     assert "petrisim schedule" in cli("run", "microgrid-day").err
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_polynomial_that_overflows_gets_only_its_error():
+    turbine = {"polynomial": [1e308, 1, 1], "cut_in": 3, "cut_out": 24}
+    with pytest.raises(ps.PetrisimError, match="no usable power"):
+        ps.Plant(load={"values": 1}, weather={"wind": {"values": 5}}, wind=turbine)
