@@ -10,14 +10,11 @@ from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.version import __version__
 
 if TYPE_CHECKING:
-    from petrisim.api import fn
     from petrisim.api.analysing import Analysis, analyse
-    from petrisim.api.builder import Net
     from petrisim.api.desalination import Desalination, DesalinationResults
     from petrisim.api.drawing import Diagram, draw
     from petrisim.api.embedding import NetProcess
     from petrisim.api.explaining import Explanation, explain
-    from petrisim.api.expression import ColourSet, Expression
     from petrisim.api.models import check, load
     from petrisim.api.optimising import Optima, optimise
     from petrisim.api.optimum import Optimum
@@ -31,6 +28,9 @@ if TYPE_CHECKING:
     from petrisim.api.studies import simulate, sweep
     from petrisim.api.sweeps import SweepResults
     from petrisim.api.tracing import Trace, trace
+    from petrisim.models import fn
+    from petrisim.models.expression import ColourSet, Expression
+    from petrisim.models.net import Net
     from petrisim.study.estimates import Estimate
 
 __all__ = [
@@ -78,12 +78,12 @@ __all__ = [
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
     "api.analysing": ("Analysis", "analyse"),
-    "api.builder": ("Net",),
+    "models.net": ("Net",),
     "api.desalination": ("Desalination", "DesalinationResults"),
     "api.drawing": ("Diagram", "draw"),
     "api.embedding": ("NetProcess",),
     "api.explaining": ("Explanation", "explain"),
-    "api.expression": ("ColourSet", "Expression"),
+    "models.expression": ("ColourSet", "Expression"),
     "api.models": ("check", "load"),
     "api.optimising": ("Optima", "optimise"),
     "api.optimum": ("Optimum",),
@@ -103,7 +103,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "fn":
-        return importlib.import_module("petrisim.api.fn")
+        return importlib.import_module("petrisim.models.fn")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"petrisim.{module}"), name)

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from petrisim.analysis.steps import marking_effects, net_transitions
+from petrisim.analysis.state_spaces.steps import marking_effects, net_transitions
 from petrisim.engine import nodes
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model, Observation, Transition

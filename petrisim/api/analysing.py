@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from petrisim.analysis import invariants
 from petrisim.analysis.limits import MAX_STATES
-from petrisim.analysis.markings import marked, marking_text
-from petrisim.analysis.reasons import against_exploring, refuse
-from petrisim.analysis.states import StateSpace, explore
+from petrisim.analysis.state_spaces import invariants
+from petrisim.analysis.state_spaces.markings import marked, marking_text
+from petrisim.analysis.state_spaces.obstacles import against_exploring, refuse
+from petrisim.analysis.state_spaces.states import StateSpace, explore
 from petrisim.api.exports import Exported, about, json_ready
 from petrisim.api.models import ModelLike, prepared
 from petrisim.api.solving import reporting

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import simpy
 
-from petrisim.api.expression import Expression, caller
 from petrisim.api.models import ModelLike, prepared
 from petrisim.engine import nodes
 from petrisim.engine.evaluation import Faulted
@@ -19,6 +18,7 @@ from petrisim.engine.lowering.build import build_model
 from petrisim.engine.model import TIME, Place, Transition
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.expression import Expression, caller
 from petrisim.study.options import Options, whole_number
 from petrisim.study.sampling import formula_values
 

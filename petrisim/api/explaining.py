@@ -14,7 +14,6 @@ import numpy as np
 from petrisim.analysis.sequences import Follower
 from petrisim.api.display import NUMBERS
 from petrisim.api.exports import Exported
-from petrisim.api.expression import Expression
 from petrisim.api.models import ModelLike, prepared
 from petrisim.api.results import Results
 from petrisim.engine.lowering.build import build_model
@@ -22,6 +21,7 @@ from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.formats.pn_parser import parse_expression
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.expression import Expression
 from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import Call
@@ -110,7 +110,7 @@ def _watching(net: NetDefinition, condition: str) -> NetDefinition:
 
 def _refuse_endless(net: NetDefinition, files: FileCache) -> None:
     """With no horizon, a replication that never meets the condition would run for ever."""
-    from petrisim.analysis.endings import may_never_end
+    from petrisim.analysis.checks.termination import may_never_end
 
     if may_never_end(build_model(net, files=files)):
         raise PetrisimError(

@@ -7,9 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from petrisim.api.builder import Net, as_net, definition
 from petrisim.api.described import Described, kind_of, toml_document
-from petrisim.api.expression import several
 from petrisim.bundled import model_path
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.lowering.settings import configured
@@ -18,6 +16,8 @@ from petrisim.files import PathLike
 from petrisim.formats.files import read_net
 from petrisim.formats.pn_reader import parse_measure
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.expression import several
+from petrisim.models.net import Net, as_net, definition
 from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.validation import validate
@@ -89,7 +89,7 @@ def check(
 
     It ends with a short trial run, so it also finds the faults that come early.
     """
-    from petrisim.analysis.mistakes import likely_mistakes
+    from petrisim.analysis.checks.mistakes import likely_mistakes
 
     most, mistakes = whole_number("max_firings", max_firings, 1), []
     with warnings.catch_warnings(record=True) as heard:

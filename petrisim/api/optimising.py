@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from petrisim.api.builder import Net
 from petrisim.api.models import ModelLike, plant_of, prepared, resolved
 from petrisim.api.optimum import Optima, Optimum
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.net import Net
 from petrisim.study.optimum.axes import Span, listed, make_axes
 from petrisim.study.optimum.optima import Goal, find_optima
 from petrisim.study.options import Options

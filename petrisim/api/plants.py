@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from petrisim.api.builder import Net, as_net
 from petrisim.api.described import Described
 from petrisim.api.display import Display, footnotes
 from petrisim.api.models import plant_of, prepared
@@ -16,13 +15,14 @@ from petrisim.engine.lowering.build import parameter_values
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
+from petrisim.models.net import Net, as_net
 from petrisim.net.elements import Measure, NetDefinition
 from petrisim.power import listing
 from petrisim.power.documents import Document, setting_values
-from petrisim.power.doubts import warn_of_doubts
 from petrisim.power.nets.build import Extension, plant_net
 from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import PlantFile, read_plant
+from petrisim.power.plausibility import warn_of_slips
 from petrisim.study.layout import columns
 from petrisim.study.options import Options
 from petrisim.study.runs import Outcome, run_scenarios
@@ -89,7 +89,7 @@ class Plant(Described):
     def _check(self, net: NetDefinition) -> None:
         """Check what can be known only once the plant's measures are, and warn of what looks wrong."""
         listing.check_limits(self._file, [measure.name for measure in net.all(Measure)])
-        warn_of_doubts(self._file)
+        warn_of_slips(self._file)
 
 
 def as_plant(file: PlantFile, extension: Extension | None = None) -> Plant:

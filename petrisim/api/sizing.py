@@ -10,18 +10,18 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from petrisim.api.builder import Net
 from petrisim.api.desalination import Desalination
 from petrisim.api.exports import Exported, about, json_ready
-from petrisim.api.expression import several
 from petrisim.api.models import ModelLike, resolved
 from petrisim.api.plants import Plant, PlantResults
 from petrisim.engine.lowering.build import parameter_values
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.expression import several
+from petrisim.models.net import Net
 from petrisim.power.documents import setting_values
-from petrisim.power.doubts import warn_of_doubts
+from petrisim.power.plausibility import warn_of_slips
 from petrisim.power.sections import Choices
 from petrisim.power.sizing import wording
 from petrisim.power.sizing.study import Design, Request, Sized, size_plant
@@ -125,7 +125,7 @@ def _cases(
                 cases.append((label, setting_values(settings), plant.with_params(settings)))
     for _, _, case in cases:
         file = case._file
-        warn_of_doubts(file)
+        warn_of_slips(file)
         if not file.limits and not file.project.unserved_price and len(file.search.objective) < 2:
             cause = "with no [limits] and no price on unserved energy, a plant that serves little may win"
             file.cache.warn(file.document.problem((), cause))

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from petrisim.analysis.expectations import Expectations
 from petrisim.analysis.limits import MAX_STATES
-from petrisim.analysis.reporting import Reporter
+from petrisim.analysis.markov.expectations import Expectations
+from petrisim.analysis.progress import Reporter
 from petrisim.api.exports import Exported, UnknownName, about, json_ready
 from petrisim.api.models import ModelLike, prepared
 from petrisim.engine import nodes

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from petrisim.api.builder import Net
 from petrisim.api.models import ModelLike, prepared, resolved
 from petrisim.api.results import Results
 from petrisim.api.sweeps import SweepResults
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.net import Net
 from petrisim.study.options import Options, Precision
 from petrisim.study.runs import run_scenarios
 from petrisim.study.scenarios import Variation, check_given_once, expand, make_scenario

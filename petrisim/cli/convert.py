@@ -25,10 +25,10 @@ def convert(
     ] = None,
 ) -> None:
     """Write a model as .pn or PNML. Whatever that format cannot carry is named."""
-    from petrisim.api.builder import as_net
     from petrisim.api.models import prepared
     from petrisim.bundled import model_path
     from petrisim.formats.files import read_net, write_net
+    from petrisim.models.net import as_net
 
     check_outputs(output)
     source = model if net is None else as_net(read_net(model_path(model), net))

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import PathLike, marked_encoding, read_bytes
-from petrisim.series.doubt import doubt, listed, quoted
+from petrisim.series.ambiguity import doubt, listed, quoted
 from petrisim.series.numbers import EMPTY, NUMBER, STAMP, kind
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

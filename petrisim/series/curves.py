@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
-from petrisim.series.doubt import listed, warn
+from petrisim.series.ambiguity import listed, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.names import MEANINGS

@@ -7,8 +7,8 @@ from collections import Counter
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
+from petrisim.series.ambiguity import quoted
 from petrisim.series.cells import Grid, is_comment, read_grid, spread
-from petrisim.series.doubt import quoted
 from petrisim.series.layout import Layout
 from petrisim.series.lone_column import join_split_numbers
 from petrisim.series.numbers import EMPTY, NUMBER, STAMP, TEXT, kind

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from petrisim.errors import PetrisimError
 from petrisim.series import clock
-from petrisim.series.doubt import quoted, warn
+from petrisim.series.ambiguity import quoted, warn
 from petrisim.series.names import IRRADIANCES, MEANINGS
 from petrisim.series.reader import Series
 from petrisim.series.stamps import DAY, HOUR, Seconds

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.series import numbers
+from petrisim.series.ambiguity import doubt, listed, quoted
 from petrisim.series.cells import Grid, spread
-from petrisim.series.doubt import doubt, listed, quoted
 from petrisim.series.numbers import NUMBER, kind
 from petrisim.series.units import split_unit
 

@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from petrisim.errors import Location
+from petrisim.series.ambiguity import doubt, quoted
 from petrisim.series.cells import Grid, is_comment
-from petrisim.series.doubt import doubt, quoted
 from petrisim.series.numbers import NUMBER, kind, parse
 from petrisim.series.units import find_unit
 

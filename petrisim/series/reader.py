@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.series import numbers
+from petrisim.series.ambiguity import listed, quoted, warn
 from petrisim.series.codes import sentinels
-from petrisim.series.doubt import listed, quoted, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.names import MEANINGS, fit, height_in

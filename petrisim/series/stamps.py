@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
-from petrisim.series.doubt import doubt, quoted
+from petrisim.series.ambiguity import doubt, quoted
 from petrisim.series.numbers import month_number
 
 HOUR, DAY = 3600, 86400

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.errors import PetrisimError
-from petrisim.series.doubt import listed
+from petrisim.series.ambiguity import listed
 from petrisim.series.reader import Series
 from petrisim.series.years import fit_years
 

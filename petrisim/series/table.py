@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
+from petrisim.series.ambiguity import Doubt, quoted, warn
 from petrisim.series.cells import is_comment
 from petrisim.series.codes import sentinels
-from petrisim.series.doubt import Doubt, quoted, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.numbers import NUMBER, kind

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from petrisim.errors import PetrisimError
-from petrisim.series.doubt import quoted
+from petrisim.series.ambiguity import quoted
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
 from petrisim.series.numbers import NUMBER, TEXT, month_number

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.series import clock
+from petrisim.series.ambiguity import quoted, warn
 from petrisim.series.clock import YEAR
-from petrisim.series.doubt import quoted, warn
 from petrisim.series.intervals import Intervals, to_intervals
 from petrisim.series.names import IRRADIANCES
 from petrisim.series.options import faults

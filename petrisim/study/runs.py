@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.doubts import doubts
 from petrisim.engine.interpreter import moment
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.engine.model import Model
+from petrisim.engine.timing_warnings import timing_warnings
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.limits import MOST_SLOTS
 from petrisim.net.elements import Measure
@@ -59,7 +59,7 @@ def run_scenarios(scenarios: Sequence[Scenario], options: Options, files: FileCa
         study.notes.append(f"interrupted: these results are from the first {study.finished():,} replications")
     compiling = preparing + study.compile_seconds()
     seconds = {"compile": compiling, "simulate": time.perf_counter() - started - compiling}
-    outcomes, doubted = [], study.doubts()
+    outcomes, doubted = [], study.timing_warnings()
     for scenario, (model, outputs) in zip(scenarios, study.by_scenario(), strict=True):
         notes = (*doubted[id(model)], *alerts(model, outputs, scenario.label), *study.notes)
         outcomes.append(Outcome(scenario, model, outputs, options, seconds, interrupted, notes))
@@ -110,9 +110,9 @@ class _Study:
     def compile_seconds(self) -> float:
         return sum(engine.compile_seconds for engine in self._engines)
 
-    def doubts(self) -> dict[int, list[str]]:
+    def timing_warnings(self) -> dict[int, list[str]]:
         """Return the warnings about each model, by its `id`. Many scenarios may share one."""
-        return {id(group.model): list(map(str, doubts(group.model))) for group in self._groups}
+        return {id(group.model): list(map(str, timing_warnings(group.model))) for group in self._groups}
 
     def finished(self) -> int:
         return min(map(len, self._outputs))

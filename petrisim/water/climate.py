@@ -11,7 +11,7 @@ import numpy as np
 from petrisim.errors import Location, PetrisimError, Problem
 from petrisim.files import PathLike
 from petrisim.power.resources import MONTH_DAYS
-from petrisim.series.doubt import listed, quoted, warn
+from petrisim.series.ambiguity import listed, quoted, warn
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.names import words

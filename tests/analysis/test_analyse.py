@@ -7,8 +7,9 @@ import pytest
 from support import assert_mentions, net
 
 import petrisim as ps
-from petrisim.analysis import invariants, limits
-from petrisim.analysis.markings import MarkingSet
+from petrisim.analysis import limits
+from petrisim.analysis.state_spaces import invariants
+from petrisim.analysis.state_spaces.markings import MarkingSet
 
 LOCKS = """
     colour Job = 1..2

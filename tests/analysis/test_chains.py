@@ -8,10 +8,10 @@ import pytest
 from scipy import sparse
 
 import petrisim as ps
-from petrisim.analysis import multilevel, transient
-from petrisim.analysis.chains import Chain
-from petrisim.analysis.elimination import by_elimination
-from petrisim.analysis.multilevel import by_aggregation
+from petrisim.analysis.markov import multilevel, transient
+from petrisim.analysis.markov.chains import Chain
+from petrisim.analysis.markov.elimination import by_elimination
+from petrisim.analysis.markov.multilevel import by_aggregation
 
 
 def line(ups, downs):

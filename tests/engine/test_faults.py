@@ -7,9 +7,9 @@ import pytest
 from support import assert_mentions, fault, means, net
 
 import petrisim as ps
-from petrisim.api.builder import definition
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.lowering.build import build_model
+from petrisim.models.net import definition
 
 CLOCK = """horizon 10
 colour C = 1..2

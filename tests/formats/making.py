@@ -7,10 +7,10 @@ from typing import NamedTuple
 import pytest
 
 import petrisim as ps
-from petrisim.api.builder import definition
 from petrisim.engine.evaluation import Evaluator
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.model import Table
+from petrisim.models.net import definition
 
 SAMPLES = Path(__file__).parent / "samples"
 

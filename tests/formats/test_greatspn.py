@@ -8,8 +8,8 @@ from formats.making import SAMPLES, explored, refusal, saved, tag
 from support import assert_agrees, assert_mentions
 
 import petrisim as ps
-from petrisim.api.builder import definition
 from petrisim.engine.lowering.build import parameter_values
+from petrisim.models.net import definition
 
 QUEUE = (SAMPLES / "queue.pnpro").read_text(encoding="utf-8")
 TAKE = tag("arc", tail="P", head="T", kind="INPUT")

@@ -26,8 +26,8 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 import petrisim as ps
-from petrisim.api.builder import definition
 from petrisim.engine.lowering.build import build_model
+from petrisim.models.net import definition
 from petrisim.series import read_power_curve, read_series, read_table
 from petrisim.series.summary import describe, summarise
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.errors import Location, PetrisimError, suggestion
-from petrisim.series.doubt import Doubt, quoted
+from petrisim.series.ambiguity import Doubt, quoted
 from petrisim.series.finder import read_layout
 from petrisim.series.table import check_rows, complete_column
 

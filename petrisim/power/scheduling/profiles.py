@@ -14,7 +14,7 @@ import numpy as np
 
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.power.scheduling.day import Values, slot_name
-from petrisim.series.doubt import listed, quoted, warn
+from petrisim.series.ambiguity import listed, quoted, warn
 from petrisim.series.intervals import Intervals, to_intervals
 from petrisim.series.reader import DataFile, Series
 from petrisim.series.stamps import HOUR

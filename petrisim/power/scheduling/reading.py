@@ -28,7 +28,7 @@ from petrisim.power.scheduling.day import (
 from petrisim.power.scheduling.feeder import Feeder, Line, shape_faults
 from petrisim.power.scheduling.lines import read_lines
 from petrisim.power.scheduling.profiles import Profiles
-from petrisim.series.doubt import warn
+from petrisim.series.ambiguity import warn
 from petrisim.series.reader import Series
 
 _KEPT_SCENARIOS = 10

@@ -11,7 +11,7 @@ import numpy as np
 from petrisim.errors import Location, PetrisimError
 from petrisim.power.components import Engine
 from petrisim.power.plant import options
-from petrisim.power.sizing import walks
+from petrisim.power.sizing import local_search
 from petrisim.power.sizing.archive import Archive
 from petrisim.power.sizing.evolution import evolve
 
@@ -87,8 +87,8 @@ class Search:
             )
 
     def _tabu(self) -> None:
-        starts = walks.random_starts(self._archive, self._generator, self._runs(16))
-        walks.tabu(self._archive, starts, _TABU_ITERATIONS)
+        starts = local_search.random_starts(self._archive, self._generator, self._runs(16))
+        local_search.tabu(self._archive, starts, _TABU_ITERATIONS)
 
     def _genetic(self) -> np.ndarray:
         runs = range(self._runs(4))
@@ -97,7 +97,7 @@ class Search:
         )
 
     def _annealing(self) -> np.ndarray:
-        return walks.annealing(self._archive, self._generator, self._runs(16))
+        return local_search.annealing(self._archive, self._generator, self._runs(16))
 
     def _refine(self, found: np.ndarray) -> None:
         """Go on from each run's best design and from the best of each mix of technologies."""
@@ -106,19 +106,21 @@ class Search:
         def leaders(count: int) -> np.ndarray:
             return archive.first_of_each_mix(archive.ranked())[: self._runs(count)]
 
-        walks.tabu(archive, np.append(found, leaders(8)), _SHORT_TABU_ITERATIONS)
-        walks.polish_mixes(archive, self._runs(12))
-        walks.polish(archive, self._generator, np.append(leaders(6), found[: self._runs(4)]), self._exact)
+        local_search.tabu(archive, np.append(found, leaders(8)), _SHORT_TABU_ITERATIONS)
+        local_search.polish_mixes(archive, self._runs(12))
+        local_search.polish(
+            archive, self._generator, np.append(leaders(6), found[: self._runs(4)]), self._exact
+        )
 
     def _pareto(self) -> None:
         archive = self._archive
         for _ in range(self._runs(2)):
             evolve(archive, self._generator, _FRONT_POPULATION, _FRONT_GENERATIONS, True)
-        walks.polish(
+        local_search.polish(
             archive,
             self._generator,
             archive.first_of_each_mix(archive.ranked())[: self._runs(3)],
             self._exact,
         )
-        walks.polish_mixes(archive, self._runs(12))
-        walks.extend_front(archive, wide=self._exact and len(archive.objectives) == 2)
+        local_search.polish_mixes(archive, self._runs(12))
+        local_search.extend_front(archive, wide=self._exact and len(archive.objectives) == 2)

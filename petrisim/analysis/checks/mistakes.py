@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from petrisim.analysis.ordering import order_dependence
-from petrisim.engine.doubts import doubts
+from petrisim.analysis.checks.ordering import order_dependence
 from petrisim.engine.model import Model, Transition
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import ANYTHING, RESULT_RANGES, Range, exactly, hull
+from petrisim.engine.timing_warnings import timing_warnings
 from petrisim.errors import Problem
 from petrisim.net import elements
 from petrisim.net.dependencies import measures_used, mentioned
@@ -19,7 +19,7 @@ def likely_mistakes(model: Model) -> list[Problem]:
     found = [
         *unused_names(model.net),
         *dead_transitions(model),
-        *doubts(model),
+        *timing_warnings(model),
         *_foreign_colours(model.net),
         *order_dependence(model),
     ]

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from petrisim.analysis.linear import Terms, linear_terms
-from petrisim.analysis.markings import Markings
-from petrisim.analysis.reasons import beyond_the_marking
+from petrisim.analysis.state_spaces.markings import Markings
+from petrisim.analysis.state_spaces.obstacles import beyond_the_marking
 from petrisim.engine import nodes
 from petrisim.engine.model import TIME, Model, Observation
 from petrisim.engine.nodes import Node

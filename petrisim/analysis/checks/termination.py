@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from petrisim.analysis.chains import closed_classes
-from petrisim.analysis.reasons import against_exploring
-from petrisim.analysis.states import explore
+from petrisim.analysis.markov.chains import closed_classes
+from petrisim.analysis.state_spaces.obstacles import against_exploring
+from petrisim.analysis.state_spaces.states import explore
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError
 

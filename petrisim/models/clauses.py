@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from petrisim.api.expression import Expression, Value, caller, several, written
 from petrisim.errors import PetrisimError
 from petrisim.formats import pn_parser
+from petrisim.models.expression import Expression, Value, caller, several, written
 from petrisim.net.elements import Arc, DatabaseArc, Let
 from petrisim.net.expressions import ONE, Binder, Name
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from petrisim.analysis.limits import MOST_INVARIANT_WORK
 from petrisim.analysis.linear import linear_terms
-from petrisim.analysis.steps import marking_effects
+from petrisim.analysis.state_spaces.steps import marking_effects
 from petrisim.engine.model import Model, Transition
 from petrisim.engine.nodes import TRUE, Node
 

@@ -8,10 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from petrisim.analysis.chains import closed_classes
-from petrisim.analysis.elimination import TINY, bypass, out_of_range, scaled, unconnected, without_diagonal
-from petrisim.analysis.markings import Markings, marked, marking_text
-from petrisim.analysis.states import StateSpace
+from petrisim.analysis.markov.chains import closed_classes
+from petrisim.analysis.markov.elimination import (
+    TINY,
+    bypass,
+    out_of_range,
+    scaled,
+    unconnected,
+    without_diagonal,
+)
+from petrisim.analysis.state_spaces.markings import Markings, marked, marking_text
+from petrisim.analysis.state_spaces.states import StateSpace
 from petrisim.engine.model import Transition
 from petrisim.errors import PetrisimError
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from petrisim.analysis import limits
-from petrisim.analysis.draws import TooManyOutcomes
-from petrisim.analysis.growth import endless_growth
-from petrisim.analysis.markings import MarkingSet
-from petrisim.analysis.reporting import Reporter, silent
-from petrisim.analysis.steps import Stepper
+from petrisim.analysis.progress import Reporter, silent
+from petrisim.analysis.state_spaces.draws import TooManyOutcomes
+from petrisim.analysis.state_spaces.growth import endless_growth
+from petrisim.analysis.state_spaces.markings import MarkingSet
+from petrisim.analysis.state_spaces.steps import Stepper
 from petrisim.engine.model import Model, Transition
 from petrisim.errors import PetrisimError
 

@@ -9,9 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from petrisim.api import clauses
-from petrisim.api.clauses import Arcs, Pairs
-from petrisim.api.expression import (
+from petrisim.bundled import data_path
+from petrisim.errors import PetrisimError, suggestion
+from petrisim.files import PathLike
+from petrisim.formats.files import write_net
+from petrisim.formats.pn_reader import parse_pn
+from petrisim.formats.pn_writer import pn_text
+from petrisim.models import clauses
+from petrisim.models.clauses import Arcs, Pairs
+from petrisim.models.expression import (
     Binders,
     ColourSet,
     Expression,
@@ -23,12 +29,6 @@ from petrisim.api.expression import (
     wrap,
     written,
 )
-from petrisim.bundled import data_path
-from petrisim.errors import PetrisimError, suggestion
-from petrisim.files import PathLike
-from petrisim.formats.files import write_net
-from petrisim.formats.pn_reader import parse_pn
-from petrisim.formats.pn_writer import pn_text
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, Element, NetDefinition
 from petrisim.net.expressions import Call, Name

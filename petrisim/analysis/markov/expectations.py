@@ -8,15 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from petrisim.analysis.chains import Chain, reachable
-from petrisim.analysis.histories import Remembering, mean_until_stopped, remembering
 from petrisim.analysis.linear import Terms
-from petrisim.analysis.markings import marked, marking_text
-from petrisim.analysis.reasons import against_exploring, against_timing, refuse
-from petrisim.analysis.reporting import Reporter, silent
-from petrisim.analysis.states import explore
-from petrisim.analysis.tangible import tangible
-from petrisim.analysis.terms import AT_THE_END, Plan
+from petrisim.analysis.markov.chains import Chain, reachable
+from petrisim.analysis.markov.histories import Remembering, mean_until_stopped, remembering
+from petrisim.analysis.markov.rewards import AT_THE_END, Plan
+from petrisim.analysis.markov.tangible import tangible
+from petrisim.analysis.progress import Reporter, silent
+from petrisim.analysis.state_spaces.markings import marked, marking_text
+from petrisim.analysis.state_spaces.obstacles import against_exploring, against_timing, refuse
+from petrisim.analysis.state_spaces.states import explore
 from petrisim.engine.model import Model
 from petrisim.engine.nodes import TRUE, Node
 from petrisim.errors import PetrisimError, Problem

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrisim.analysis.draws import Draws
-from petrisim.analysis.markings import Markings, narrowest
+from petrisim.analysis.state_spaces.draws import Draws
+from petrisim.analysis.state_spaces.markings import Markings, narrowest
 from petrisim.engine.arrays import Array
 from petrisim.engine.model import Conflict, Effects, Model, Rule, Transition
 

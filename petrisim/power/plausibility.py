@@ -13,7 +13,7 @@ _LOWEST_CUT_OUT = 20
 _HIDDEN_PEAK = 0.05
 
 
-def warn_of_doubts(plant: PlantFile) -> None:
+def warn_of_slips(plant: PlantFile) -> None:
     for problem in (*_free_things(plant), *_odd_components(plant), *_hidden_peak(plant)):
         plant.cache.warn(problem)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from petrisim.api.expression import Binders, ColourSet, Expression, Value, binders, caller, wrap, written
+from petrisim.models.expression import Binders, ColourSet, Expression, Value, binders, caller, wrap, written
 from petrisim.net import expressions as syntax
 
 __all__ = [

@@ -15,7 +15,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve_triangular
 
-from petrisim.analysis.elimination import (
+from petrisim.analysis.limits import MOST_CYCLES
+from petrisim.analysis.markov.elimination import (
     TINY,
     dense_stationary,
     out_of_range,
@@ -23,7 +24,6 @@ from petrisim.analysis.elimination import (
     sources,
     without_diagonal,
 )
-from petrisim.analysis.limits import MOST_CYCLES
 from petrisim.errors import PetrisimError
 
 _COARSEST = 300

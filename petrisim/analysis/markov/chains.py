@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from petrisim.analysis.elimination import TINY, by_elimination, out_of_range, sources
-from petrisim.analysis.multilevel import by_aggregation
-from petrisim.analysis.reporting import Reporter, silent
-from petrisim.analysis.transient import Course, evolve
+from petrisim.analysis.markov.elimination import TINY, by_elimination, out_of_range, sources
+from petrisim.analysis.markov.multilevel import by_aggregation
+from petrisim.analysis.markov.transient import Course, evolve
+from petrisim.analysis.progress import Reporter, silent
 
 
 def reachable(rates: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:

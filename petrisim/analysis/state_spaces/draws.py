@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from petrisim.analysis.markings import Markings
+from petrisim.analysis.state_spaces.markings import Markings
 from petrisim.engine import nodes
 from petrisim.engine.nodes import Node
 

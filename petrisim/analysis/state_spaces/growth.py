@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from petrisim.analysis.steps import Stepper
+from petrisim.analysis.state_spaces.steps import Stepper
 from petrisim.engine import nodes
 from petrisim.engine.model import Place, Transition
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from petrisim.analysis.chains import Chain, reachable
-from petrisim.analysis.elimination import scaled, sources
-from petrisim.analysis.transient import evolve
+from petrisim.analysis.markov.chains import Chain, reachable
+from petrisim.analysis.markov.elimination import scaled, sources
+from petrisim.analysis.markov.transient import evolve
 from petrisim.errors import PetrisimError
 
 _RARELY = 1e-40

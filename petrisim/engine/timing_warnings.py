@@ -17,7 +17,7 @@ _FEWEST_SLOTS = 50
 """A clock that ticks so often in a run, or in each unit of time, is taken to be meant for watching `time`."""
 
 
-def doubts(model: Model) -> list[Problem]:
+def timing_warnings(model: Model) -> list[Problem]:
     return list(dict.fromkeys([*_unwatched_time(model), *_odd_delays(model)]))
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from petrisim.analysis.draws import Draws
-from petrisim.analysis.steps import marking_effects, net_transitions
+from petrisim.analysis.state_spaces.draws import Draws
+from petrisim.analysis.state_spaces.steps import marking_effects, net_transitions
 from petrisim.engine import nodes
 from petrisim.engine.model import TICK, TIME, Model, Table
 from petrisim.engine.nodes import Node

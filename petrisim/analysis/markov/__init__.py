@@ -1,0 +1,1 @@
+"""Markov chains, and the exact means of a Markovian net."""

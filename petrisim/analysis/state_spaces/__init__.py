@@ -1,0 +1,1 @@
+"""The markings that a net can reach, and what its structure conserves."""

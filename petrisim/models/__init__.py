@@ -1,0 +1,1 @@
+"""What can be run: nets, plants and the other kinds of model."""
