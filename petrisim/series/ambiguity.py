@@ -8,17 +8,22 @@ from collections.abc import Iterable
 from petrisim.errors import Location, PetrisimError, PetrisimWarning, Problem
 
 
-class Doubt(PetrisimError):
-    """A file that can be read in two ways. `by_editing` is the fix for callers that take no keys."""
+class AmbiguityError(PetrisimError):
+    """A file that can be read in two ways. `by_editing` is the message for callers that take no keys."""
 
-    by_editing = ""
+    def __init__(self, cause: str, by_key: str, by_editing: str, location: Location) -> None:
+        super().__init__(f"{cause}; {by_key}", location)
+        self.by_editing = f"{cause}; {by_editing}"
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return PetrisimError, (self.problems,)  # a worker process sends its errors back pickled
 
 
-def doubt(cause: str, by_key: str, by_editing: str, location: Location) -> Doubt:
-    """Return the error for an ambiguity that either a key or an edit of the file settles."""
-    error = Doubt(f"{cause}; {by_key}", location)
-    error.by_editing = f"{cause}; {by_editing}"
-    return error
+class NotANumberError(AmbiguityError):
+    """Text in a column of numbers: a slip, a word for "no value", or a column that was not meant."""
+
+
+Doubt = AmbiguityError
 
 
 def warn(message: str, location: Location) -> None:

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import PathLike, marked_encoding, read_bytes
-from petrisim.series.ambiguity import doubt, listed, quoted
+from petrisim.series.ambiguity import AmbiguityError, listed, quoted
 from petrisim.series.numbers import EMPTY, NUMBER, STAMP, kind
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -94,7 +94,7 @@ def _decode(file: str, content: bytes, encoding: str | None) -> tuple[str, str]:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         cause = f"this line is not {used} text"
-        raise doubt(cause, "set encoding", "save the file as UTF-8", Location(file, line)) from None
+        raise AmbiguityError(cause, "set encoding", "save the file as UTF-8", Location(file, line)) from None
     except (LookupError, ValueError):
         raise PetrisimError(f"encoding {quoted(used)} is unknown; try 'cp1252'", Location(file)) from None
     text = text.rstrip("\0\x1a")
@@ -221,7 +221,9 @@ def _read_workbook(file: str, content: bytes, sheet: str | int | None, wanted: s
         names = names or list(sheets)[:1]
     if len(names) > 1:
         cause = f"several sheets hold data: {listed(names)}"
-        raise doubt(cause, "set sheet to one of them", "save the one that is meant as CSV", Location(file))
+        raise AmbiguityError(
+            cause, "set sheet to one of them", "save the one that is meant as CSV", Location(file)
+        )
     if not names:
         raise PetrisimError("the workbook has no sheet of cells", Location(file))
     rows = sheets[names[0]]

@@ -15,7 +15,7 @@ from petrisim.series.layout import Layout
 from petrisim.series.names import MEANINGS
 from petrisim.series.numbers import NUMBER, units_in
 from petrisim.series.options import checked_options
-from petrisim.series.reader import likely_columns, settled_unit, written_unit
+from petrisim.series.reader import likely_columns, settled_unit
 from petrisim.series.table import complete_column
 from petrisim.series.units import find_unit
 
@@ -55,7 +55,7 @@ def read_power_curve(
         raise PetrisimError(
             "a power curve needs two columns, speed and power, and two rows or more", layout.at()
         )
-    units = [written_unit(layout, position) for position in range(len(layout.names))]
+    units = [layout.written_unit(position) for position in range(len(layout.names))]
     speed_at = _choose(layout, speed_column, "wind_speed", "speed_column", columns, units)
     columns = [position for position in columns if position != speed_at]
     power_at = _choose(layout, column, "power", "column", columns, units)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.series import numbers
-from petrisim.series.ambiguity import doubt, listed, quoted
+from petrisim.series.ambiguity import AmbiguityError, NotANumberError, listed, quoted
 from petrisim.series.cells import Grid, spread
 from petrisim.series.numbers import NUMBER, kind
-from petrisim.series.units import split_unit
+from petrisim.series.units import find_unit, split_unit
 
 
 @dataclass
@@ -41,6 +41,16 @@ class Layout:
     def label(self, column: int) -> str:
         """Return a column's name, or "column 3" if it has none."""
         return self.names[column] or f"column {column + 1}"
+
+    def written_unit(self, column: int) -> str:
+        """Return the unit in a column's name or under it, "A or B" if the two differ, or ""."""
+        # Loggers write the kind of statistic where others write the unit.
+        under = re.sub(r"(?i)^[(\[](.*)[)\]]$|^(avg|smp|std|min|max|tot)$", r"\1", self.units[column])
+        under = under.strip("-")
+        inside = split_unit(self.names[column])[1]
+        if find_unit(under) and find_unit(inside) and find_unit(under) != find_unit(inside):
+            return f"{inside} or {under}"
+        return inside if find_unit(inside) else under or inside
 
     def cells(self, column: int) -> list[str]:
         """Return a column as written."""
@@ -96,7 +106,7 @@ class Layout:
             by_key = "correct it, or set missing to it if it means no value"
             if kind(cells[bad[0]]) == NUMBER:
                 by_key = "correct it, or set decimal to the mark that the file uses"
-            raise doubt(cause, by_key, "correct it", self.at(bad[0]))
+            raise NotANumberError(cause, by_key, "correct it", self.at(bad[0]))
         if len(written := numbers.units_in(cells)) > 1:
             cause = f"{self.described(column)} mixes the units {listed(sorted(written))}; use one"
             raise PetrisimError(cause, self.at())
@@ -133,7 +143,7 @@ class Layout:
         by_editing = (
             "save the file as CSV with commas between cells, decimal points and no thousands separators"
         )
-        raise doubt(cause, "set decimal to '.' or ','", by_editing, self.at(cells.index(doubtful)))
+        raise AmbiguityError(cause, "set decimal to '.' or ','", by_editing, self.at(cells.index(doubtful)))
 
 
 def _folded(name: str) -> str:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from petrisim.errors import Location
-from petrisim.series.ambiguity import doubt, quoted
+from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.cells import Grid, is_comment
 from petrisim.series.numbers import NUMBER, kind, parse
 from petrisim.series.units import find_unit
@@ -64,7 +64,7 @@ def _is_one_column(
     if signs_of_one and not (matrix or counting or named_apart):
         return True
     key = "decimal" if mark == "," else "delimiter"
-    raise doubt(
+    raise AmbiguityError(
         f"{quoted(mark.join(split[0]))} may be one number or two columns",
         f"set {key} to ',' for one number, or delimiter to '{mark}' for two columns",
         "give each column a name, and write numbers with a decimal point and no thousands separator",

@@ -20,7 +20,7 @@ from petrisim.series.names import MEANINGS, fit, height_in
 from petrisim.series.options import checked_options
 from petrisim.series.sources import identify
 from petrisim.series.timeline import read_timeline
-from petrisim.series.units import find_unit, split_unit, unit_names
+from petrisim.series.units import find_unit, unit_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class DataFile:
             for column, kind in enumerate(self.layout.kinds)
             if kind == numbers.NUMBER and column not in self.timeline.columns
         ]
-        self._units = [written_unit(self.layout, column) for column in range(len(self.layout.names))]
+        self._units = [self.layout.written_unit(column) for column in range(len(self.layout.names))]
         for column, name in enumerate(self.layout.names):
             self._units[column] = self._units[column] or self.source.units.get(name.casefold(), "")
 
@@ -251,15 +251,7 @@ def read_series(
     return DataFile(path, **options).series(column, standard_name=standard_name, unit=unit)
 
 
-def written_unit(layout: Layout, column: int) -> str:
-    """Return the unit in a column's name or under it, or ""."""
-    under = re.sub(r"(?i)^[(\[](.*)[)\]]$|^(avg|smp|std|min|max|tot)$", r"\1", layout.units[column]).strip(
-        "-"
-    )
-    inside = split_unit(layout.names[column])[1]
-    if find_unit(under) and find_unit(inside) and find_unit(under) != find_unit(inside):
-        return f"{inside} or {under}"
-    return inside if find_unit(inside) else under or inside
+written_unit = Layout.written_unit
 
 
 def _unit_nearby(layout: Layout, standard: str) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
-from petrisim.series.ambiguity import doubt, quoted
+from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.numbers import month_number
 
 HOUR, DAY = 3600, 86400
@@ -189,7 +189,7 @@ def _days(dates: list[str], order: str | None, cells: Sequence[str], at: Place) 
             )
             row = dates.index(distinct[differs])
             cause = f"the order of day and month in {quoted(cells[row])} is doubtful"
-            raise doubt(cause, f"set date_order to '{chosen}' or '{other}'", "", at(row))
+            raise AmbiguityError(cause, f"set date_order to '{chosen}' or '{other}'", "", at(row))
     by_date = dict(zip(distinct, days, strict=True))
     numeric = re.match(r"\d\d?[-/.]\d", distinct[0]) and not others
     note = (

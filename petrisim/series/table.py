@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
-from petrisim.series.ambiguity import Doubt, quoted, warn
+from petrisim.series.ambiguity import AmbiguityError, NotANumberError, quoted, warn
 from petrisim.series.cells import is_comment
 from petrisim.series.codes import sentinels
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.numbers import NUMBER, kind
-from petrisim.series.units import find_unit, split_unit
+from petrisim.series.units import find_unit
 
 
 def read_table(path: PathLike, column: str | None = None, unit: str = "") -> NDArray[np.float64]:
@@ -28,8 +28,11 @@ def read_table(path: PathLike, column: str | None = None, unit: str = "") -> NDA
         check_rows(layout, whole=column is None)
         positions = range(len(layout.names)) if column is None else [layout.find(column)]
         columns = [complete_column(layout, position) for position in positions]
-    except Doubt as error:
-        raise PetrisimError(error.by_editing, error.problems[0].location) from None
+    except AmbiguityError as error:
+        message = error.by_editing
+        if column is None and isinstance(error, NotANumberError):
+            message += '; choose one column with "FILE" column "NAME"'
+        raise PetrisimError(message, error.problems[0].location) from None
     if len(columns) > 1:
         return np.column_stack(columns)
     _check_meaning(layout, positions[0], columns[0], unit)
@@ -38,13 +41,13 @@ def read_table(path: PathLike, column: str | None = None, unit: str = "") -> NDA
 
 def _check_meaning(layout: Layout, column: int, values: NDArray[np.float64], unit: str) -> None:
     unit = unit.strip()
-    stated = find_unit(layout.units[column]) or find_unit(split_unit(layout.names[column])[1])
-    if (
-        unit
-        and stated
-        and stated not in (find_unit(unit), *map(find_unit, (unit.split()[0], unit.split("/")[0])))
-    ):
-        cause = f"{layout.described(column)} is in {stated.name}, but the table is in {unit}"
+    written = layout.written_unit(column)
+    stated = [found for text in written.split(" or ") if (found := find_unit(text))]
+    # A table in "kW each" or "kW/unit" is in kW.
+    declared = [find_unit(text) for text in (unit, unit.partition(" ")[0], unit.partition("/")[0])]
+    if unit and any(each not in declared for each in stated):
+        names = " or ".join(each.name for each in stated)
+        cause = f"{layout.described(column)} is in {names}, but the table is in {unit}"
         warn(f"{cause}, and nothing is converted", Location(layout.grid.file, layout.header_line))
     for row in np.flatnonzero(np.isin(values, [code for code in sentinels(values, None) if code < -99]))[:1]:
         warn(f"{values[row]:g} often means no value, but a table takes it as written", layout.at(row))

@@ -84,6 +84,20 @@ def test_nothing_is_dropped_or_guessed(write, text, column, message):
     assert "data.csv" in str(caught.value)
 
 
+@pytest.mark.parametrize("unit", ["kW", "MW"])
+def test_a_column_that_states_two_units_fits_neither(write, unit):
+    with pytest.warns(PetrisimWarning, match=f"is in MW or kW, but the table is in {unit}"):
+        read_table(write("hour,Load (MW)\n,kW\n1,2\n2,4\n"), "load", unit)
+
+
+def test_text_in_a_whole_file_suggests_choosing_a_column(write):
+    path = write("month,v\nJan,1\nFeb,2\n")
+    with pytest.raises(PetrisimError, match='correct it; choose one column with "FILE" column "NAME"$'):
+        read_table(path)
+    with pytest.raises(PetrisimError, match=r"correct it$"):
+        read_table(path, "month")
+
+
 def test_the_sheet_with_the_column_is_read(tmp_path):
     book = openpyxl.Workbook()
     for sheet, name in ((book.active, "other"), (book.create_sheet(), "m3")):
