@@ -20,12 +20,12 @@ def arcs(given: Arcs, own: Iterable[Binder], weighted: bool = True) -> tuple[Arc
     found: list[Arc] = []
     for item in several(given):
         if isinstance(item, str):
-            found += (
-                pn_parser.parse(pn_parser.ARCS, item, caller(), "PLACE(WEIGHT), ...") if item.strip() else ()
-            )
+            if item.strip():
+                found += pn_parser.parse(pn_parser.ARCS, item, caller(), "PLACE(WEIGHT), ...")
             continue
         arc = getattr(item, "_syntax", None)
-        arc = Arc(replace(arc, location=caller())) if isinstance(arc, Name) else arc
+        if isinstance(arc, Name):  # A bare place is an arc of weight 1.
+            arc = Arc(replace(arc, location=caller()))
         if not isinstance(arc, Arc):
             raise PetrisimError(f"an arc is a place or place(weight), not {item!r}", caller())
         found.append(replace(arc, place=_spreading(arc.place, own)))
@@ -88,10 +88,8 @@ def _items(given: Pairs | None, usage: str) -> Iterable[tuple[Any, Any]]:
 def _spreading(place: Name, own: Iterable[Binder]) -> Name:
     """Read an index that is a binder, but not one of the transition's own, as every colour of its set."""
     names = {binder.name for binder in own}
-    indices = (
-        getattr(index, "binder", None) if getattr(index, "name", "") not in names else None
-        for index in place.indices
-    )
-    return replace(
-        place, indices=tuple(binder or index for binder, index in zip(indices, place.indices, strict=True))
-    )
+    indices = []
+    for index in place.indices:
+        binder = getattr(index, "binder", None)
+        indices.append(binder if binder and binder.name not in names else index)
+    return replace(place, indices=tuple(indices))

@@ -27,6 +27,7 @@ _PACKAGE = str(Path(__file__).parent.parent) + os.sep
 def caller() -> Location:
     """Return the line of the user's program that is running, for messages about what it builds."""
     frame = sys._getframe()
+    # contextlib's frames lie between the user's `with net.subnet(...)` and ours.
     while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame = frame.f_back
     return Location(frame.f_code.co_filename, frame.f_lineno)
@@ -67,11 +68,14 @@ def binders(over: Binders) -> tuple[syntax.Binder, ...]:
 
 def several(given: Any) -> list[Any]:
     """Return one thing, or a collection of them, as a list."""
-    single = isinstance(given, Expression | ColourSet | str) or not isinstance(given, Iterable)
-    return [] if given is None else [given] if single else list(given)
+    # An expression and a colour set define __iter__ only to refuse it.
+    if isinstance(given, Iterable) and not isinstance(given, Expression | ColourSet | str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def normalised(name: Any) -> str:
+    """Return a name in Unicode's composed form, so that names which look the same are the same."""
     if not isinstance(name, str) or not name:
         raise PetrisimError(f"a name must be text, not {name!r}", caller())
     return unicodedata.normalize("NFC", name)
@@ -79,6 +83,7 @@ def normalised(name: Any) -> str:
 
 def _operator(sign: str, reflected: bool = False) -> Callable[[Expression, Value], Expression]:
     def method(self: Expression, other: Value) -> Expression:
+        # Python reads `a > 1 & b` as `a > (1 & b)`, so a number here means that brackets are missing.
         if sign in ("and", "or") and isinstance(other, numbers.Real) and not isinstance(other, bool):
             cause = f"{other} is joined to '{self}' with {'&' if sign == 'and' else '|'}, which binds first"
             raise PetrisimError(f"{cause}; put brackets around each comparison", caller())
@@ -92,7 +97,14 @@ class Expression:
     """A formula in a net. Arithmetic and comparisons make new ones; `&`, `|` and `~` are and, or and not.
 
     `x[i]` indexes a coloured element or a table, `x[:]` is every colour, and `place(weight)` is an arc.
-    `Expression("text")` reads the net language.
+
+    Args:
+        value: A number, or text in the net language.
+
+    Example:
+        >>> level = ps.Expression("level")
+        >>> (level > 10) & (2 * level < 50)
+        level > 10 and 2 * level < 50
     """
 
     __array_ufunc__ = None  # A NumPy number on the left defers to this class.
@@ -100,6 +112,7 @@ class Expression:
     def __init__(self, value: Value) -> None:
         self._syntax: syntax.Expression = written(value)
 
+    # Each operator with its reflection, which Python calls when the number is on the left.
     __add__, __radd__ = _operator("+"), _operator("+", reflected=True)
     __sub__, __rsub__ = _operator("-"), _operator("-", reflected=True)
     __mul__, __rmul__ = _operator("*"), _operator("*", reflected=True)
@@ -111,7 +124,7 @@ class Expression:
     __or__, __ror__ = _operator("or"), _operator("or", reflected=True)
     __lt__, __le__, __gt__, __ge__ = map(_operator, ("<", "<=", ">", ">="))
     __eq__, __ne__ = _operator("=="), _operator("!=")  # type: ignore[assignment]
-    __hash__ = object.__hash__
+    __hash__ = object.__hash__  # Defining == drops the hash, and `set={place: value}` needs one.
 
     def __neg__(self) -> Expression:
         return wrap(syntax.negated(written(self), caller()))
@@ -153,6 +166,7 @@ class Expression:
 
 
 def wrap(expression: syntax.Expression) -> Expression:
+    """Return syntax as an `Expression` without reading it, so that it may also be an arc or a binder."""
     wrapped = object.__new__(Expression)
     wrapped._syntax = expression
     return wrapped
@@ -167,13 +181,36 @@ def _index(index: Any) -> syntax.Expression:
 
 
 class ColourSet:
-    """A colour set of a net. `Season["winter"]` is one of its named colours."""
+    """A colour set of a net, as `Net.colour` returns it.
+
+    Args:
+        name: The name of the set.
+        members: The names of its colours, if they have names.
+
+    Example:
+        >>> Season = ps.Net().colour("Season", ["summer", "winter"])
+        >>> Season["winter"]
+        winter
+    """
 
     def __init__(self, name: str, members: Sequence[str] = ()) -> None:
-        self.name, self.members = name, tuple(members)
+        self.name = name
+        self.members = tuple(members)
 
     def binder(self, name: str) -> Expression:
-        """Return a variable that runs over this set, to pass as `over=` and to use in expressions."""
+        """Make a variable that runs over this set.
+
+        Args:
+            name: The variable's name, which must not be that of anything else in the net.
+
+        Returns:
+            The binder, to pass as `over=` and to use in expressions.
+
+        Example:
+            >>> p = ps.Net().colour("Pump", 3).binder("p")
+            >>> fn.sum(2 * p, over=p)
+            sum(2 * p for p in Pump)
+        """
         return wrap(syntax.Binder(normalised(name), self.name, location=caller()))
 
     def __getitem__(self, member: str) -> Expression:

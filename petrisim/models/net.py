@@ -39,39 +39,101 @@ from petrisim.net.validation import validate
 class Net:
     """A coloured fluid stochastic Petri net.
 
-    Wherever a value is needed, give a number, an `Expression` or text in the net language. Names are
-    checked when the net is run, checked or saved, so they may be declared in any order.
+    Wherever a value is needed, give a number, an `Expression` or text in the net language. Names are checked
+    when the net is run, checked or saved, so they may be declared in any order. All times and rates are in
+    one unit of your choice, which `horizon` names.
+
+    Args:
+        name: One word, such as `wind-farm`.
+        description: What the net models.
+
+    Example:
+        >>> net = ps.Net("pump")
+        >>> up = net.place("up", 1)
+        >>> fail = net.transition("fail", up, delay=fn.exponential(mean=400))
+        >>> life = net.measure("life", fn.first(up == 0), unit="h")
+        >>> round(ps.solve(net)["life"].mean)
+        400
     """
 
     def __init__(self, name: str = "net", description: str = "") -> None:
         self._heading = NetDefinition(_one_word(name), description, location=replace(caller(), line=0))
         self._elements: list[Element] = []
         self._subnet = ""
-        self._validated: NetDefinition | None = None
+        self._validated: NetDefinition | None = None  # Kept until the net changes, to validate only once.
 
     @staticmethod
     def from_text(text: str, folder: PathLike = ".") -> Net:
-        """Read a net in the `.pn` language. Its tables' files are looked for in `folder`."""
+        """Read a net in the `.pn` language.
+
+        Args:
+            text: The net, as a `.pn` file would hold it.
+            folder: Where the files of its tables are looked for.
+
+        Returns:
+            The net.
+
+        Example:
+            >>> ps.Net.from_text("net store\\nplace spares = 3")
+            <Net store: 1 places, 0 transitions>
+        """
         return as_net(parse_pn(text.removeprefix("\ufeff").replace("\r\n", "\n"), "<text>", Path(folder)))
 
     @property
     def name(self) -> str:
+        """The net's name."""
         return self._heading.name
 
     @property
     def description(self) -> str:
+        """What the net models."""
         return self._heading.description
 
     def to_text(self) -> str:
-        """Return the net in the `.pn` language."""
+        """Write the net in the `.pn` language.
+
+        Returns:
+            Text that `from_text` reads back as an equal net.
+
+        Example:
+            >>> net = ps.Net("store")
+            >>> spares = net.place("spares", 3)
+            >>> print(net.to_text())
+            format 1
+            net store
+            <BLANKLINE>
+            place spares = 3
+            <BLANKLINE>
+        """
         return pn_text(definition(self), Path())
 
     def save(self, path: PathLike) -> None:
-        """Write a `.pn` or `.pnml` file that `load` reads back as an equal net. Comments are not kept."""
+        """Write a file that `load` reads back as an equal net. Comments are not kept.
+
+        Args:
+            path: The file. Its ending, `.pn` or `.pnml`, gives the format.
+
+        Example:
+            >>> ps.load("pump").save("copy.pn")
+            >>> ps.load("copy.pn") == ps.load("pump")
+            True
+        """
         write_net(definition(self), path)
 
     def __getitem__(self, name: str) -> Any:
-        """Return a declared name as an `Expression` or a `ColourSet`, to build on a loaded net."""
+        """Look up a declared name, to build on a loaded net.
+
+        Args:
+            name: The name of a parameter, place, colour set or other element.
+
+        Returns:
+            A `ColourSet` for a colour set, and otherwise an `Expression`.
+
+        Example:
+            >>> ps.load("pump")["up"] == 0
+            up == 0
+        """
+        # Measures have a namespace of their own. Any other element of the same name comes first.
         known = {each.name: each for each in self._elements if isinstance(each, elements.Measure)}
         known |= replace(self._heading, elements=tuple(self._elements)).names()  # type: ignore[arg-type]
         if name not in known:
@@ -87,10 +149,8 @@ class Net:
         return isinstance(other, Net) and (self._heading, self._elements) == (other._heading, other._elements)
 
     def __repr__(self) -> str:
-        places, transitions = (
-            sum(isinstance(each, kind) for each in self._elements)
-            for kind in (elements.Place, elements.Transition)
-        )
+        places = sum(isinstance(each, elements.Place) for each in self._elements)
+        transitions = sum(isinstance(each, elements.Transition) for each in self._elements)
         return f"<Net {self.name}: {places} places, {transitions} transitions>"
 
     def _repr_html_(self) -> str:
@@ -100,8 +160,22 @@ class Net:
 
     @contextlib.contextmanager
     def subnet(self, name: str, description: str = "") -> Iterator[None]:
-        """Group what is declared in the `with` block. It does not scope names."""
-        outer, self._subnet = self._subnet, _one_word(name)
+        """Group what is declared in a `with` block, for diagrams. It does not scope names.
+
+        Args:
+            name: One word. Using it again adds to the same group.
+            description: A label for diagrams and reports.
+
+        Returns:
+            A context manager, for `with`.
+
+        Example:
+            >>> net = ps.Net()
+            >>> with net.subnet("pumping"):
+            ...     up = net.place("up", 1)
+        """
+        outer = self._subnet
+        self._subnet = _one_word(name)
         self._heading.subnets[self._subnet] = description or self._heading.subnets.get(self._subnet, "")
         self._validated = None
         try:
@@ -110,36 +184,107 @@ class Net:
             self._subnet = outer
 
     def horizon(self, time: Value, *, unit: str = "", description: str = "") -> None:
-        """End each replication at this time. `unit` is the net's unit of time."""
+        """End each replication at a given time.
+
+        Args:
+            time: The length of a replication, with any warm-up, in the net's unit of time.
+            unit: A label for the net's unit of time.
+            description: A label for diagrams and reports.
+
+        Example:
+            >>> net = ps.Net()
+            >>> net.horizon(8760, unit="h")
+        """
         self._add(elements.Horizon, None, (), unit, description, value=written(time))
 
     def warmup(self, time: Value, *, unit: str = "", description: str = "") -> None:
-        """Leave the time up to here out of every measure but `final`."""
+        """Leave the start of each replication out of every measure but `final`.
+
+        Args:
+            time: When the warm-up ends, in the net's unit of time.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Example:
+            >>> net = ps.Net()
+            >>> net.horizon(1100)
+            >>> net.warmup(100)
+        """
         self._add(elements.Warmup, None, (), unit, description, value=written(time))
 
     def stop(self, condition: Value, *, description: str = "") -> None:
-        """End a replication at the first settled marking in which the condition holds."""
+        """End a replication at the first settled marking in which a condition holds.
+
+        Args:
+            condition: A condition on the marking.
+            description: A label for diagrams and reports.
+
+        Example:
+            >>> net = ps.Net()
+            >>> up = net.place("up", 2)
+            >>> net.stop(up == 0)
+        """
         self._add(elements.Stop, None, (), "", description, value=written(condition))
 
     def require(self, condition: Value, *, description: str = "") -> None:
-        """Refuse parameters for which the condition does not hold, giving `description` as the reason."""
+        """Refuse parameters for which a condition does not hold.
+
+        Args:
+            condition: A condition on the parameters.
+            description: The reason that the error gives.
+
+        Example:
+            >>> net = ps.Net()
+            >>> mttf = net.param("mttf", 400)
+            >>> net.require(mttf > 0, description="a life is positive")
+        """
         self._add(elements.Requirement, None, (), "", description, value=written(condition))
 
     def param(
         self, name: str, value: Value, *, choices: ColourSet | str = "", unit: str = "", description: str = ""
     ) -> Expression:
-        """Declare a value that a study can set. With `choices` it is one colour of that set."""
-        choices = choices.name if isinstance(choices, ColourSet) else choices
-        return self._add(
-            elements.Parameter, name, (), unit, description, value=written(value), choices=choices
-        )
+        """Declare a value that a study can set.
+
+        Args:
+            name: Its name in expressions, in `params` and for `--set`.
+            value: Its default, which may depend on other parameters.
+            choices: A colour set, if the value is one of its named colours.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The parameter, to use in expressions.
+
+        Example:
+            >>> net = ps.Net()
+            >>> mttf = net.param("mttf", 400, unit="h")
+            >>> 1 / mttf
+            1 / mttf
+        """
+        among = choices.name if isinstance(choices, ColourSet) else choices
+        return self._add(elements.Parameter, name, (), unit, description, value=written(value), choices=among)
 
     def colour(
         self, name: str, colours: Value | Sequence[str], *, unit: str = "", description: str = ""
     ) -> ColourSet:
-        """Declare a colour set by its size, or by a list of its colours' names."""
+        """Declare a colour set, such as the pumps of a station or the seasons.
+
+        Args:
+            name: The name of the set.
+            colours: How many colours it has, or a list of their names.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The set, whose `binder` runs over its colours.
+
+        Example:
+            >>> net = ps.Net()
+            >>> net.colour("Season", ["summer", "winter"])
+            <colour set Season>
+        """
         if isinstance(colours, list | tuple):
-            members = tuple(map(normalised, colours or [None]))
+            members = tuple(map(normalised, colours or [None]))  # An empty list is refused like a bad name.
             self._add(elements.Colour, name, (), unit, description, members=members)
             return ColourSet(normalised(name), members)
         self._add(elements.Colour, name, (), unit, description, size=written(colours))
@@ -156,10 +301,27 @@ class Net:
         unit: str = "",
         description: str = "",
     ) -> Expression:
-        """Declare a table from lists or an array, from an expression `over` colours, or from a `file`.
+        """Declare a table of numbers, whose addresses start at 1. Give either `values` or `file`.
 
-        `values` may be a function that draws the table for each replication, with a dimension for each
-        binder in `over`. It is given a NumPy generator, and the parameters that its other arguments name.
+        Args:
+            name: Its name in expressions.
+            values: Nested lists, an array, or an expression over the binders. It may also be a function that
+                draws the table for each replication, with a dimension for each binder. That is given a NumPy
+                generator, and the parameters that its other arguments name.
+            file: A data file. No unit in it is converted.
+            column: The column of `file` to read. By default the whole file is read.
+            over: A binder for each dimension, where `values` is an expression or a function.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The table, to index with `[ ]`.
+
+        Example:
+            >>> net = ps.Net()
+            >>> demand = net.table("demand", [4, 9, 7], unit="m3/h")
+            >>> demand[2]
+            demand[2]
         """
         if (values is None) == (file is None) or (column is not None and file is None):
             raise PetrisimError(
@@ -175,7 +337,24 @@ class Net:
     def define(
         self, name: str, value: Value, *, over: Binders = (), unit: str = "", description: str = ""
     ) -> Expression:
-        """Name an expression, which is evaluated on the marking wherever it is used."""
+        """Name an expression, which is evaluated on the marking wherever it is used.
+
+        Args:
+            name: Its name in expressions.
+            value: The expression.
+            over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
+                text `"p: Pump"`.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The name, to use in expressions.
+
+        Example:
+            >>> net = ps.Net()
+            >>> up = net.place("up", 3)
+            >>> failed = net.define("failed", up < 2)
+        """
         return self._add(elements.Define, name, over, unit, description, value=written(value))
 
     def place(
@@ -188,7 +367,27 @@ class Net:
         unit: str = "",
         description: str = "",
     ) -> Expression:
-        """Declare a discrete place, which holds a whole number of tokens."""
+        """Declare a discrete place, which holds a whole number of tokens.
+
+        Args:
+            name: Its name in expressions.
+            initial: Its tokens at the start, which may be a random draw.
+            over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
+                text `"p: Pump"`.
+            capacity: The most tokens that it can hold. There is no limit by default.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The place, to use in arcs and expressions.
+
+        Example:
+            >>> net = ps.Net()
+            >>> p = net.colour("Pump", 2).binder("p")
+            >>> up = net.place("up", 1, over=p)
+            >>> up[p]
+            up[p]
+        """
         contents = {"initial": written(initial), "capacity": _optional(capacity)}
         return self._add(elements.Place, name, over, unit, description, **contents)
 
@@ -203,7 +402,25 @@ class Net:
         unit: str = "",
         description: str = "",
     ) -> Expression:
-        """Declare a fluid place, which holds a real number: not a negative one unless it is `signed`."""
+        """Declare a fluid place, which holds a real number.
+
+        Args:
+            name: Its name in expressions.
+            initial: Its level at the start, in `unit`.
+            over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
+                text `"p: Pump"`.
+            capacity: Its highest level, in `unit`. There is no limit by default.
+            signed: Whether the level may be negative.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The place, to use in arcs and expressions.
+
+        Example:
+            >>> net = ps.Net()
+            >>> tank = net.fluid("tank", 20, capacity=60, unit="m3")
+        """
         contents = {"initial": written(initial), "capacity": _optional(capacity), "signed": bool(signed)}
         return self._add(elements.Place, name, over, unit, description, fluid=True, **contents)
 
@@ -232,8 +449,41 @@ class Net:
     ) -> Expression:
         """Declare a transition, which is immediate unless it has `delay` or `every`.
 
-        An arc is `place` or `place(weight)`. The mappings are `set={place: value}`,
-        `database={table[address]: place}` and `let={name: value}`.
+        An arc is `place` or `place(weight)`. Give one arc, a list of them, or text such as `"a, b(2)"`.
+
+        Args:
+            name: Its name in expressions.
+            inputs: Arcs from the places that a firing takes from.
+            outputs: Arcs to the places that a firing adds to.
+            over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
+                text `"p: Pump"`.
+            test: Arcs whose places must hold at least their weight. Nothing moves.
+            inhibit: Arcs whose places must hold less than their weight.
+            flush: Places that a firing empties.
+            set: `{place: value}`: markings that a firing replaces.
+            database: `{table[address]: place}`: a firing empties the address place, and adds the entry at
+                that address to `place`.
+            let: `{name: value}`: local values that its other clauses may use.
+            guard: A condition, or several, that must hold.
+            delay: The time from enabling to firing, in the net's unit of time. Often a random draw.
+            every: A period, in the net's unit of time. It fires at each multiple at which it is enabled.
+            priority: The higher goes first. It is 1 by default.
+            chance: Its relative odds among competing immediate transitions. They are 1 by default.
+            servers: How many firings can be under way at once: 1 by default, or `fn.infinite`.
+            memory: `"age"` keeps the progress of a delay while the transition is disabled.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The transition, for `fn.count`.
+
+        Example:
+            >>> net = ps.Net()
+            >>> up = net.place("up", 1)
+            >>> down = net.place("down")
+            >>> fail = net.transition("fail", up, down, delay=fn.exponential(mean=400))
+            >>> fn.count(fail)
+            count(fail)
         """
         own = binders(over)
         return self._add(
@@ -270,23 +520,50 @@ class Net:
         unit: str = "",
         description: str = "",
     ) -> None:
-        """Declare a continuous flow between fluid places, of `rate` in each unit of time."""
+        """Declare a continuous flow between fluid places.
+
+        Args:
+            name: Its name in diagrams and messages.
+            inputs: Arcs from the places that it drains. Each carries the rate times its weight.
+            outputs: Arcs to the places that it fills.
+            rate: The amount that flows in each of the net's units of time.
+            over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
+                text `"p: Pump"`.
+            test: Arcs whose places must hold at least their weight. Nothing moves.
+            inhibit: Arcs whose places must hold less than their weight.
+            let: `{name: value}`: local values that its other clauses may use.
+            guard: A condition, or several, that must hold.
+            priority: At an empty or a full place, the higher is served first. It is 1 by default.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Example:
+            >>> net = ps.Net()
+            >>> tank = net.fluid("tank", 20, capacity=60)
+            >>> net.flow("fill", outputs=tank, rate=5)
+        """
         fields = clauses.shared(binders(over), inputs, outputs, test, inhibit, let, guard)
-        self._add(
-            elements.Flow,
-            name,
-            over,
-            unit,
-            description,
-            rate=written(rate),
-            priority=_optional(priority),
-            **fields,
-        )
+        fields |= {"rate": written(rate), "priority": _optional(priority)}
+        self._add(elements.Flow, name, over, unit, description, **fields)
 
     def plot(
         self, name: str, kind: str, *values: Value, unit: str = "", description: str = "", **options: Value
     ) -> None:
-        """Declare a picture for the report, as `plot name = kind(values, options)` does."""
+        """Declare a picture for the report, as `plot name = kind(values, options)` does in a net file.
+
+        Args:
+            name: The picture's name.
+            kind: `"timeline"`, `"window"`, `"heatmap"`, `"duration"` or `"bars"`.
+            *values: What is plotted.
+            unit: A label for its unit, which is shown and never converted.
+            description: The picture's title.
+            **options: The options of that kind.
+
+        Example:
+            >>> net = ps.Net()
+            >>> tank = net.fluid("tank", 20)
+            >>> net.plot("levels", "duration", tank, unit="m3")
+        """
         keywords = tuple((option, written(value)) for option, value in options.items())
         call = Call(kind, tuple(map(written, values)), keywords, location=caller())
         self._add(elements.Plot, name, (), unit, description, value=call)
@@ -294,14 +571,33 @@ class Net:
     def measure(
         self, name: str, value: Value, *, over: Binders = (), unit: str = "", description: str = ""
     ) -> Expression:
-        """Declare a result: over `fn.final`, `fn.mean` and the like, or over other measures."""
+        """Declare a result.
+
+        Args:
+            name: Its name in the results.
+            value: An expression over observations such as `fn.final` and `fn.mean`, or over other measures.
+                The latter is arithmetic on their means.
+            over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
+                text `"p: Pump"`.
+            unit: A label for its unit, which is shown and never converted.
+            description: A label for diagrams and reports.
+
+        Returns:
+            The measure, to use in other measures.
+
+        Example:
+            >>> net = ps.Net()
+            >>> up = net.place("up", 1)
+            >>> availability = net.measure("availability", fn.mean(up))
+        """
         return self._add(elements.Measure, name, over, unit, description, value=written(value))
 
     def _add(
         self, kind: type[Element], name: str | None, over: Binders, unit: str, description: str, **fields: Any
     ) -> Expression:
         nameless = issubclass(kind, elements.Horizon | elements.Warmup | elements.Stop | elements.Requirement)
-        name, location = "" if nameless else normalised(name), caller()
+        name = "" if nameless else normalised(name)
+        location = caller()
         labels = {"unit": str(unit), "description": str(description), "subnet": self._subnet}
         self._elements.append(kind(name=name, binders=binders(over), location=location, **labels, **fields))  # type: ignore[arg-type]
         self._validated = None
@@ -318,9 +614,11 @@ def definition(net: Net) -> NetDefinition:
 
 
 def as_net(valid: NetDefinition) -> Net:
+    """Wrap a definition that has been validated already."""
     net = Net()
     net._heading = replace(valid, elements=(), subnets=dict(valid.subnets))
-    net._elements, net._validated = list(valid.elements), valid
+    net._elements = list(valid.elements)
+    net._validated = valid
     return net
 
 
