@@ -27,7 +27,8 @@ def model_path(model: object) -> Path:
         raise PetrisimError(
             f"a model is a Net, a Plant, a file's path or a bundled model's name, not {model!r:.60}"
         )
-    name, bundled = os.fspath(model), bundled_models()
+    name = os.fspath(model)
+    bundled = bundled_models()
     if "\n" in name:
         raise PetrisimError("this looks like a net's text, not a path; read it with Net.from_text")
     # These return False for a name that the system refuses, where those of pathlib raise.

@@ -27,6 +27,7 @@ to_be_written: list[Path] = []
 
 
 def same_file(one: PathLike, other: PathLike) -> bool:
+    """Whether two paths name one file, which need not exist yet. A terminal may be both read and written."""
     try:
         return Path(one).samefile(other) and not Path(one).is_char_device()
     except (OSError, ValueError):
@@ -42,16 +43,10 @@ def read_bytes(path: PathLike, most: int = LARGEST_FILE_BYTES) -> bytes:
         with Path(path).open("rb") as file:
             # A pipe or a device tells no size, so it is read up to the limit.
             size = os.fstat(file.fileno()).st_size
-            content = (
-                b""
-                if size > most
-                else file.read()
-                if size
-                else file.read(min(most, LARGEST_SOURCE_BYTES) + 1)
-            )
+            limit = most if size else min(most, LARGEST_SOURCE_BYTES)
+            content = b"" if size > most else file.read(-1 if size else limit + 1)
     except (OSError, ValueError) as error:
         raise PetrisimError(f"cannot read this file: {_reason(error)}", Location(str(path))) from None
-    limit = most if size else min(most, LARGEST_SOURCE_BYTES)
     if max(size, len(content)) > limit:
         raise PetrisimError(
             f"this file is larger than the limit of {limit // 2**20:,} MB", Location(str(path))
@@ -99,7 +94,7 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value
-    return None if value != value else value
+    return None if value != value else value  # only NaN differs from itself
 
 
 def _write(path: Path, content: bytes, keep: bool) -> None:

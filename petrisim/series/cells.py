@@ -47,6 +47,7 @@ class Grid:
 
 def spread(items: Sequence[Item], count: int = 120) -> Sequence[Item]:
     """Return about `count` items from all over a sequence."""
+    # An odd stride does not fall in step with alternating rows.
     return items[:: (len(items) // count) | 1]
 
 
@@ -59,7 +60,8 @@ def read_grid(
     path: PathLike, encoding: str | None, delimiter: str | None, sheet: str | int | None, wanted: str | None
 ) -> Grid:
     """Read a file's cells. Of several sheets with data, the only one that names `wanted` is taken."""
-    file, content = str(path), read_bytes(path)
+    file = str(path)
+    content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return _read_workbook(file, content, sheet, wanted)
     for mark, advice in _OTHER_FILES.items():
@@ -80,6 +82,7 @@ def read_grid(
 def _decode(file: str, content: bytes, encoding: str | None) -> tuple[str, str]:
     used = encoding or marked_encoding(content)
     start = content[:400]
+    # UTF-16 without its mark shows as a zero in every other byte.
     if not encoding and used == "utf-8-sig" and start.count(0) > len(start) / 4:
         used = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
@@ -97,6 +100,7 @@ def _decode(file: str, content: bytes, encoding: str | None) -> tuple[str, str]:
         raise AmbiguityError(cause, "set encoding", "save the file as UTF-8", Location(file, line)) from None
     except (LookupError, ValueError):
         raise PetrisimError(f"encoding {quoted(used)} is unknown; try 'cp1252'", Location(file)) from None
+    # Loggers pad their files with zeros, and DOS ends them with Ctrl-Z.
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -126,7 +130,8 @@ def _split(file: str, text: str, delimiter: str | None) -> Grid:
         text = text.replace(unseen, "")
     lines = re.sub(r"\r+\n?", "\n", text).split("\n") if "\r" in text else text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.I):
-        delimiter, lines[0] = delimiter or declared[1], ""
+        delimiter = delimiter or declared[1]
+        lines[0] = ""
     delimiter = delimiter or _find_delimiter(lines)
     rows = _cells(file, lines, delimiter)
     filled = [number for number, row in enumerate(rows, 1) if any(row)]
@@ -157,7 +162,8 @@ def _cells(file: str, lines: Sequence[str], delimiter: str) -> list[list[str]]:
                 if kind(more.split(delimiter)[0].strip('" ')) in (NUMBER, STAMP):
                     break
                 if more.count('"') % 2:
-                    line, span = " ".join([line, *following[: count - 1]]), count
+                    line = " ".join([line, *following[: count - 1]])
+                    span = count
                     break
         try:
             row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -230,9 +236,8 @@ def _read_workbook(file: str, content: bytes, sheet: str | int | None, wanted: s
     if all(not any(row[1:]) for row in rows) and any(
         row[0].count(";") or row[0].count(",") > 1 for row in rows[-1:] if row
     ):
-        grid = _split(
-            file, "\n".join(row[0] if row else "" for row in rows), None
-        )  # CSV pasted into column A
+        # CSV text that was pasted into column A.
+        grid = _split(file, "\n".join(row[0] if row else "" for row in rows), None)
     else:
         filled = [number for number, row in enumerate(rows, 1) if any(row)]
         width = max(map(len, rows), default=0)

@@ -28,6 +28,7 @@ def zone_offsets(seconds: Seconds, zone: datetime.tzinfo) -> Seconds:
     if (fixed := zone.utcoffset(None)) is not None:
         return np.full(len(seconds), round(fixed.total_seconds()))
     again = np.concatenate(([False], seconds[1:] <= np.maximum.accumulate(seconds)[:-1]))
+    # Clocks change on a half hour, so the zone is asked once for each half hour and pass.
     keys, positions = np.unique(seconds // 1800 * 2 + again, return_inverse=True)
     offsets = [zone.utcoffset(moment(key // 2 * 1800).replace(fold=key % 2)) for key in keys.tolist()]
     return np.array([round(offset.total_seconds()) if offset else 0 for offset in offsets])[positions]
@@ -39,6 +40,7 @@ def clock_changes(seconds: Seconds, step: int) -> list[tuple[int, int]]:
     jumps = np.diff(seconds) - step
     for row in np.flatnonzero(abs(abs(jumps) - HOUR) < min(step, HOUR) / 2) + 1:
         when = moment(seconds[row])
+        # Clocks change in spring or autumn, at night, and around a weekend.
         if (
             when.month in (3, 4, 9, 10, 11)
             and (when.hour <= 4 or when.hour == 23)

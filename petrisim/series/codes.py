@@ -5,37 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-_LOW_CODES = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    -7999,
-    -9900,
-    -9999,
-    -9999.9,
-    -32768,
-    -99999,
-    -999999,
-)
-_HIGH_CODES = (
-    99,
-    99.9,
-    99.99,
-    999,
-    999.9,
-    999.99,
-    9999,
-    9999.9,
-    9999.99,
-    32767,
-    65535,
-    99999,
-    99999.9,
-    999999,
-)
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
+# Beside the nines: Campbell's and TMY3's codes, and the ends of a 16-bit register.
+_LOW_CODES = (*(-code for code in _NINES), -7999, -9900, -32768)
+_HIGH_CODES = (*_NINES, 9999.99, 99999.9, 32767, 65535)
 
 
 def sentinels(values: NDArray[np.float64], standard_name: str | None) -> list[float]:

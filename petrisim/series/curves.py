@@ -62,7 +62,8 @@ def read_power_curve(
     speeds = _converted(layout, speed_at, "wind_speed", units[speed_at], speed_unit, "speed_unit")
     power = _converted(layout, power_at, "power", units[power_at], unit, "unit")
     rows = np.arange(len(speeds))[:: -1 if speeds[0] > speeds[-1] else 1]
-    speeds, power = speeds[rows], power[rows]
+    speeds = speeds[rows]
+    power = power[rows]
     # A speed may stand twice, for the drop at cut-out.
     for position in np.flatnonzero(np.diff(speeds) < 0) + 1:
         raise PetrisimError(

@@ -54,7 +54,8 @@ class _Finder:
     """Tells rows of data from the rest by what most rows of the file hold in each column."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.rows = grid, grid.rows
+        self.grid = grid
+        self.rows = grid.rows
         sample = [[kind(cell) for cell in row] for row in spread(self.rows, 60) if not is_comment(row)]
         sample = [row for row in sample if NUMBER in row or STAMP in row]
         if not sample:
@@ -143,7 +144,9 @@ class _Finder:
                 ):
                     first = next(later for later in range(position + 1, len(rows)) if is_full(rows[later]))
                 break
-        while first and not self.is_rule(row := rows[first - 1]):
+        # A damaged first row must give an error, and not pass for a title.
+        while first and not self.is_rule(rows[first - 1]):
+            row = rows[first - 1]
             if not (self.is_data(row) or self.is_damaged_data(row, rows[first - 2] if first > 1 else None)):
                 break
             names_after_a_date = self.stamped and self.is_names(row) and len(self.valued) > 2
@@ -154,7 +157,8 @@ class _Finder:
 
     def header(self, first: int) -> tuple[int | None, list[str], int]:
         """Return the row of names, the units under it, and where the preamble ends."""
-        rows, units = self.rows, []
+        rows = self.rows
+        units = []
         above = [
             position for position in range(max(0, first - 30), first) if not self.is_rule(rows[position])
         ]
@@ -163,7 +167,9 @@ class _Finder:
             units = rows[plain.pop()]
         if plain and (self.is_names(rows[plain[-1]]) or _filled(rows[plain[-1]]) > max(1, self.valued[-1])):
             return plain[-1], units, plain[-1]
-        if above and is_comment(row := rows[above[-1]]) and not row[0].startswith("`"):
+        # NumPy and others write the names in the last comment.
+        row = rows[above[-1]] if above else [""]
+        if is_comment(row) and not row[0].startswith("`"):
             names = [cell for cell in (row[0].lstrip("#/% "), *row[1:]) if cell]
             if len(names) == self.width and (self.width > 1 or len(split_unit(names[0])[0].split()) < 3):
                 rows[above[-1]] = names
@@ -175,7 +181,8 @@ class _Finder:
         return None, [], first
 
     def last_row(self, first: int) -> int:
-        rows, lines = self.rows, self.grid.lines
+        rows = self.rows
+        lines = self.grid.lines
         last = next(
             position for position in range(len(rows) - 1, first - 1, -1) if self.is_data(rows[position])
         )
@@ -195,7 +202,8 @@ class _Finder:
         return last
 
     def layout(self, decimal: str | None) -> Layout:
-        grid, rows = self.grid, self.rows
+        grid = self.grid
+        rows = self.rows
         first = self.first_row()
         header, units, preamble_end = self.header(first)
         last = self.last_row(first)
@@ -204,7 +212,8 @@ class _Finder:
         found = Layout(grid, [], [], [], [], [], rows[:preamble_end], rows[last + 1 :], decimal)
         found.header_line = 0 if header is None else grid.lines[header]
         repeats = {tuple(map(str.casefold, row)) for row in (*rows[:first], names)}
-        key, stamped = self.key, self.stamped
+        key = self.key
+        stamped = self.stamped
         for row, line in zip(rows[first : last + 1], grid.lines[first : last + 1], strict=True):
             # A leading digit is enough here: each cell is checked when its column is read.
             plain = len(row) > key and row[key][:1].isdigit() and not (key and row[0][:1].isalpha())
@@ -248,7 +257,8 @@ class _Finder:
             width -= 1
         if width < len(found.rows[0]):
             found.rows = [row[:width] for row in found.rows]
-        found.names, found.units = (names + [""] * width)[:width], (units + [""] * width)[:width]
+        found.names = (names + [""] * width)[:width]
+        found.units = (units + [""] * width)[:width]
         found.kinds = (self.kinds + [EMPTY] * width)[:width]
         for column in range(width):
             if found.kinds[column] == EMPTY:  # the sample may have missed the few cells that are filled

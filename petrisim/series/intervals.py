@@ -32,23 +32,28 @@ class Intervals:
 
 def to_intervals(series: Series, utc_offset: float | None, notes: list[str]) -> Intervals:
     """Place a series on local standard time, `utc_offset` hours east of UTC, and convert its unit."""
-    timeline, layout = series.data_file.timeline, series.data_file.layout
+    timeline = series.data_file.timeline
+    layout = series.data_file.layout
     if timeline.seconds is None or timeline.step is None:
         cause = f"{series.rows:,} rows without stamps do not cover a year of 8,760 hours"
         raise PetrisimError(f"{cause}; set step_minutes if they are whole years at some step", layout.at())
-    step, rows = timeline.step, np.arange(series.rows)
+    step = timeline.step
+    rows = np.arange(series.rows)
     if series.rows > 1 and np.median(np.diff(timeline.seconds)) < 0:
         rows = rows[::-1]
     starts, shift = _starts(series, rows, step, utc_offset, notes)
     order = np.argsort(starts, kind="stable")
     if (np.diff(order) < 0).any():
         notes.append("the rows are put in order of time")
-    starts, rows = starts[order], rows[order]
+    starts = starts[order]
+    rows = rows[order]
     distinct = np.unique(starts)
     lengths = _lengths(distinct, step)[np.searchsorted(distinct, starts)]
     present = ~np.isnan(series.values[rows])
     present[present] = _without_repeats(series, starts[present], rows[present])
-    starts, lengths, rows = starts[present], lengths[present], rows[present]
+    starts = starts[present]
+    lengths = lengths[present]
+    rows = rows[present]
     values = _standard_values(series, rows, lengths)
     return Intervals(starts, starts + lengths, values, rows, shift)
 
@@ -56,7 +61,8 @@ def to_intervals(series: Series, utc_offset: float | None, notes: list[str]) -> 
 def _starts(
     series: Series, rows: NDArray[np.intp], step: int, utc_offset: float | None, notes: list[str]
 ) -> tuple[Seconds, int]:
-    timeline, layout = series.data_file.timeline, series.data_file.layout
+    timeline = series.data_file.timeline
+    layout = series.data_file.layout
     assert timeline.seconds is not None
     written = timeline.seconds[rows]
     starts = written - {"end": step, "middle": step // 2}.get(timeline.stamp_at, 0)
@@ -65,13 +71,14 @@ def _starts(
     if timeline.stamp_at in ("end", "middle"):
         notes.append(f"each stamp marks the {timeline.stamp_at} of its interval")
     local = round((utc_offset or 0) * HOUR)
+    ahead = clock.summer_time(written, step) if timeline.dated else None
     if timeline.offsets is not None:
         shifts = local - timeline.offsets[rows]
     elif timeline.zone is not None:
         # Stamps at the end of an interval change their clock either at its start or at its end.
         readings = [local - clock.zone_offsets(times, timeline.zone) for times in (starts, written)]
         shifts = min(readings, key=lambda shifts: int((np.diff(starts + shifts) != step).sum()))
-    elif timeline.dated and (ahead := clock.summer_time(written, step)) is not None:
+    elif ahead is not None:
         shifts = -ahead
     else:
         shifts = np.zeros_like(starts)
@@ -94,7 +101,8 @@ def _starts(
 
 def _irradiance_shift(series: Series, to_stamp: Seconds, step: int) -> Seconds | int:
     """Return the seconds that centre a format's irradiance on the time at which it was sampled."""
-    source, options = series.data_file.source, series.data_file.options
+    source = series.data_file.source
+    options = series.data_file.options
     sunny = series.standard_name in IRRADIANCES or series.standard_unit == "W/m2"
     if options.stamp_at or not (sunny or (source.format == "PVGIS" and series.standard_name == "power")):
         return 0
@@ -140,7 +148,8 @@ def _without_repeats(series: Series, starts: Seconds, rows: NDArray[np.intp]) ->
 
 
 def _standard_values(series: Series, rows: NDArray[np.intp], lengths: Seconds) -> NDArray[np.float64]:
-    layout, values = series.data_file.layout, series.values[rows]
+    layout = series.data_file.layout
+    values = series.values[rows]
     name = f"column {quoted(series.column)}"
     if unit := find_unit(series.unit or ""):
         steps = np.diff(values)

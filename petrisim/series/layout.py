@@ -121,8 +121,8 @@ class Layout:
         if "," not in joined and "." not in joined:
             return "."
         marks = numbers.shown_marks(spread(cells)) or numbers.shown_marks(cells)
-        doubtful = None if marks else numbers.two_way_number(cells)
-        if doubtful is None:
+        two_way = None if marks else numbers.two_way_number(cells)
+        if two_way is None:
             if len(marks) == 2:  # the commoner mark wins, so that the error names the odd cell
                 return "," if joined.count(",") > joined.count(".") else "."
             return marks.pop() if marks else "."
@@ -132,18 +132,18 @@ class Layout:
             for cell, of in zip(row, self.kinds, strict=True)
             if of == NUMBER
         )
-        mark = "," if "," in doubtful else "."
+        mark = "," if "," in two_way else "."
         usual = mark == ("," if self.grid.delimiter == ";" else ".")
         # Beside 987, a cell 1.234 is more likely above a thousand than near one.
         if self.grid.delimiter != "," or len(self.names) == 1:
             usual = usual and not any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
         if len(marks) == 1 or (usual and not marks):
             return marks.pop() if marks else mark
-        cause = f"{quoted(doubtful)} may have a decimal mark or a thousands separator"
+        cause = f"{quoted(two_way)} may have a decimal mark or a thousands separator"
         by_editing = (
             "save the file as CSV with commas between cells, decimal points and no thousands separators"
         )
-        raise AmbiguityError(cause, "set decimal to '.' or ','", by_editing, self.at(cells.index(doubtful)))
+        raise AmbiguityError(cause, "set decimal to '.' or ','", by_editing, self.at(cells.index(two_way)))
 
 
 def _folded(name: str) -> str:

@@ -92,7 +92,8 @@ def words(name: str) -> str:
 
 def fit(standard_name: str, label: str, unit: str) -> int:
     """Return 2 if a column surely has this standard meaning, 1 if it may have, and 0 if not."""
-    meaning, name = MEANINGS[standard_name], words(split_unit(label)[0])
+    meaning = MEANINGS[standard_name]
+    name = words(split_unit(label)[0])
     known = find_unit(unit)
     if (known and known.standard != meaning.unit) or (not known and re.search("[%°/]", unit)):
         return 0

@@ -9,7 +9,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-EMPTY, NUMBER, STAMP, TEXT = "empty", "number", "stamp", "text"
+EMPTY = "empty"
+NUMBER = "number"
+STAMP = "stamp"
+TEXT = "text"
 
 _NO_VALUE = re.compile(
     r"|[-–—?*.]+|-?nan|n/?a|n\.a\.?|n/e|n/d|null|none|missing|no ?data|#n/[ad]|#nv|#[a-z/0]+[!?]|<na>|\\n",
@@ -19,7 +22,8 @@ _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _STAMP = re.compile(
     r"\d:\d\d|^\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![\d,])|^\d{8}T\d\d|^\d\d? ?[ap]\.?m\.?$|^\d{4}年", re.I
 )
-_DAY, _MONTH = r"\d\d?[a-z]{0,2}", r"[^\W\d]{3,9}"
+_DAY = r"\d\d?[a-z]{0,2}"
+_MONTH = r"[^\W\d]{3,9}"
 _NAMED_DATE = rf"(?:\w+,? )?(?:{_DAY}[-/. ]+{_MONTH}|{_MONTH}[-/. ]+{_DAY})[-/., ]+\d\d(?:\d\d)?"
 _WORD = re.compile(r"[^\W\d]{3,}")
 _WITH_UNIT = re.compile(r"(.*\d) ?([kMG]?Wh?(?:/m[2²])?|m/s|km/h|mph|kn|kts?|° ?[CF]|m[3³]/s)")
@@ -74,7 +78,8 @@ def shown_marks(cells: Iterable[str]) -> set[str]:
 def two_way_number(cells: Iterable[str]) -> str | None:
     """Return the first cell that is a different number under each decimal mark."""
     for cell in cells:
-        point, comma = _number(cell, "."), _number(cell, ",")
+        point = _number(cell, ".")
+        comma = _number(cell, ",")
         if point is not None and comma is not None and point != comma and not math.isnan(point):
             return cell
     return None

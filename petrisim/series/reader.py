@@ -110,7 +110,9 @@ class DataFile:
         self, column: str | int | None = None, *, standard_name: str | None = None, unit: str | None = None
     ) -> Series:
         """Return one column; see `read_series`."""
-        layout, timeline, source = self.layout, self.timeline, self.source
+        layout = self.layout
+        timeline = self.timeline
+        source = self.source
         notes = [*self._notes, *timeline.notes]
         if standard_name is not None:
             standard_name = self._checked_name(standard_name)
@@ -291,7 +293,8 @@ def settled_unit(
 
 def _layout_notes(layout: Layout) -> list[str]:
     """Warn about the rows that are not as the others, and return notes on the rest."""
-    file, notes = layout.grid.file, list(layout.grid.notes)
+    file = layout.grid.file
+    notes = list(layout.grid.notes)
     if layout.grid.sheet:
         notes.append(f"the sheet is {quoted(layout.grid.sheet)}")
     notes.append(f"the data are on lines {layout.lines[0]:,} to {layout.lines[-1]:,}")

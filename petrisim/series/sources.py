@@ -77,7 +77,8 @@ def identify(layout: Layout) -> Source:
     elif re.search(r"\bac prim(ary|\.) load|global solar\|", names):
         source.format = "HOMER"
     elif text.startswith("TOA5"):
-        source.format, source.stamp_at = "Campbell TOA5", "end"
+        source.format = "Campbell TOA5"
+        source.stamp_at = "end"
     if (
         source.latitude is None
         or source.longitude is None
@@ -139,7 +140,8 @@ def _read_preamble(source: Source, layout: Layout, text: str) -> None:
     """Take what any logger's preamble may state: "Latitude = N 55.3", "Time zone: UTC-9"."""
     facts = _facts(layout)
     if "longitude" in facts:
-        source.latitude, source.longitude = _number(facts.get("latitude")), _number(facts["longitude"])
+        source.latitude = _number(facts.get("latitude"))
+        source.longitude = _number(facts["longitude"])
         source.altitude_m = _number(facts.get("elevation"))
     else:
         source.latitude = _degrees("lat(?:itude)?", "S", text)
@@ -153,44 +155,57 @@ def _read_preamble(source: Source, layout: Layout, text: str) -> None:
 
 
 def _epw(source: Source, layout: Layout, text: str) -> None:
-    source.format, source.stamp_at, source.wind_height_m = "EPW", "end", 10.0
+    source.format = "EPW"
+    source.stamp_at = "end"
+    source.wind_height_m = 10.0
     location = next((row for row in layout.preamble if row[0].casefold() == "location"), [])
     site = [_number(cell) for cell in ["", "", "", "", *filter(None, location)][-4:]]
-    source.latitude, source.longitude, source.altitude_m = site[0], site[1], site[3]
-    source.utc_offset, source.zone = _offset(site[2]), _fixed(site[2])
+    source.latitude = site[0]
+    source.longitude = site[1]
+    source.altitude_m = site[3]
+    source.utc_offset = _offset(site[2])
+    source.zone = _fixed(site[2])
     for column, entry in enumerate(_EPW_FIELDS.split(";")):
         name, *more = entry.strip().split(",")
         layout.names[column] = name
         if more:
-            source.units[name.casefold()], source.missing[name.casefold()] = more[0], float(more[1])
+            source.units[name.casefold()] = more[0]
+            source.missing[name.casefold()] = float(more[1])
     if len(set(layout.cells(4))) == 1:
         layout.names[4] = ""  # hourly files write 0 or 60 here, and mean the same
     hours = _found(r"Irradiance Time Offset \(h\): ?#", text)
     if hours is not None or location[1:6] == ["unknown", "-", "unknown", "ECMWF/ERA", "unknown"]:
         # PVGIS states the site's zone in such a file, but leaves the rows on UTC.
-        source.format, source.zone = "PVGIS EPW", datetime.UTC
+        source.format = "PVGIS EPW"
+        source.zone = datetime.UTC
         source.irradiance_minutes = None if hours is None else hours * 60
 
 
 def _tmy3(source: Source, layout: Layout) -> None:
-    source.format, source.stamp_at, source.wind_height_m = "TMY3", "end", 10.0
+    source.format = "TMY3"
+    source.stamp_at = "end"
+    source.wind_height_m = 10.0
     station = [cell for row in layout.preamble[-1:] for cell in row if cell]
     if len(station) >= 7:
         hours, source.latitude, source.longitude, source.altitude_m = map(_number, station[-4:])
-        source.utc_offset, source.zone = _offset(hours), _fixed(hours)
+        source.utc_offset = _offset(hours)
+        source.zone = _fixed(hours)
 
 
 def _pvgis(source: Source, layout: Layout, text: str) -> None:
     if not re.search(r"(?i)latitude \(decimal degrees\)", text):
         return  # a user's own file that only credits PVGIS
-    source.format, source.zone, source.stamp_at = "PVGIS", datetime.UTC, "within"
+    source.format = "PVGIS"
+    source.zone = datetime.UTC
+    source.stamp_at = "within"
     source.irradiance_minutes = 60 * (_found(r"Irradiance Time Offset \(h\): ?#", text) or 0)
     irradiances = [name.casefold() for name in layout.names if re.fullmatch(r"(?i)(G\w?|IR)\(\w\)", name)]
     source.units = _PVGIS_UNITS | dict.fromkeys(irradiances, "W/m2")
 
 
 def _nasa_power(source: Source, text: str) -> None:
-    source.format, source.stamp_at = "NASA POWER", "start"
+    source.format = "NASA POWER"
+    source.stamp_at = "start"
     source.altitude_m = _found(r"region = # meters", text)
     if re.search(r"\bin UTC\b", text):
         source.zone = datetime.UTC
@@ -201,7 +216,8 @@ def _nasa_power(source: Source, text: str) -> None:
 
 
 def _ninja(source: Source, text: str) -> None:
-    source.format, source.zone = "renewables.ninja", datetime.UTC
+    source.format = "renewables.ninja"
+    source.zone = datetime.UTC
     source.wind_height_m = _found(r"height[\"': ]+#", text)
     units = re.search(r"(?m)Units:(.*)$", text)
     parts = re.split(r",? ?(\w+) in ", units[1].strip('" ')) if units else []
@@ -215,14 +231,17 @@ def _ninja(source: Source, text: str) -> None:
 
 def _open_meteo(source: Source, facts: dict[str, str]) -> None:
     # One offset serves a whole file, even where the zone has daylight saving.
-    source.format, source.stamp_at = "Open-Meteo", "start"
+    source.format = "Open-Meteo"
+    source.stamp_at = "start"
     source.zone = _fixed((_number(facts["utc_offset_seconds"]) or 0) / 3600)
     source.utc_offset = standard_offset(find_zone(facts.get("timezone", "")))
     source.irradiance_steps = -0.5  # the mean of the preceding step
 
 
 def _nsrdb(source: Source, facts: dict[str, str]) -> None:
-    source.format, source.wind_height_m, source.irradiance_minutes = "NSRDB", 2.0, 0.0
+    source.format = "NSRDB"
+    source.wind_height_m = 2.0
+    source.irradiance_minutes = 0.0
     hours = _number(facts["time zone"])
     source.zone = _fixed(hours)
     source.utc_offset = _offset(

@@ -14,7 +14,8 @@ from petrisim.errors import Location, PetrisimError
 from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.numbers import month_number
 
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
 Seconds = NDArray[np.int64]
 Place = Callable[[int], Location]
 Parsed = TypeVar("Parsed")
@@ -26,6 +27,8 @@ _TIME = (
     r"(?i)(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)([.,]\d+)?)?)? ?(?:([ap])\.? ?m\.?)? ?(?:h|uhr)? ?"
     r"\(?([a-z]{1,4})?\)? ?(?:([-+])(\d\d?)(?::?(\d\d))?)?"
 )
+_INTERVAL = r"(.*?\d:\d\d.*?)(?: [-–] | to |/)(.*\d:\d\d.*)"
+# Each pattern parts a date from a time of day.
 _STAMP = (
     r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)",
     r"(\d{8})[:T _]?(\d\d.*)",
@@ -61,15 +64,17 @@ def day_number(year: int, month: int, day: int) -> int | None:
 
 def parse_stamps(cells: Sequence[str], date_order: str | None, at: Place) -> Stamps:
     """Read stamps with a date, a time or both. Of an interval, the start is taken."""
-    dates, times, intervals = [], [], False
+    dates = []
+    times = []
+    intervals = False
     patterns = [re.compile(pattern) for pattern in _STAMP]
     for cell in cells:
         if not cell.isascii():
             cell = " ".join(cell.split())  # no-break spaces
-        if len(cell) > 19 and (
-            interval := re.fullmatch(r"(.*?\d:\d\d.*?)(?: [-–] | to |/)(.*\d:\d\d.*)", cell[:99])
-        ):
-            cell, intervals = interval[1], True
+        interval = len(cell) > 19 and re.fullmatch(_INTERVAL, cell[:99])
+        if interval:
+            cell = interval[1]
+            intervals = True
         for pattern in patterns:
             if found := pattern.fullmatch(cell[:99]):
                 break
@@ -77,7 +82,8 @@ def parse_stamps(cells: Sequence[str], date_order: str | None, at: Place) -> Sta
         times.append(found[2] if found else "")
     # "00:00-01:00" is an interval, not an offset, if what follows the dash changes with the hour.
     if len({found[1] for time in set(times) if (found := re.search(r"[-–] ?(\d\d?:\d\d)$", time))}) > 2:
-        times, intervals = [re.split(" ?[-–]", time)[0] for time in times], True
+        times = [re.split(" ?[-–]", time)[0] for time in times]
+        intervals = True
     clock = _each(times, _time_of_day, cells, at)
     seconds = np.array([time for time, _ in clock], dtype=np.int64)
     offsets = _offsets([offset for _, offset in clock], cells, at)
@@ -148,9 +154,11 @@ def _date(text: str, order: str) -> int | None:
         digits = [digits[0][:-4], digits[0][-4:-2], digits[0][-2:]]
         order = "ymd"
     elif len(digits) == 1 and (month := month_number(text)):
-        digits, order = [digits[0], str(month), "2001"], "dmy"
+        digits = [digits[0], str(month), "2001"]
+        order = "dmy"
     elif len(digits) == 2 and (month := month_number(text)):
-        digits, order = [digits[0], str(month), digits[1]], "ymd" if order == "ymd" else "dmy"
+        digits = [digits[0], str(month), digits[1]]
+        order = "ymd" if order == "ymd" else "dmy"
     elif len(digits) == 2 and re.fullmatch(r"\d\d?/\d\d?", text) and order != "ymd":
         digits.append("2001")  # as EnergyPlus writes a typical year
     if len(digits) != 3:
@@ -179,6 +187,7 @@ def _days(dates: list[str], order: str | None, cells: Sequence[str], at: Place) 
         row = dates.index(distinct[nearest.index(None)])
         raise _unreadable(cells, row, at, f" in the order {order}" if order else "")
     if len(distinct) > 12:
+        # In the right order, most dates follow the day before.
         runs = {each: int((abs(np.diff(np.array(days))) == 1).sum()) for each, days in valid.items()}
         valid = {each: days for each, days in valid.items() if 2 * runs[each] >= max(runs.values())}
     (chosen, days), *others = valid.items()

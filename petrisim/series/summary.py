@@ -12,6 +12,15 @@ from petrisim.series.ambiguity import listed
 from petrisim.series.reader import Series
 from petrisim.series.years import fit_years
 
+_AS_WRITTEN = ("file", "format", "encoding", "column", "standard_name", "unit", "unit_assumed")
+_SITE = {
+    "latitude": "latitude {:g}",
+    "longitude": "longitude {:g}",
+    "altitude_m": "altitude {:g} m",
+    "utc_offset": "UTC{:+g}",
+    "height_m": "measured at {:g} m",
+}
+
 
 def summarise(series: Series) -> dict[str, Any]:
     """Return the facts of a series as written, and how many whole years a plant would get from it."""
@@ -25,11 +34,9 @@ def summarise(series: Series) -> dict[str, Any]:
             problem = error.problems[0]
             line = f" (line {problem.location.line})" if problem.location.line else ""
             notes.append(f"not usable as a plant's series{line}: {problem.message}")
-    stamps, step = series.stamps, series.step_minutes
-    facts = {
-        name: getattr(series, name) for name in ("file", "format", "encoding", "column", "standard_name")
-    }
-    facts |= {name: getattr(series, name) for name in ("unit", "unit_assumed", "rows", "missing", "mean")}
+    stamps = series.stamps
+    step = series.step_minutes
+    facts = {name: getattr(series, name) for name in (*_AS_WRITTEN, "rows", "missing", "mean")}
     facts |= {
         "min": float(np.nanmin(series.values)),
         "max": float(np.nanmax(series.values)),
@@ -38,35 +45,25 @@ def summarise(series: Series) -> dict[str, Any]:
         "last": None if stamps is None else str(stamps[-1]),
         "years": years,
     }
-    facts |= {
-        name: getattr(series, name)
-        for name in ("latitude", "longitude", "altitude_m", "utc_offset", "height_m")
-    }
+    facts |= {name: getattr(series, name) for name in _SITE}
     return facts | {"columns": series.data_file.columns, "notes": notes}
 
 
 def describe(facts: dict[str, Any]) -> str:
     """Return the facts of `summarise` as lines for a terminal."""
-    site = {
-        "latitude": "latitude {:g}",
-        "longitude": "longitude {:g}",
-        "altitude_m": "altitude {:g} m",
-        "utc_offset": "UTC{:+g}",
-        "height_m": "measured at {:g} m",
-    }
     meaning = facts["standard_name"]
     lines = [
         ("file", facts["file"]),
         ("format", ", ".join(filter(None, (facts["format"], facts["encoding"])))),
         ("column", facts["column"] + (f", read as {meaning}" if meaning else "")),
-        ("unit", (facts["unit"] or "not given") + " (assumed)" * facts["unit_assumed"]),
+        ("unit", f"{facts['unit']} (assumed)" if facts["unit_assumed"] else facts["unit"] or "not given"),
         ("rows", f"{facts['rows']:,}"),
         ("missing", f"{facts['missing']:,}"),
         ("mean", f"{facts['mean']:.6g} (from {facts['min']:.6g} to {facts['max']:.6g})"),
         ("step", f"{facts['step_minutes']:g} min" if facts["step_minutes"] else "unknown"),
         ("stamps", f"{facts['first']} to {facts['last']}".replace("T", " ") if facts["first"] else ""),
         ("years", str(facts["years"])),
-        ("site", ", ".join(form.format(facts[key]) for key, form in site.items() if facts[key] is not None)),
+        ("site", ", ".join(form.format(facts[key]) for key, form in _SITE.items() if facts[key] is not None)),
         ("others", listed((name for name in facts["columns"] if name != facts["column"]), most=8)),
         *(("note", note) for note in facts["notes"]),
     ]

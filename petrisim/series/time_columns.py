@@ -28,7 +28,9 @@ _PARTS = {
     "counter": "|index|no|nr|n|id|row|record|step|time ?step|slot|period|interval|unnamed 0",
 }
 ENDING = r"\b(end|ending|ende|he|bis|fin|to)\b"
-COMMON_YEAR, LEAP_YEAR = 2001, 2004  # stand-ins for files that name no year
+# Stand-ins for files that name no year.
+COMMON_YEAR = 2001
+LEAP_YEAR = 2004
 _EXCEL_1970 = 25569
 
 
@@ -43,8 +45,10 @@ def time_parts(layout: Layout) -> dict[str, int]:
             continue
         plain = words(re.sub(r"[(\[].*", "", name) or name)
         part = next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, plain)), None)
+        # Without an hour before it, "min" is a minimum.
         if part == "minute" and "hour" not in parts and plain == "min":
             continue
+        # So short a name may be a temperature or a head, unless it leads the row and counts.
         if part == "counter" or (part and plain in ("t", "h")):
             if column or not all(cell.isdecimal() for cell in layout.cells(column)):
                 continue
@@ -95,7 +99,8 @@ def _from_text(
         if any(re.match(r"\d\d?(:\d\d| ?[AaPp]\.?[Mm])", cell) for cell in some[column])
     ]
     first = next((column for column in stamped if column not in clocks), clocks[0] if clocks else stamped[0])
-    used, cells = [first], layout.cells(first)
+    used = [first]
+    cells = layout.cells(first)
     for other in stamped:
         if layout.names[other] == layout.names[first] != "" and layout.cells(other) != cells:
             cause = (
@@ -108,17 +113,14 @@ def _from_text(
         order = order or "".join(filter(None, hint.groups())).casefold()
     if first in clocks:
         stamps = parse_stamps(cells, order, layout.at)
-        date = (
-            _from_parts(layout, {part: parts[part] for part in parts.keys() - {"hour", "minute", "time"}})
-            if "day" in parts
-            else None
-        )
+        of_date = {part: column for part, column in parts.items() if part not in ("hour", "minute", "time")}
+        date = _from_parts(layout, of_date) if "day" in parts else None
         date = date or (_from_serial(layout, {"time": parts["time"]}) if "time" in parts else None)
         if date is None:
             return used, stamps
         late = np.array([cell.startswith("24") for cell in cells])
         return used, stamps._replace(
-            seconds=date.seconds + stamps.seconds % DAY + late * DAY, dated=date.dated
+            seconds=date.seconds + stamps.seconds % DAY + np.where(late, DAY, 0), dated=date.dated
         )
     # A workbook gives every date a time of 00:00.
     dates = [re.sub(r"[ T](00?:00(:00)?|12:00(:00)? AM)$", "", cell) for cell in dict.fromkeys(cells)]
@@ -214,7 +216,9 @@ def _from_parts(layout: Layout, parts: dict[str, int]) -> Stamps:
 def _from_serial(layout: Layout, parts: dict[str, int]) -> Stamps | None:
     """Read stamps that are single numbers: 2021013118, a workbook's day number, or Unix time."""
     values = _values(layout, parts["time"], 1e15)
-    cells, low, high = layout.cells(parts["time"]), values.min(), values.max()
+    cells = layout.cells(parts["time"])
+    low = values.min()
+    high = values.max()
     if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d(\d\d){0,2})?", cell) for cell in cells):
         stamps = parse_stamps(cells, "ymd", layout.at)
     elif low > 15000 and high < 80000:

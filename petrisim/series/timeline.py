@@ -63,7 +63,8 @@ def read_timeline(layout: Layout, source: Source, options: ReadOptions) -> Timel
     if stamps is None:
         _count_rows(found, len(layout.rows))
     else:
-        found.seconds, found.dated = stamps.seconds, stamps.dated
+        found.seconds = stamps.seconds
+        found.dated = stamps.dated
         found.offsets = stamps.offsets
         found.notes += [stamps.note] if stamps.note else []
         _find_step(found, stamps.seconds, layout)
@@ -84,7 +85,8 @@ def _count_rows(found: Timeline, rows: int) -> None:
         per_hour = next((rows // hours for hours in (8760, 8784) if rows % hours == 0), 0)
         if not per_hour or 60 % per_hour:
             return
-        found.step, found.step_is_guess = HOUR // per_hour, per_hour > 1
+        found.step = HOUR // per_hour
+        found.step_is_guess = per_hour > 1
         found.notes.append(f"there are no stamps; {rows:,} rows are taken as one year from 1 January 00:00")
     found.seconds = _new_year(rows * found.step) + found.step * np.arange(rows, dtype=np.int64)
 

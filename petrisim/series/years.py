@@ -19,7 +19,8 @@ from petrisim.series.stamps import DAY, HOUR, Seconds
 
 _STRAIGHT_FILL = 3 * HOUR
 _MOST_MISSING = 0.25
-_SPIKE, _DEAD_HOURS = 10, 72
+_SPIKE = 10
+_DEAD_HOURS = 72
 
 
 def local_utc_offset(*series: Series) -> float | None:
@@ -81,7 +82,8 @@ def fit_years(
     span = years * YEAR
     starts, ends = (np.clip(times - begin, 0, span) for times in (intervals.starts, intervals.ends))
     inside = ends > starts
-    starts, ends = starts[inside], ends[inside]
+    starts = starts[inside]
+    ends = ends[inside]
     _check_gaps(series, starts, ends, intervals.rows[inside], span)
     sums, covered = _resample(starts + phase, ends + phase, intervals.values[inside], slot, span)
     values = _fill(sums, covered, slot).reshape(years, -1)
@@ -91,13 +93,17 @@ def fit_years(
 
 def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int, int, int]:
     """Cut leap days out of `intervals`; return the number of years, their start, and its time of year."""
-    timeline, options, place = series.data_file.timeline, series.data_file.options, Location(series.file)
-    first, last = int(intervals.starts[0]), int(intervals.ends[-1])
+    timeline = series.data_file.timeline
+    options = series.data_file.options
+    place = Location(series.file)
+    first = int(intervals.starts[0])
+    last = int(intervals.ends[-1])
     # A missing end is a gap like any other, but cannot be most of a year.
     slack = min(round(options.max_gap_hours * HOUR), YEAR // 2)
     leap_days = clock.leap_days(first, last)
     cut = []
     for day in leap_days:
+        # A file on another clock leaves out its own 29 February, which is not quite the site's.
         own = day + intervals.calendar_shift
         left_out = (
             first < own < last and not ((intervals.starts >= own) & (intervals.starts < own + DAY)).any()
@@ -105,38 +111,36 @@ def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int
         cut.append(own if left_out else day)
     length = int(np.diff(clock.cut_out(np.array([first, last]), cut))[0])
     years = (length + slack) // YEAR
+    # Some files fill a leap year's 8,760 hours by stopping on 30 December.
     runs_on = last - first >= YEAR and (last - first) % YEAR == 0 and length < last - first
     if cut == leap_days and (runs_on or (last - first + slack) // YEAR > years):
         if timeline.dated:
             notes.append("29 February is kept, since the file has 365 days with it")
-        years, length, cut = (last - first + slack) // YEAR, last - first, []
+        years = (last - first + slack) // YEAR
+        length = last - first
+        cut = []
     elif length < last - first:
         notes.append("29 February is left out")
     # Without dates there is no telling which rows are lacking or spare.
     assert timeline.seconds is not None and timeline.step is not None
     written = int(np.ptp(timeline.seconds)) + timeline.step
     if not years or (not timeline.dated and written % YEAR and written != YEAR + DAY):
-        dates = (
-            f" from {clock.moment(first):%Y-%m-%d} to {clock.moment(last - 1):%Y-%m-%d}"
-            if timeline.dated
-            else ""
-        )
         days = f"{length / DAY:.4g}"
-        cause = (
-            "one day's values" if days == "1" else f"the {days} days of values"
-        ) + f"{dates} do not cover"
-        cause += " whole years" if years else " a year"
+        cause = "one day's values" if days == "1" else f"the {days} days of values"
+        if timeline.dated:
+            cause += f" from {clock.moment(first):%Y-%m-%d} to {clock.moment(last - 1):%Y-%m-%d}"
+        cause += " do not cover whole years" if years else " do not cover a year"
         fix = "raise max_gap_hours if little is missing" if timeline.dated else "check step_minutes"
-        fix += "; a plant takes one day or week as a list, in values" * (length in (DAY, 7 * DAY))
+        if length in (DAY, 7 * DAY):
+            fix += "; a plant takes one day or week as a list, in values"
         raise PetrisimError(f"{cause}; give 365 days, or {fix}", place)
-    intervals.starts, intervals.ends = (
-        clock.cut_out(intervals.starts, cut),
-        clock.cut_out(intervals.ends, cut),
-    )
+    intervals.starts = clock.cut_out(intervals.starts, cut)
+    intervals.ends = clock.cut_out(intervals.ends, cut)
     begin = int(intervals.starts[0])
     phase = (begin - clock.new_year(clock.moment(first).year)) % YEAR
     if length - (YEAR - phase) % YEAR >= years * YEAR:  # calendar years are there, so nothing need be moved
-        begin, phase = begin + (YEAR - phase) % YEAR, 0
+        begin = begin + (YEAR - phase) % YEAR
+        phase = 0
     elif phase > YEAR - 2 * DAY:  # a few hours before New Year belong at the end
         phase += (years - 1) * YEAR
     if 2 * DAY < phase < YEAR - 2 * DAY:
@@ -144,18 +148,24 @@ def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int
             f"the values begin on {clock.moment(first):%Y-%m-%d}; their last part is moved to January"
         )
     if (spare := length - years * YEAR) >= DAY:
-        warn(f"{spare / DAY:.4g} days beyond {years} whole year{'s' * (years > 1)} are left out", place)
+        warn(
+            f"{spare / DAY:.4g} days beyond {years} whole {'years' if years > 1 else 'year'} are left out",
+            place,
+        )
     return years, begin, phase
 
 
 def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: NDArray[np.intp], span: int) -> None:
-    layout, limit = series.data_file.layout, series.data_file.options.max_gap_hours
+    layout = series.data_file.layout
+    limit = series.data_file.options.max_gap_hours
     name = f"column {quoted(series.column)}"
     if not len(starts):
         raise PetrisimError(f"{name} has no values within a whole year", layout.at())
     gaps = np.append(starts[1:], starts[0] + span) - ends
-    longest, total = int(gaps.argmax()), int(gaps[gaps > 0].sum())
-    hours, place = gaps[longest] / HOUR, layout.at(rows[longest])
+    longest = int(gaps.argmax())
+    total = int(gaps[gaps > 0].sum())
+    hours = gaps[longest] / HOUR
+    place = layout.at(rows[longest])
     if hours > limit:
         cause = f"{name} has no values for {hours:.4g} hours after this row"
         raise PetrisimError(
@@ -166,7 +176,7 @@ def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: NDArray[np
         raise PetrisimError(f"{cause}; supply them, or raise max_gap_hours to {-(-total // HOUR)}", place)
     if total:
         count = int((gaps > 0).sum())
-        cause = f"{count:,} gap{'s' * (count > 1)} in {name} filled, {total / HOUR:.4g} h in all"
+        cause = f"{count:,} {'gaps' if count > 1 else 'gap'} in {name} filled, {total / HOUR:.4g} h in all"
         warn(f"{cause}; the longest, {hours:.4g} h, follows this row", place)
 
 
@@ -174,26 +184,31 @@ def _resample(
     starts: Seconds, ends: Seconds, values: NDArray[np.float64], slot: int, span: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return each slot's sum of value × share of the slot, and the share covered. Time wraps round `span`."""
+    # Between two neighbouring edges there is one row's value and one slot.
     edges = np.unique(np.concatenate((starts, ends, np.arange(starts[0] // slot * slot, ends[-1], slot))))
     source = np.searchsorted(starts, edges[:-1], side="right") - 1
     seconds = np.where((source >= 0) & (edges[:-1] < ends[source]), np.diff(edges), 0)
-    slots, count = edges[:-1] % span // slot, span // slot
+    slots = edges[:-1] % span // slot
+    count = span // slot
     sums = np.bincount(slots, values[source] * (seconds / slot), count).astype(np.float64)
     return sums, np.bincount(slots, seconds, count) / slot
 
 
 def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) -> NDArray[np.float64]:
     """Fill short gaps along a straight line, and longer ones from the same time on the nearest days."""
-    known, empty = np.flatnonzero(covered > 0), np.flatnonzero(covered == 0)
+    known = np.flatnonzero(covered > 0)
+    empty = np.flatnonzero(covered == 0)
     values = sums / np.where(covered > 0, covered, 1)
     if not len(empty):
         return values
-    count, per_day = len(values), DAY // slot
+    count = len(values)
+    per_day = DAY // slot
     values[empty] = np.interp(empty, known, values[known], period=count)
     after = np.searchsorted(known, empty)
     long = empty[(known[after % len(known)] - known[after - 1] - 1) % count * slot > _STRAIGHT_FILL]
     for time in np.unique(long % per_day):
-        others, wanted = known[known % per_day == time], long[long % per_day == time]
+        others = known[known % per_day == time]
+        wanted = long[long % per_day == time]
         if len(others):
             values[wanted] = np.interp(wanted, others, values[others], period=count)
     return values
@@ -201,12 +216,15 @@ def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) ->
 
 def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None:
     """Speak up about what was assumed and could not be checked, and about what looks wrong."""
-    timeline, place = series.data_file.timeline, Location(series.file)
-    name, minutes = f"column {quoted(series.column)}", series.step_minutes or 0
+    timeline = series.data_file.timeline
+    place = Location(series.file)
+    name = f"column {quoted(series.column)}"
+    minutes = series.step_minutes or 0
     if timeline.step_is_guess:
         years = round(60 / minutes)
         cause = f"{series.rows:,} rows without stamps may be one year in steps of {minutes:g} minutes"
         cause += f" or {years} hourly years"
+        # The right step shows as a daily cycle in the spectrum.
         rhythm = abs(np.fft.rfft(np.nan_to_num(series.values - series.mean)))
         if rhythm[round(series.rows / 24)] > rhythm[round(series.rows / 24 / years)]:
             raise PetrisimError(f"{cause}; set step_minutes to {minutes:g} or 60", place)
@@ -221,6 +239,7 @@ def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None
         _check_meter(series, name)
     if series.standard_name == "ghi":
         day = values.reshape(-1, DAY // slot).mean(axis=0)
+        # The mean time of the light, taken on a circle so that a day may wrap round midnight.
         turn = (day * np.exp(2j * np.pi * (np.arange(len(day)) + 0.5) / len(day))).sum()
         noon = np.angle(turn) / np.pi * 12 % 24
         if abs(turn) > day.sum() / 4 and not 10.5 < noon < 14.5:
@@ -230,8 +249,11 @@ def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None
 
 def _check_meter(series: Series, name: str) -> None:
     """Warn of a lone spike and of days of zeros, which a faulty meter gives more often than a site does."""
-    values, layout, fix = series.values, series.data_file.layout, "if it means no value, set missing to it"
-    if values[row := int(np.nanargmax(values))] > _SPIKE * np.nanquantile(values, 0.995) > 0:
+    values = series.values
+    layout = series.data_file.layout
+    fix = "if it means no value, set missing to it"
+    row = int(np.nanargmax(values))
+    if values[row] > _SPIKE * np.nanquantile(values, 0.995) > 0:
         warn(f"{name} has {values[row]:g} here, far above the rest; {fix}", layout.at(row))
     edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2)
     hours = np.diff(edges).ravel() * (series.step_minutes or 60) / 60

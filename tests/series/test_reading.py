@@ -242,7 +242,7 @@ def test_names_and_units(write, names, wanted, column, unit):
         ('{"hourly": [1, 2]}', {}, "download the data as CSV"),
     ],
 )
-def test_doubts_name_their_cause_and_key(write, content, options, message):
+def test_ambiguities_name_their_cause_and_key(write, content, options, message):
     with pytest.raises(PetrisimError, match=message):
         read_series(write(content), **options)
 

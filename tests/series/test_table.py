@@ -92,7 +92,7 @@ def test_a_column_that_states_two_units_fits_neither(write, unit):
 
 def test_text_in_a_whole_file_suggests_choosing_a_column(write):
     path = write("month,v\nJan,1\nFeb,2\n")
-    with pytest.raises(PetrisimError, match='correct it; choose one column with "FILE" column "NAME"$'):
+    with pytest.raises(PetrisimError, match=r'correct it; choose one column with "FILE" column "NAME"$'):
         read_table(path)
     with pytest.raises(PetrisimError, match=r"correct it$"):
         read_table(path, "month")
