@@ -50,7 +50,8 @@ class _History:
 
     def _undone_by(self, change: _Change) -> list[_Change] | None:
         """Trace the tokens that a change takes back to where they were made, until the sum is nothing."""
-        left, cycle = dict(change.amounts), list[_Change]()
+        left = dict(change.amounts)
+        cycle: list[_Change] = []
         earlier: dict[tuple[int, bool], Iterable[_Change]] = {}
         while left and len(cycle) < _LONGEST_CYCLE:
             cell = min(left, key=lambda each: left[each] > 0)
@@ -75,12 +76,13 @@ class Follower(Interpreter):
 
     def __init__(self, model: Model, reaching: Observation, colours: bool) -> None:
         super().__init__(model)
-        self._reaching, self._colours = reaching, colours
+        self._reaching = reaching
+        self._colours = colours
         effects = marking_effects(model)
         discrete = {place.cell for place in model.places if not place.declaration.fluid}
         drawing = {rule.subject for rule in model.scheduling if nodes.is_random(*rule.effects.values())}
         delayed = {transition for transition in effects if transition.subject in drawing}
-        self._gambles = {
+        self._random_switches = {
             transition
             for transition in model.immediates
             if transition.conflict
@@ -95,15 +97,17 @@ class Follower(Interpreter):
         self._random = delayed | {transition for transition, cells in drawn.items() if cells}
         asked = nodes.cells_read(reaching.watched)
         changed = (asked & discrete).union(
-            *drawn.values(), *(effects[each] for each in delayed | self._gambles)
+            *drawn.values(), *(effects[each] for each in delayed | self._random_switches)
         )
-        self._followed = changed & _felt(model, asked, delayed | self._gambles)
+        self._followed = changed & _relevant_places(model, asked, delayed | self._random_switches)
         self._touched = {
             each: [cell for cell in changes if cell in self._followed] for each, changes in effects.items()
         }
         self._usual = self._usual_start()
-        self._gambled = False
-        self._history, self._unsettled, self._fleeting = _History(), list[_Change](), set[int]()
+        self._switched = False
+        self._history = _History()
+        self._unsettled: list[_Change] = []
+        self._control_places: set[int] = set()
         self.on_settled = self._settled
 
     def sequence(self, seed: int, replication: int) -> tuple[str, ...]:
@@ -131,8 +135,11 @@ class Follower(Interpreter):
 
     def start(self, seed: int, replication: int, inputs: Sequence[float] = ()) -> None:
         super().start(seed, replication, inputs)
-        self._history, self._unsettled = _History(), []
-        self._fleeting = {cell for cell in self._followed if not self.cells[cell] and cell not in self._usual}
+        self._history = _History()
+        self._unsettled = []
+        self._control_places = {
+            cell for cell in self._followed if not self.cells[cell] and cell not in self._usual
+        }
         excess = {
             cell: self.cells[cell] - usual for cell, usual in self._usual.items() if self.cells[cell] != usual
         }
@@ -141,25 +148,25 @@ class Follower(Interpreter):
         for place in self.model.places if excess else ():
             if amount := excess.get(place.cell):
                 name = place.label if self._colours else place.declaration.name
-                events = [f"starts with {'more' if amount > 0 else 'less'} in {name}"] * (
-                    amount > 0 or not fuller
-                )
+                event = f"starts with {'more' if amount > 0 else 'less'} in {name}"
+                events = [event] if amount > 0 or not fuller else []
                 self._history.add(_Change(events, {place.cell: amount}))
 
     def choose(self, first: Transition) -> Transition:
         draws = first.conflict and self.cells[first.conflict.counter]
         chosen = super().choose(first)
-        self._gambled = chosen in self._gambles and draws != (
-            first.conflict and self.cells[first.conflict.counter]
-        )
+        drew = draws != (first.conflict and self.cells[first.conflict.counter])
+        self._switched = drew and chosen in self._random_switches
         return chosen
 
     def fire(self, transition: Transition) -> None:
-        cells, gambled, self._gambled = self.cells, self._gambled, False
+        cells = self.cells
+        switched = self._switched
+        self._switched = False
         before = [(cell, cells[cell]) for cell in self._touched.get(transition, ())]
         super().fire(transition)
         change = _Change([], {cell: cells[cell] - old for cell, old in before if cells[cell] != old})
-        if transition.declaration and (gambled or transition in self._random):
+        if transition.declaration and (switched or transition in self._random):
             change.events.append(transition.label if self._colours else transition.declaration.name)
         if change.events or change.amounts:
             self._unsettled.append(change)
@@ -171,12 +178,14 @@ class Follower(Interpreter):
             return
         # Control tokens, which no settled marking has ever held, are no lasting change.
         touched = {cell for change in self._unsettled for cell in change.amounts}
-        self._fleeting -= {cell for cell in touched if self.cells[cell]}
-        lasting, waiting = list[_Change](), list[str]()
+        self._control_places -= {cell for cell in touched if self.cells[cell]}
+        lasting: list[_Change] = []
+        waiting: list[str] = []
         for change in self._unsettled:
-            if amounts := {
-                cell: amount for cell, amount in change.amounts.items() if cell not in self._fleeting
-            }:
+            amounts = {
+                cell: amount for cell, amount in change.amounts.items() if cell not in self._control_places
+            }
+            if amounts:
                 lasting.append(_Change(waiting + change.events, amounts))
                 waiting = []
             else:
@@ -186,19 +195,20 @@ class Follower(Interpreter):
             self._history.add(change)
 
 
-def _felt(model: Model, asked: set[int], random: set[Transition]) -> set[int]:
+def _relevant_places(model: Model, asked: set[int], random: set[Transition]) -> set[int]:
     """Return the places that can matter, without the levels that move on their own and so never come back."""
-    felt, moved = set(asked), set[int]()
+    relevant = set(asked)
+    moved: set[int] = set()
     for transition in net_transitions(model):
         touched = transition.footprint
-        felt |= touched.consumes | touched.tests | touched.inhibits | touched.reads | touched.fills
+        relevant |= touched.consumes | touched.tests | touched.inhibits | touched.reads | touched.fills
         moved |= set() if transition in random else touched.consumes | touched.adds
     rules = [part for rule in model.scheduling for part in (rule.condition, *rule.effects.values())]
-    felt |= nodes.cells_read(model.stop, *rules)
+    relevant |= nodes.cells_read(model.stop, *rules)
     return {
         place.cell
         for place in model.places
-        if place.cell in felt and not (place.declaration.fluid and (place.speed or place.cell in moved))
+        if place.cell in relevant and not (place.declaration.fluid and (place.speed or place.cell in moved))
     }
 
 

@@ -61,5 +61,5 @@ def write_net(net: NetDefinition, path: PathLike) -> None:
 
         write_pnml(net, path)
     else:
-        hint = "; GreatSPN's files are only read" * (suffix == ".pnpro")
+        hint = "; GreatSPN's files are only read" if suffix == ".pnpro" else ""
         raise PetrisimError(f"a net file's name ends in .pn or .pnml{hint}", Location(str(path)))

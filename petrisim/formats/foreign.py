@@ -20,7 +20,9 @@ class Names:
     """Hands out valid names, each once. A made-up name never takes one that the file itself `uses`."""
 
     def __init__(self, uses: Iterable[str] = ()) -> None:
-        self._uses, self._taken, self._repeats = set(uses), set[str](), Counter[str]()
+        self._uses = set(uses)
+        self._taken: set[str] = set()
+        self._repeats = Counter[str]()
 
     def claim(self, written: str, prefix: str = "n") -> str:
         """Return the name as written if it is valid and free, and otherwise one like it."""

@@ -131,7 +131,8 @@ def _decoded(content: bytes, file: str) -> str:
 
 class _Builder:
     def __init__(self, file: str, blank_lines: int) -> None:
-        self._file, self.blank_lines = file, blank_lines
+        self._file = file
+        self.blank_lines = blank_lines
         self._open: list[tuple[Tag, list[str]]] = [(Tag("", {}, Location(file)), [])]
         self.parser = DefusedXMLParser(target=self, encoding="utf-8")
         self.expat = self.parser.parser
@@ -139,7 +140,8 @@ class _Builder:
         self.expat.AttlistDeclHandler = self._attribute_list
 
     def location(self) -> Location:
-        line, column = self.expat.CurrentLineNumber, self.expat.CurrentColumnNumber
+        line = self.expat.CurrentLineNumber
+        column = self.expat.CurrentColumnNumber
         return Location(self._file, line + self.blank_lines, column + 1)
 
     def _doctype(self, name: str, system: str | None, *_: object) -> None:

@@ -27,7 +27,8 @@ def likely_mistakes(model: Model) -> list[Problem]:
 
 
 def unused_names(net: NetDefinition) -> list[Problem]:
-    names, measures = net.names(), {measure.name: measure for measure in net.all(elements.Measure)}
+    names = net.names()
+    measures = {measure.name: measure for measure in net.all(elements.Measure)}
     used: set[str] = set()
     unused: list[elements.Element] = []
     for element in net.elements:
@@ -50,15 +51,15 @@ def dead_transitions(model: Model) -> list[Problem]:
     reasons = {each: reason for each in transitions if (reason := _always_too_late(each, model))}
     markings = {place.cell: (place.marking if place.speed else place.initial).range for place in model.places}
     waiting = [each for each in transitions if each not in reasons]
+    # Widen the markings by what each live transition can do, until no other comes alive.
     while live := {each for each in waiting if _range(each.enabled, markings, {}).truth is not False}:
         waiting = [each for each in waiting if each not in live]
         for touched in (transition.footprint for transition in live):
             for cell in touched.adds | touched.overwrites:
                 markings[cell] = model.cells[cell]
             for cell in touched.consumes:
-                markings[cell] = markings[cell]._replace(
-                    low=model.cells[cell].low, whole=model.cells[cell].whole
-                )
+                widest = model.cells[cell]
+                markings[cell] = markings[cell]._replace(low=widest.low, whole=widest.whole)
     labels = {place.cell: place.label for place in model.places}
     for transition in waiting:
         needed = sorted(transition.footprint.consumes | transition.footprint.tests)
@@ -67,9 +68,7 @@ def dead_transitions(model: Model) -> list[Problem]:
     alive = {id(each.declaration) for each in transitions if each not in reasons}
     dead = {id(each.declaration): each for each in reversed(transitions) if id(each.declaration) not in alive}
     return [
-        Problem(
-            f"transition '{each.declaration.name}' can never fire: {reasons[each]}", each.declaration.location
-        )
+        Problem(f"transition '{each.declaration.name}' can never fire: {reasons[each]}", each.location)
         for each in dead.values()
         if each.declaration
     ]
@@ -77,6 +76,7 @@ def dead_transitions(model: Model) -> list[Problem]:
 
 def _always_too_late(transition: Transition, model: Model) -> str:
     assert transition.declaration
+    # The margin keeps a last firing that rounding puts just past the horizon.
     if transition.period and transition.period > model.horizon * (1 + 1e-12):
         return "its period is longer than the horizon"
     own = _conjuncts(transition.enabled)
@@ -114,14 +114,14 @@ def _range(node: Node, markings: dict[int, Range], known: dict[Node, Range]) -> 
 
 def _foreign_colours(net: NetDefinition) -> list[Problem]:
     """Return each index that is a named colour of another set than the one that it indexes."""
-    names, found = net.names(), []
+    names = net.names()
+    found = []
     sets = {member: each.name for each in net.all(elements.Colour) for member in each.members}
     for part in (part for element in net.elements for root in element.expressions() for part in walk(root)):
         if isinstance(part, Name) and (owner := names.get(part.name)):
             for index, binder in zip(part.indices, owner.binders, strict=False):
                 if isinstance(index, Name) and sets.get(index.name, binder.colour) != binder.colour:
-                    cause = (
-                        f"'{index.name}' is of {sets[index.name]}, but '{part.name}' takes {binder.colour}"
-                    )
-                    found.append(Problem(f"{cause}, so it counts only as its number", part.location))
+                    cause = f"'{index.name}' is of {sets[index.name]}, but '{part.name}' takes"
+                    message = f"{cause} {binder.colour}, so it counts only as its number"
+                    found.append(Problem(message, part.location))
     return found

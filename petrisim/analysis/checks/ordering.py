@@ -25,10 +25,10 @@ Pair = tuple[Transition, Transition]
 def order_dependence(model: Model) -> list[Problem]:
     """Return the pairs that plainly compete, and those that a short run shows to, by trying both orders."""
     trial = _Trial(model)
-    with contextlib.suppress(_Enough):
+    with contextlib.suppress(_TrialOver):
         for replication in range(1, _TRIAL_REPLICATIONS + 1 if model.random else 2):
             trial.run(0, replication)
-    pairs = {_names(pair): pair for pair in reversed([*trial.found, *_plain_rivals(model)])}
+    pairs = {_names(pair): pair for pair in reversed([*trial.found, *_structural_conflicts(model)])}
     return [_warning(*pair) for pair in pairs.values()]
 
 
@@ -40,7 +40,7 @@ def _has_chance(transition: Transition) -> bool:
     return bool(transition.declaration and transition.declaration.chance)
 
 
-def _plain_rivals(model: Model) -> list[Pair]:
+def _structural_conflicts(model: Model) -> list[Pair]:
     """Return the pairs that are always enabled together and take the same tokens, however rarely."""
     alike: dict[object, list[Transition]] = {}
     for each in model.immediates:
@@ -63,7 +63,7 @@ def _warning(first: Transition, second: Transition) -> Problem:
     )
 
 
-class _Enough(Exception):
+class _TrialOver(Exception):
     pass
 
 
@@ -72,6 +72,7 @@ class _Trial(Interpreter):
         super().__init__(model)
         self.found: list[Pair] = []
         self._tries: collections.Counter[frozenset[str]] = collections.Counter()
+        # An event costs about one check of each transition, so a large net gets a shorter trial.
         self._events_left = _TRIAL_CHECKS // (len(model.immediates) + len(model.timed) + 20)
         self._visible = sorted({place.cell for place in model.places} | nodes.cells_read(*model.outputs))
         self.on_settled = self._count_event
@@ -83,7 +84,7 @@ class _Trial(Interpreter):
     def _count_event(self) -> None:
         self._spend()
         if self._events_left <= 0:
-            raise _Enough
+            raise _TrialOver
 
     def choose(self, first: Transition) -> Transition:
         if self._events_left > 0:
@@ -107,7 +108,8 @@ class _Trial(Interpreter):
             if decided or self._tries[names] >= _TRIES_PER_PAIR:
                 continue
             self._tries[names] += 1
-            one, two = self._settled_after(first), self._settled_after(other)
+            one = self._settled_after(first)
+            two = self._settled_after(other)
             if not all(
                 math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-9) for a, b in zip(one, two, strict=False)
             ):
@@ -116,7 +118,8 @@ class _Trial(Interpreter):
 
     def _settled_after(self, start: Transition) -> list[float]:
         """Return what measures can see once `start` has fired and the rest have in their order."""
-        before, transition = list(self.cells), start
+        before = list(self.cells)
+        transition = start
         try:
             for _ in range(_LONGEST_ALTERNATIVE):
                 self.assign(transition.effects)

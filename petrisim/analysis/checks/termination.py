@@ -28,4 +28,5 @@ def may_never_end(model: Model) -> bool:
     moves = sparse.csr_array(
         (np.ones(len(space.sources)), (space.sources, space.targets)), shape=(count, count)
     )
+    # A closed class with an edge in it is a cycle that no run leaves.
     return bool((closed_classes(moves)[space.sources] >= 0).any())

@@ -18,6 +18,7 @@ from petrisim.analysis.progress import Reporter, silent
 def reachable(rates: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
     """Return which states can be reached from those where `seeds` is true."""
     count = len(seeds)
+    # The search takes one root, so one more state leads to all the seeds.
     indices = np.concatenate([rates.indices, np.flatnonzero(seeds).astype(rates.indices.dtype)])
     graph = sparse.csr_array(
         (np.ones(len(indices)), indices, np.append(rates.indptr, len(indices))), shape=(count + 1, count + 1)
@@ -30,7 +31,8 @@ def reachable(rates: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
 def closed_classes(rates: sparse.csr_array) -> np.ndarray:
     """Number each state by the class that the chain never leaves once it is there; -1 if it is in none."""
     count, classes = csgraph.connected_components(rates, connection="strong")
-    tails, left = classes[sources(rates)], np.zeros(count, dtype=bool)
+    tails = classes[sources(rates)]
+    left = np.zeros(count, dtype=bool)
     left[tails[tails != classes[rates.indices]]] = True
     return np.where(left[classes], -1, classes)
 
@@ -48,7 +50,9 @@ class Chain:
         report: Reporter = silent,
         possible: np.ndarray | None = None,
     ) -> None:
-        self.rates, self.start, self.report = rates, start, report
+        self.rates = rates
+        self.start = start
+        self.report = report
         self.possible = start > 0 if possible is None else possible
         self._courses: dict[float, Course] = {}
 
@@ -64,7 +68,11 @@ class Chain:
     def course(self, duration: float) -> Course:
         """Follow the chain. If that is for ever, `times` leaves out the states that last."""
         if duration not in self._courses:
-            self._courses[duration] = self._evolved(duration) if duration < math.inf else self._settled()
+            self._courses[duration] = (
+                evolve(self.rates, self.start, duration, self.report)
+                if duration < math.inf
+                else self._settled()
+            )
         return self._courses[duration]
 
     def after(self, duration: float) -> Chain:
@@ -75,19 +83,17 @@ class Chain:
             self.rates, self.course(duration).final, self.report, reachable(self.rates, self.possible)
         )
 
-    def _evolved(self, duration: float) -> Course:
-        return evolve(
-            self.rates, self.start, duration, lambda done, total: self.report(done, total, "stages")
-        )
-
     def _settled(self) -> Course:
-        times, final = np.zeros(len(self.start)), np.zeros(len(self.start))
+        times = np.zeros(len(self.start))
+        final = np.zeros(len(self.start))
         if self.classes.min() == self.classes.max():
             return Course(self._stationary(self.rates), times)
         passing = (self.classes < 0) & reachable(self.rates, (self.start > 0) & (self.classes < 0))
         if passing.any():
             times[passing] = self._times_in(passing)
-        entered, lasting = self.start + times @ self.rates, np.flatnonzero(self.classes >= 0)
+        # Each closed class shares out what enters it by its own stationary distribution.
+        entered = self.start + times @ self.rates
+        lasting = np.flatnonzero(self.classes >= 0)
         final[lasting] = entered[lasting]
         shared = lasting[np.bincount(self.classes[lasting])[self.classes[lasting]] > 1]
         shared = shared[np.argsort(self.classes[shared], kind="stable")]
@@ -98,7 +104,8 @@ class Chain:
 
     def _times_in(self, passing: np.ndarray) -> np.ndarray:
         """Send the chain back to its start, by way of one more state, whenever it leaves these states."""
-        rows, start = self.rates[passing], self.start[passing]
+        rows = self.rates[passing]
+        start = self.start[passing]
         leaving = sparse.csr_array((rows @ ~passing)[:, None])
         again = sparse.csr_array(start[None, :] / start.sum())
         shares = self._stationary(
@@ -110,6 +117,4 @@ class Chain:
 
     def _stationary(self, rates: sparse.csr_array) -> np.ndarray:
         shares = by_elimination(rates)
-        if shares is None:
-            return by_aggregation(rates, lambda cycle: self.report(cycle, 0, "cycles of the solver"))
-        return shares
+        return by_aggregation(rates, self.report) if shares is None else shares

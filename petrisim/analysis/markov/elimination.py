@@ -57,12 +57,16 @@ def fill(rates: sparse.csr_array) -> np.ndarray:
 def unconnected(rates: sparse.csr_array, candidates: np.ndarray) -> np.ndarray:
     """Choose candidates with no rate between them, which can be removed at once. Cheap ones go first."""
     count = rates.shape[0]
+    # A seeded shuffle breaks ties: in order of number, a long path would lose one state a round.
     rank = fill(rates) + np.random.default_rng(count).permutation(count) / count
-    tails, heads = sources(rates), rates.indices
-    chosen, free = np.zeros(count, dtype=bool), candidates.copy()
+    tails = sources(rates)
+    heads = rates.indices
+    chosen = np.zeros(count, dtype=bool)
+    free = candidates.copy()
     for _ in range(3):
         contested = free[tails] & free[heads]
-        tails, heads = tails[contested], heads[contested]
+        tails = tails[contested]
+        heads = heads[contested]
         free[np.where(rank[tails] > rank[heads], tails, heads)] = False
         chosen |= free
         free = candidates & ~chosen & (rates @ chosen == 0) & (chosen @ rates == 0)
@@ -73,15 +77,19 @@ def bypass(
     rates: sparse.csr_array, gone: np.ndarray
 ) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
     """Remove unconnected states. Return the rates among the rest, the rates into those, and their totals."""
-    kept, leaving = rates[~gone], rates[gone][:, ~gone]
-    entering, totals = kept[:, gone], leaving.sum(axis=1)
+    kept = rates[~gone]
+    leaving = rates[gone][:, ~gone]
+    entering = kept[:, gone]
+    totals = leaving.sum(axis=1)
     onward = scaled(1 / np.maximum(totals, TINY), leaving)
     return without_diagonal(kept[:, ~gone] + entering @ onward), entering, totals
 
 
 def by_elimination(rates: sparse.csr_array) -> np.ndarray | None:
     """Return the stationary distribution of an irreducible chain, or None if it would fill in too much."""
-    rounds, work, most_entries = [], 0, max(_MOST_ENTRIES, rates.nnz)
+    rounds = []
+    work = 0
+    most_entries = max(_MOST_ENTRIES, rates.nnz)
     while (count := rates.shape[0]) > _SMALLEST_SPARSE:
         if count <= _LARGEST_DENSE and rates.nnz > 0.03 * count**2:
             break
@@ -97,13 +105,16 @@ def by_elimination(rates: sparse.csr_array) -> np.ndarray | None:
         rates, entering, totals = bypass(rates, gone)
         rounds.append((gone, entering, totals))
     mantissas, exponents = _dense(rates.toarray())
+    # Put the removed states back, last first, each with the share that balances its inflow.
     for gone, entering, totals in reversed(rounds):
-        tails, kept = sources(entering), (mantissas, exponents)
+        tails = sources(entering)
         found = _balanced(
             mantissas[tails], exponents[tails] - exponents.max(), entering.data, entering.indices, totals
         )
-        mantissas, exponents = np.empty(len(gone)), np.empty(len(gone), dtype=np.int64)
-        mantissas[~gone], exponents[~gone] = kept[0], kept[1] - kept[1].max()
+        kept = (mantissas, exponents - exponents.max())
+        mantissas = np.empty(len(gone))
+        exponents = np.empty(len(gone), dtype=np.int64)
+        mantissas[~gone], exponents[~gone] = kept
         mantissas[gone], exponents[gone] = found
     return _distribution(mantissas, exponents)
 
@@ -116,26 +127,27 @@ def dense_stationary(rates: np.ndarray) -> np.ndarray:
 def _dense(rates: np.ndarray) -> Wide:
     count = len(rates)
     totals = np.empty(count)
+    # Panels turn most of the work into one matrix product each.
     for first in range(0, count - 1, _PANEL):
         end = min(first + _PANEL, count - 1)
         for state in range(first, end):
-            done, rest = slice(first, state), slice(state + 1, count)
+            done = slice(first, state)
+            rest = slice(state + 1, count)
             rates[state, rest] += rates[state, done] @ rates[done, rest]
             rates[rest, state] += rates[rest, done] @ rates[done, state]
             totals[state] = rates[state, rest].sum()
             rates[state, rest] /= max(totals[state], TINY)
         rates[end:, end:] += rates[end:, first:end] @ rates[first:end, end:]
-    mantissas, exponents = np.ones(count), np.zeros(count, dtype=np.int64)
+    mantissas = np.ones(count)
+    exponents = np.zeros(count, dtype=np.int64)
     for state in range(count - 2, -1, -1):
-        tails, top = state + 1 + rates[state + 1 :, state].nonzero()[0], exponents[state + 1 :].max()
+        tails = state + 1 + rates[state + 1 :, state].nonzero()[0]
+        top = exponents[state + 1 :].max()
         mantissa, exponent = _balanced(
-            mantissas[tails],
-            exponents[tails] - top,
-            rates[tails, state],
-            0 * tails,
-            totals[state : state + 1],
+            mantissas[tails], exponents[tails] - top, rates[tails, state], 0 * tails, totals[[state]]
         )
-        mantissas[state], exponents[state] = mantissa[0], exponent[0] + top
+        mantissas[state] = mantissa[0]
+        exponents[state] = exponent[0] + top
     return mantissas, exponents
 
 
@@ -144,11 +156,13 @@ def _balanced(
 ) -> Wide:
     """Return the shares at which states' outflows meet their inflows, from shares of which the most is 1."""
     flows, scales = np.frexp(mantissas * rates)
-    scales, tops = scales + exponents, np.full(len(totals), _NO_EXPONENT)
+    scales = scales + exponents
+    tops = np.full(len(totals), _NO_EXPONENT)
     np.maximum.at(tops, heads, scales)
     inflows = np.bincount(heads, _floats(flows, scales - tops[heads]), len(totals))
     # A total that has underflowed is harmless only if that one state then outweighs all the others.
-    if (lost := totals < TINY).any() and (lost.sum() > 1 or _floats(inflows, tops)[lost] < 1e100 * TINY):
+    lost = totals < TINY
+    if lost.any() and (lost.sum() > 1 or _floats(inflows, tops)[lost] < 1e100 * TINY):
         raise out_of_range()
     shares, scales = np.frexp(inflows / np.maximum(totals, TINY))
     return shares, scales + tops

@@ -10,7 +10,7 @@ import numpy as np
 
 from petrisim.analysis.linear import Terms
 from petrisim.analysis.markov.chains import Chain, reachable
-from petrisim.analysis.markov.histories import Remembering, mean_until_stopped, remembering
+from petrisim.analysis.markov.histories import Augmented, mean_until_stopped, with_peaks
 from petrisim.analysis.markov.rewards import AT_THE_END, Plan
 from petrisim.analysis.markov.tangible import tangible
 from petrisim.analysis.progress import Reporter, silent
@@ -33,7 +33,8 @@ class Expectations:
     """`means` has a number for each output; it is NaN where `remarks` says why there is none."""
 
     def __init__(self, model: Model, max_states: int, report: Reporter = silent) -> None:
-        self._model, self._max_states = model, max_states
+        self._model = model
+        self._max_states = max_states
         self._plan = plan = Plan(model)
         reasons = [*against_exploring(model), *against_timing(model), *plan.reasons()]
         refuse(reasons, model, "this net cannot be solved exactly")
@@ -42,15 +43,18 @@ class Expectations:
         counts = [node for node, observation in plan.observed.items() if observation.kind == "count"]
         self._counts = {node: position for position, node in enumerate(counts)}
         self._tangible = tangible(space, [plan.observed[node].counted for node in counts])
+        # Free the edges before the solver needs the memory.
         del space
-        self.markings, stopped = self._tangible.markings, self._tangible.stopped
+        self.markings = self._tangible.markings
+        stopped = self._tangible.stopped
         self._whole = Chain(self._tangible.rates, self._tangible.start, report)
         self._span = model.horizon - model.warmup
         # With no horizon to wait for, a run that could stop also ends when nothing more can happen.
         self._ended = stopped | (self._tangible.deadlocked & (plan.stops and math.isinf(model.horizon)))
-        self._memories: dict[tuple[object, ...], Remembering] = {}
+        self._augmented: dict[tuple[object, ...], Augmented] = {}
         self._subject = ""
-        self.means, self.remarks = [math.nan] * len(model.outputs), dict[int, str]()
+        self.means = [math.nan] * len(model.outputs)
+        self.remarks: dict[int, str] = {}
         for column, terms in plan.columns.items():
             self._solve(column, terms)
 
@@ -80,8 +84,10 @@ class Expectations:
                 yield Problem(f"{alert.message}, in the marking ({shown})", alert.location)
 
     def _solve(self, column: int, terms: Terms) -> None:
-        plan, owner = self._plan, self._plan.owners[column]
-        self._subject, terms = f"measure '{owner.label}'", dict(terms)
+        plan = self._plan
+        owner = self._plan.owners[column]
+        self._subject = f"measure '{owner.label}'"
+        terms = dict(terms)
         try:
             total = 0.0
             if means := [term for term in terms if term in plan.observed and plan.kind(term) == "mean"]:
@@ -91,6 +97,7 @@ class Expectations:
             total += sum(factor * self._term(term) for term, factor in terms.items())
             if not math.isfinite(total):
                 raise _Undefined("it has no finite value")
+            # Adding 0.0 turns -0.0 into 0.0.
             self.means[column] = float(total) + 0.0
         except _Undefined as undefined:
             self.remarks[column] = str(undefined)
@@ -133,10 +140,8 @@ class Expectations:
     def _total(self, values: np.ndarray) -> float:
         values = np.where(self._ended, 0, values)
         if math.isinf(self._span) and values[self._chain.lasting].any():
-            raise _Undefined(
-                "it grows without end, as "
-                + ("a run may never stop" if self._plan.stops else "there is no horizon")
-            )
+            cause = "a run may never stop" if self._plan.stops else "there is no horizon"
+            raise _Undefined(f"it grows without end, as {cause}")
         return self._warm.course(self._span).times @ values
 
     def _mean(self, values: np.ndarray) -> float:
@@ -149,7 +154,8 @@ class Expectations:
 
     def _over_classes(self, term: Node) -> float:
         """In the long run, a mean or a rate is the same in all the runs that end in one class of states."""
-        lasting, final = np.flatnonzero(self._chain.lasting), self.final_probabilities()
+        lasting = np.flatnonzero(self._chain.lasting)
+        final = self.final_probabilities()
         _, examples, classes = np.unique(self._chain.classes[lasting], return_index=True, return_inverse=True)
         shares = np.bincount(classes, final[lasting])
         likely = shares > 0
@@ -157,23 +163,24 @@ class Expectations:
             leaf: np.bincount(classes, (final * self._watched(leaf))[lasting])[likely] / shares[likely]
             for leaf in self._plan.leaves(term)
         }
-        return shares[likely] @ self.markings[lasting[examples[likely]]].assuming(averages).values(
-            term, self._subject
-        )
+        one_of_each = self.markings[lasting[examples[likely]]].assuming(averages)
+        return shares[likely] @ one_of_each.values(term, self._subject)
 
-    def _remembering(self, leaves: list[Node], peaks_only: bool) -> Remembering:
+    def _with_peaks(self, leaves: list[Node], peaks_only: bool) -> Augmented:
         observed = self._plan.observed
         key = (peaks_only, *((observed[leaf].watched, observed[leaf].kind == "peak") for leaf in leaves))
-        if key not in self._memories:
+        if key not in self._augmented:
             unseen = self._tangible.stopped & bool(self._model.warmup)
             values = [self._watched(leaf) for leaf in leaves]
-            self._memories[key] = remembering(self._warm, values, unseen, peaks_only, self._max_states)
-        return self._memories[key]
+            self._augmented[key] = with_peaks(self._warm, values, unseen, peaks_only, self._max_states)
+        return self._augmented[key]
 
     def _at_the_end(self, term: Node) -> float:
-        plan, chain, markings = self._plan, self._chain, self.markings
+        plan = self._plan
+        chain = self._chain
+        markings = self.markings
         if leaves := [leaf for leaf in plan.leaves(term) if leaf in plan.observed]:
-            chain, states, peaks = self._remembering(leaves, "final" not in plan.kinds(term))
+            chain, states, peaks = self._with_peaks(leaves, "final" not in plan.kinds(term))
             seen = [
                 peak if plan.kind(leaf) == "peak" else peak == 1
                 for leaf, peak in zip(leaves, peaks, strict=True)
@@ -183,11 +190,13 @@ class Expectations:
         values = markings.assuming(plan.certain).values(term, self._subject, possible)[possible]
         if not np.isfinite(values).all():
             raise _Undefined("a run may end where it has no value")
+        # A value that is the same wherever a run may end needs no solution.
         return values[0] if np.ptp(values) == 0 else chain.course(self._span).final[possible] @ values
 
     def _first(self, term: Node) -> float:
-        chain, _, (seen,) = self._remembering([term], True)
-        waiting, (final, times) = seen != 1, chain.course(self._span)
+        chain, _, (seen,) = self._with_peaks([term], True)
+        waiting = seen != 1
+        (final, times) = chain.course(self._span)
         missed = final[waiting].sum()
         if chain.lasting[waiting].any() if math.isinf(self._span) else missed > _AS_GOOD_AS_NEVER:
             reached = final[~waiting].sum()

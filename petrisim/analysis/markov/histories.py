@@ -19,7 +19,7 @@ from petrisim.errors import PetrisimError
 _RARELY = 1e-40
 
 
-class Remembering(NamedTuple):
+class Augmented(NamedTuple):
     chain: Chain
     states: np.ndarray
     """The state of the original chain that each stands for."""
@@ -27,9 +27,9 @@ class Remembering(NamedTuple):
     """The highest that each value has been; NaN where it was never seen."""
 
 
-def remembering(
+def with_peaks(
     chain: Chain, values: Sequence[np.ndarray], unseen: np.ndarray, peaks_only: bool, max_states: int
-) -> Remembering:
+) -> Augmented:
     """Return the chain whose states also hold the peak so far of each of some values of the state.
 
     Runs that start in an `unseen` state stay there and see nothing. With `peaks_only`, a run ends once
@@ -37,32 +37,41 @@ def remembering(
     """
     count = len(chain.start)
     levels, ranks = zip(*(np.unique(each, return_inverse=True) for each in values), strict=True)
-    shape, own = tuple(map(len, levels)), np.array(ranks)
-    blind = math.prod(shape)
+    shape = tuple(map(len, levels))
+    own = np.array(ranks)
+    # A state's key is its memory's code times `count`, plus the state. One more code means "never seen".
+    memories = math.prod(shape)
     too_large = PetrisimError(
         f"to remember its ever() and peak() takes more than the limit of {max_states:,} states; use fewer of "
         "them in one measure, or raise max_states (--max-states)"
     )
-    if blind * count > 2**62 or len(shape) > 60:
+    if memories * count > 2**62 or len(shape) > 60:
         raise too_large
 
     def keys(memory: np.ndarray, states: np.ndarray) -> np.ndarray:
         codes = np.ravel_multi_index(tuple(np.maximum(memory[:, None], own[:, states])), shape)
-        return codes * count + np.where(peaks_only & (codes == blind - 1), 0, states)
+        return codes * count + np.where(peaks_only & (codes == memories - 1), 0, states)
 
     starts = np.flatnonzero(chain.possible)
-    first = np.where(unseen[starts], blind * count + starts, keys(np.zeros(len(shape), int), starts))
-    found, tails, heads, rates = [first], [first[:0]], [first[:0]], [np.empty(0)]
-    waiting, size = np.unique(first), 0
+    first = np.where(unseen[starts], memories * count + starts, keys(np.zeros(len(shape), int), starts))
+    found = [first]
+    tails = [first[:0]]
+    heads = [first[:0]]
+    rates = [np.empty(0)]
+    waiting = np.unique(first)
+    size = 0
     # A memory only ever rises, so all the ways into the lowest are known by the time that it is taken.
-    while len(waiting) and (code := waiting[0] // count) < blind - peaks_only:
-        memory, seeds = np.array(np.unravel_index(code, shape)), np.zeros(count, dtype=bool)
+    while len(waiting) and waiting[0] // count < (memories - 1 if peaks_only else memories):
+        code = waiting[0] // count
+        memory = np.array(np.unravel_index(code, shape))
+        seeds = np.zeros(count, dtype=bool)
         seeds[waiting[waiting // count == code] % count] = True
         inside = np.logical_and.reduce(own <= memory[:, None])
         moves = scaled(inside, chain.rates).copy()
         moves.eliminate_zeros()
         members = np.flatnonzero(reachable(moves, seeds) & inside)
-        if (size := size + len(members)) > max_states:
+        size += len(members)
+        if size > max_states:
             raise too_large
         moves = moves[members]
         tails.append(code * count + members[sources(moves)])
@@ -75,9 +84,9 @@ def remembering(
     larger = sparse.csr_array((np.concatenate(rates), tuple(ends)), shape=(len(known), len(known)))
     start = np.bincount(known.searchsorted(first), chain.start[starts], len(known))
     codes, states = np.divmod(known, count)
-    digits = np.unravel_index(codes % blind, shape)
-    peaks = [np.where(codes == blind, np.nan, level[at]) for level, at in zip(levels, digits, strict=True)]
-    return Remembering(Chain(larger, start, chain.report, np.isin(known, first)), states, peaks)
+    digits = np.unravel_index(codes % memories, shape)
+    peaks = [np.where(codes == memories, np.nan, level[at]) for level, at in zip(levels, digits, strict=True)]
+    return Augmented(Chain(larger, start, chain.report, np.isin(known, first)), states, peaks)
 
 
 def mean_until_stopped(chain: Chain, values: np.ndarray, ended: np.ndarray, duration: float) -> float:
@@ -88,21 +97,26 @@ def mean_until_stopped(chain: Chain, values: np.ndarray, ended: np.ndarray, dura
     """
     from scipy.integrate import IntegrationWarning, quad
 
-    count, low = len(values), min(values[~ended].min(), 0.0)
+    count = len(values)
+    low = min(values[~ended].min(), 0.0)
     above = np.where(ended, 0, values - low)
     if not above.any():
         return low
-    weight, ending = _RARELY / above.max(), chain.rates @ ended
+    weight = _RARELY / above.max()
+    ending = chain.rates @ ended
     both = sparse.block_array(
         [[chain.rates, sparse.diags_array(weight * above)], [None, chain.rates]], format="csr"
     )
-    times, known = [0.0], [np.append(chain.start, np.zeros(count))]
+    # Distributions are kept at times that triple, so each point of the quadrature starts from a near one.
+    times = [0.0]
+    known = [np.append(chain.start, np.zeros(count))]
 
     def shares(time: float) -> np.ndarray:
         before = bisect.bisect_right(times, time) - 1
         return evolve(both, known[before], time - times[before]).final
 
-    passing, step = chain.classes < 0, 1 / chain.rates.sum(axis=1).max()
+    passing = chain.classes < 0
+    step = 1 / chain.rates.sum(axis=1).max()
     while times[-1] < duration and known[-1][:count][passing].sum() > 1e-30:
         time = min(max(3 * times[-1], step), duration)
         known.append(shares(time))

@@ -8,8 +8,6 @@ Nothing is subtracted, and convergence is judged on every state's relative chang
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -24,6 +22,7 @@ from petrisim.analysis.markov.elimination import (
     sources,
     without_diagonal,
 )
+from petrisim.analysis.progress import Reporter, silent
 from petrisim.errors import PetrisimError
 
 _COARSEST = 300
@@ -33,15 +32,16 @@ _REGROUPING_CYCLES = 4
 _REMEMBERED_CYCLES = 12
 
 
-def by_aggregation(
-    rates: sparse.csr_array, on_cycle: Callable[[int], None] = lambda cycle: None
-) -> np.ndarray:
+def by_aggregation(rates: sparse.csr_array, report: Reporter = silent) -> np.ndarray:
     """Return the stationary distribution of an irreducible chain."""
-    top, groupings = _Level(rates), list[np.ndarray]()
+    top = _Level(rates)
+    groupings: list[np.ndarray] = []
     shares = np.full(rates.shape[0], 1 / rates.shape[0])
-    images, changes = list[np.ndarray](), list[np.ndarray]()
+    iterates: list[np.ndarray] = []
+    changes: list[np.ndarray] = []
     for cycle in range(MOST_CYCLES):
-        on_cycle(cycle)
+        report(cycle, 0, "cycles of the solver")
+        # The groups are fixed after a few cycles, since extrapolation needs one and the same map.
         if cycle < _REGROUPING_CYCLES:
             groupings.clear()
         improved = _cycle(top, shares, groupings, 0)
@@ -52,14 +52,15 @@ def by_aggregation(
             return improved
         shares = improved
         if cycle < _REGROUPING_CYCLES or largest > 1:
-            images, changes = [], []
+            iterates = []
+            changes = []
             continue
-        images = [*images[-_REMEMBERED_CYCLES:], np.log(improved)]
+        iterates = [*iterates[-_REMEMBERED_CYCLES:], np.log(improved)]
         changes = [*changes[-_REMEMBERED_CYCLES:], change]
-        if len(images) > 1:
+        if len(iterates) > 1:
             # Anderson's extrapolation, on logarithms so that every share stays positive.
             weights = np.linalg.lstsq(np.diff(changes, axis=0).T, change, rcond=1e-12)[0]
-            shares = _normalised(improved * np.exp(np.clip(-weights @ np.diff(images, axis=0), -2, 2)))
+            shares = _normalised(improved * np.exp(np.clip(-weights @ np.diff(iterates, axis=0), -2, 2)))
     raise PetrisimError(
         f"the solution of these {rates.shape[0]:,} states did not converge in {MOST_CYCLES:,} cycles; "
         "make the net smaller, or estimate its measures with 'run'"
@@ -68,7 +69,8 @@ def by_aggregation(
 
 def _refuse_islands(rates: sparse.csr_array, shares: np.ndarray) -> None:
     """Parts that are joined only through shares that have underflowed cannot be weighed."""
-    if not (held := shares > 1e10 * TINY).all():
+    held = shares > 1e10 * TINY
+    if not held.all():
         islands = connected_components(rates[held][:, held], connection="weak")[1]
         if np.count_nonzero(np.bincount(islands, shares[held]) > _NEGLIGIBLE) > 1:
             raise out_of_range()
@@ -76,15 +78,18 @@ def _refuse_islands(rates: sparse.csr_array, shares: np.ndarray) -> None:
 
 class _Level:
     def __init__(self, rates: sparse.csr_array) -> None:
-        self.rates, self._totals = rates, np.maximum(rates.sum(axis=1), TINY)
-        jumps, identity = scaled(1 / self._totals, rates), sparse.eye_array(rates.shape[0], format="csr")
-        self._forward, self._backward = sparse.triu(jumps, format="csr"), sparse.tril(jumps, format="csr")
+        self.rates = rates
+        self._totals = np.maximum(rates.sum(axis=1), TINY)
+        jumps = scaled(1 / self._totals, rates)
+        identity = sparse.eye_array(rates.shape[0], format="csr")
+        self._forward = sparse.triu(jumps, format="csr")
+        self._backward = sparse.tril(jumps, format="csr")
         self._triangles = (identity - self._forward).T, (identity - self._backward).T
 
     def sweep(self, shares: np.ndarray, forward: bool) -> np.ndarray:
         flows = shares * self._totals
         swept = spsolve_triangular(
-            self._triangles[not forward],
+            self._triangles[0 if forward else 1],
             flows @ (self._backward if forward else self._forward),
             lower=forward,
             overwrite_A=True,
@@ -113,13 +118,15 @@ def _cycle(level: _Level, shares: np.ndarray, groupings: list[np.ndarray], depth
 
 def _groups(rates: sparse.csr_array) -> np.ndarray:
     """Number small groups of states, each of which hangs together by its members' fastest rates."""
-    count, tails = rates.shape[0], sources(rates)
+    count = rates.shape[0]
+    tails = sources(rates)
     fastest = np.zeros(count)
     np.maximum.at(fastest, tails, rates.data)
     best = rates.data == fastest[tails]
     states = np.arange(count)
     target = np.roll(states, 1)
     target[tails[best]] = rates.indices[best]
+    # Only followers join leaders, which keeps a chain of fastest rates from becoming one group.
     leads = np.random.default_rng(count).random(count) < 0.5
     groups = np.where(~leads & leads[target], target, states)
     alone = np.bincount(groups, minlength=count)[groups] == 1

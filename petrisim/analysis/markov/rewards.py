@@ -104,21 +104,24 @@ class Plan:
 
     def reasons(self) -> Iterator[Problem]:
         for column, terms in self.columns.items():
-            measure, faults = self.owners[column].declaration, list[str]()
+            measure = self.owners[column].declaration
+            faults: list[str] = []
             for term in terms:
-                leaves, kinds = self.leaves(term), self.kinds(term)
+                leaves = self.leaves(term)
+                kinds = self.kinds(term)
                 faults += beyond_the_marking(
                     *(self.observed[leaf].watched for leaf in leaves if leaf in self.observed)
                 )
-                faults += ["calls a Python function"] * self._calls_python(term)
+                if self._calls_python(term):
+                    faults.append("calls a Python function")
                 if not (leaves == [term] or kinds <= AT_THE_END or (self.long_run and kinds <= _AVERAGES)):
                     names = ", ".join(
                         f"{kind}()" if kind != "time" else "final(time)" for kind in sorted(kinds)
                     )
+                    hint = "; for a time cut off at the horizon, use integral() of 'not yet'"
                     faults.append(
                         f"is not linear in {names}, so its mean over runs does not follow from theirs; "
                         "give each its own measure, and write this one over their names"
-                        + "; for a time cut off at the horizon, use integral() of 'not yet'"
-                        * ("first" in kinds)
+                        + (hint if "first" in kinds else "")
                     )
             yield from (Problem(f"measure '{measure.name}' {fault}", measure.location) for fault in faults)

@@ -38,7 +38,8 @@ class Tangible:
 
 def tangible(space: StateSpace, counted: Sequence[Sequence[Transition]] = ()) -> Tangible:
     _refuse_infinite_rates(space)
-    count, numbers = len(space.markings), {each: number for number, each in enumerate(space.transitions)}
+    count = len(space.markings)
+    numbers = {each: number for number, each in enumerate(space.transitions)}
     membership = sparse.lil_array((len(numbers), len(counted)))
     for column, group in enumerate(counted):
         membership[[numbers[transition] for transition in group], column] = 1
@@ -55,6 +56,7 @@ def tangible(space: StateSpace, counted: Sequence[Sequence[Transition]] = ()) ->
     vanishing = np.append(space.vanishing, False)
     if vanishing.any():
         _refuse_traps(space, rates)
+    # Whatever a removed marking would have fired is credited to the states that lead to it.
     while vanishing.any():
         gone = unconnected(rates, vanishing)
         rates, entering, totals = bypass(rates, gone)
@@ -95,7 +97,7 @@ def _refuse_traps(space: StateSpace, rates: sparse.csr_array) -> None:
             space.transitions[each]
             for each in np.unique(space.fired[classes[space.sources] == classes[state]])
         ]
-        names = ", ".join(transition.subject for transition in loop[:8]) + ", ..." * (len(loop) > 8)
+        names = ", ".join(transition.subject for transition in loop[:8]) + (", ..." if len(loop) > 8 else "")
         raise PetrisimError(
             f"from the marking ({_shown(space, state)}) immediate transitions fire for ever and time never "
             f"passes, in a loop of {names}. Give one of them a delay, or an input that runs out",

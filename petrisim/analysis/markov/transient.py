@@ -7,16 +7,14 @@ Stepping costs in proportion to the time, and squaring to its logarithm but to t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from petrisim.analysis.limits import MOST_TRANSIENT_WORK
+from petrisim.analysis.progress import Reporter, silent
 from petrisim.errors import PetrisimError
-
-Report = Callable[[int, int], None]
 
 _LARGEST_DENSE = 5000
 _JUMPS_IN_STRETCH = 2000
@@ -33,11 +31,11 @@ class Course(NamedTuple):
     """The mean time spent in each."""
 
 
-def evolve(
-    rates: sparse.csr_array, start: np.ndarray, duration: float, report: Report = lambda done, total: None
-) -> Course:
+def evolve(rates: sparse.csr_array, start: np.ndarray, duration: float, report: Reporter = silent) -> Course:
     """Follow a chain from the distribution `start`. `rates` has no diagonal."""
-    totals, count = rates.sum(axis=1), len(start)
+    totals = rates.sum(axis=1)
+    count = len(start)
+    # The margin gives every state a jump to itself, so that the stepped chain cannot be periodic.
     pace = 1.02 * totals.max()
     if not pace * duration:
         return Course(start, start * duration)
@@ -49,7 +47,7 @@ def evolve(
     squaring = squarings * (count**3 / _DENSE_SPEEDUP + _WORK_IN_STEP) + 20 * count * jumps.nnz
     if count <= _LARGEST_DENSE and squaring < stepping:
         # Stepping may still be done long before its horizon, if the chain soon forgets its start.
-        early = _stepped(jumps, pace, start, duration, squaring / 4 / step_work, lambda done, total: None)
+        early = _stepped(jumps, pace, start, duration, squaring / 4 / step_work, silent)
         return early or _squared(jumps, pace, start, duration, squarings, report)
     allowed = MOST_TRANSIENT_WORK if stepping <= MOST_TRANSIENT_WORK else MOST_TRANSIENT_WORK / 10
     if course := _stepped(jumps, pace, start, duration, allowed / step_work, report):
@@ -63,7 +61,9 @@ def evolve(
 
 def _poisson(mean: float, spare: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the chance of each number of jumps, and of more than that number."""
-    mode, last = int(mean), int(mean + 10 * math.sqrt(mean)) + spare
+    # Working outwards from the mode avoids exp(-mean), which underflows.
+    mode = int(mean)
+    last = int(mean + 10 * math.sqrt(mean)) + spare
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     chances = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last + 1))])
     chances /= chances.sum()
@@ -72,7 +72,8 @@ def _poisson(mean: float, spare: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _stretch(backward: sparse.csr_array, pace: float, start: np.ndarray, duration: float) -> Course:
     """Uniformisation: the chain jumps, often to where it is, at the events of a Poisson process."""
-    final, times = np.zeros_like(start), np.zeros_like(start)
+    final = np.zeros_like(start)
+    times = np.zeros_like(start)
     for chance, more in zip(*_poisson(pace * duration, 50), strict=True):
         final += chance * start
         times += more * start
@@ -86,21 +87,24 @@ def _stepped(
     start: np.ndarray,
     duration: float,
     most_steps: float,
-    report: Report,
+    report: Reporter,
 ) -> Course | None:
     if most_steps < min(pace * duration, _JUMPS_IN_STRETCH):
         return None
     stretches = math.ceil(pace * duration / _JUMPS_IN_STRETCH)
-    backward, length, times = jumps.T.tocsr(), duration / stretches, np.zeros_like(start)
+    backward = jumps.T.tocsr()
+    length = duration / stretches
+    times = np.zeros_like(start)
     moving = np.diff(jumps.indptr) > (jumps.diagonal() > 0)
     for done in range(1, min(stretches, math.ceil(most_steps / (1.25 * _JUMPS_IN_STRETCH)) + 1) + 1):
-        before, (start, spent) = start, _stretch(backward, pace, start, length)
+        before = start
+        start, spent = _stretch(backward, pace, start, length)
         times += spent
         if done == stretches:
             return Course(start, times)
         if rest := _decayed(jumps, pace, moving, before, start, length, stretches - done):
             return Course(rest.final, times + rest.times)
-        report(done, stretches)
+        report(done, stretches, "stages")
     return None
 
 
@@ -117,7 +121,8 @@ def _decayed(
 
     They then keep their proportions for ever, and drain into the absorbing states at one rate.
     """
-    duration, alive = length * stretches, moving & (np.maximum(before, now) > _NEGLIGIBLE)
+    duration = length * stretches
+    alive = moving & (np.maximum(before, now) > _NEGLIGIBLE)
     if not alive.any():
         return Course(now, np.where(moving, 0, now) * duration)
     factors = now[alive] / np.maximum(before[alive], _NEGLIGIBLE)
@@ -128,6 +133,7 @@ def _decayed(
         return None
     inflow = np.where(moving, 0, pace * (np.where(moving, now, 0) @ jumps))
     decay = inflow.sum() / now[moving].sum() * duration
+    # The decay integrated once and twice over time; the series avoids cancellation where it is slight.
     once = duration * (-math.expm1(-decay) / decay if decay else 1.0)
     twice = duration**2 * ((1 + math.expm1(-decay) / decay) / decay if decay > 1e-5 else 0.5 - decay / 6)
     return Course(
@@ -137,16 +143,17 @@ def _decayed(
 
 
 def _squared(
-    jumps: sparse.csr_array, pace: float, start: np.ndarray, duration: float, squarings: int, report: Report
+    jumps: sparse.csr_array, pace: float, start: np.ndarray, duration: float, squarings: int, report: Reporter
 ) -> Course:
     length = math.ldexp(duration, -squarings)
-    power, moves = np.eye(len(start)), np.zeros(jumps.shape)
+    power = np.eye(len(start))
+    moves = np.zeros(jumps.shape)
     for chance in _poisson(pace * length, 12)[0]:
         moves += chance * power
         power = jumps @ power
     times = _stretch(jumps.T.tocsr(), pace, start, length).times
     for done in range(squarings):
-        report(done, squarings)
+        report(done, squarings, "stages")
         times = times + times @ moves
         moves = moves @ moves
         # Rows must add up to 1, or the rounding of each diagonal would double with every squaring.

@@ -35,10 +35,11 @@ class Draws:
         self.finite = not any(map(_is_uniform, roots)) and not any(
             node.operation == "fold" and nodes.is_random(node) for node in everything
         )
+        # Shallow draws come first, since the cuts of a deeper one may depend on their outcomes.
         for uniform in sorted(uniforms, key=lambda each: max(user.depth for user in users[each])):
             cuts = []
             for user in users[uniform]:
-                other = user.operands[user.operands[0] is uniform and len(user.operands) > 1]
+                other = user.operands[1 if user.operands[0] is uniform and len(user.operands) > 1 else 0]
                 scales = user.operation == "multiply" and user not in roots
                 scales = scales and all(each.operation == "floor" for each in users[user])
                 undrawn = any(map(_is_uniform, nodes.walk(other, skipping=self._cuts)))
@@ -51,7 +52,8 @@ class Draws:
 
     def outcomes(self, markings: Markings, most: int) -> tuple[Markings, np.ndarray, np.ndarray]:
         """Repeat each marking for each outcome. Also return which it came from, and the probability."""
-        origins, chances = np.arange(len(markings)), np.ones(len(markings))
+        origins = np.arange(len(markings))
+        chances = np.ones(len(markings))
         for uniform, cuts in self._cuts.items():
             if uniform in markings.leaves:
                 continue
@@ -69,9 +71,12 @@ class Draws:
             rows, intervals = np.nonzero(widths)
             if len(rows) > most:
                 raise TooManyOutcomes
-            low, width = bounds[rows, intervals], widths[rows, intervals]
+            # Any number in an interval gives the same outcome, so its middle stands for it.
+            low = bounds[rows, intervals]
+            width = widths[rows, intervals]
             markings = markings[rows].assuming({uniform: np.minimum(low + width / 2, 1 - 2.0**-53)})
-            origins, chances = origins[rows], chances[rows] * width
+            origins = origins[rows]
+            chances = chances[rows] * width
         return markings, origins, chances
 
 

@@ -11,7 +11,7 @@ from petrisim.analysis.state_spaces.steps import Stepper
 from petrisim.engine import nodes
 from petrisim.engine.model import Place, Transition
 
-_PLENTY = 1e18
+_OMEGA = 1e18
 _MOST_TRIES = 40
 
 
@@ -25,11 +25,13 @@ def endless_growth(stepper: Stepper, markings: np.ndarray, fired: Sequence[Trans
     tries = 0
     for length in range(1, len(markings)):
         for first in np.flatnonzero((markings[length:] >= markings[:-length]).all(axis=1))[::-1][:4]:
-            stretch, sequence = markings[first : first + length + 1], fired[first : first + length]
+            stretch = markings[first : first + length + 1]
+            sequence = fired[first : first + length]
             grown = np.flatnonzero(stretch[-1] > stretch[0])
             if _repeats(stepper, stretch, sequence, grown):
                 return Growth(stepper.model.places[grown[0]], sequence)
-            if (tries := tries + 1) > _MOST_TRIES:
+            tries += 1
+            if tries > _MOST_TRIES:
                 return None
     return None
 
@@ -49,9 +51,11 @@ def _repeats(
             watched |= nodes.cells_read(transition.rate)
     if cells & watched:
         return False
-    plenty = stretch.astype(float)
-    plenty[:, grown] = _PLENTY
-    now, later = stepper.markings(stretch), stepper.markings(plenty)
+    # Try the stretch with countless tokens: they must not enable an immediate that would cut in.
+    covering = stretch.astype(float)
+    covering[:, grown] = _OMEGA
+    now = stepper.markings(stretch)
+    later = stepper.markings(covering)
     return all(
         np.array_equal(now.evaluate(transition.enabled)[0], later.evaluate(transition.enabled)[0])
         for transition in model.immediates

@@ -91,7 +91,8 @@ def semiflows(columns: Sequence[Mapping[Hashable, Fraction]]) -> list[Vector] | 
         )
         for at, column in enumerate(columns)
     ]
-    work, words = 0, len(columns) // 64 + 1
+    work = 0
+    words = len(columns) // 64 + 1
     while True:
         sides: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
         for position, row in enumerate(rows):
@@ -100,6 +101,7 @@ def semiflows(columns: Sequence[Mapping[Hashable, Fraction]]) -> list[Vector] | 
                 sides[equation][residue > 0].append(position)
         if not sides:
             return sorted((dict(sorted(row.variables.items())) for row in rows), key=list)
+        # Eliminate first the equation that adds the fewest rows.
         equation = min(sides, key=lambda each: (len(sides[each][0]) - 1) * (len(sides[each][1]) - 1))
         negatives, positives = sides[equation]
         work += len(negatives) * len(positives) * len(rows) * words
@@ -127,7 +129,8 @@ def _partners(supports: np.ndarray, row: int, others: Sequence[int]) -> Iterator
 
 
 def _cancelled(negative: _Row, positive: _Row, equation: int) -> _Row:
-    left, right = positive.residues[equation], -negative.residues[equation]
+    left = positive.residues[equation]
+    right = -negative.residues[equation]
     variables, residues = (
         {
             key: total

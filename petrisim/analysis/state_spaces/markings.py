@@ -36,7 +36,8 @@ class MarkingSet:
     """Numbers markings from 0 as they are added: a hash table that looks up a whole batch at once."""
 
     def __init__(self, width: int) -> None:
-        self._width, self._count = width, 0
+        self._width = width
+        self._count = 0
         # Rows are padded to whole 64-bit words, which are what is hashed and compared.
         self._rows = np.zeros((0, -(-width // 8) * 8), dtype=np.uint8)
         self._slots = np.empty(0, dtype=np.int32)
@@ -61,12 +62,17 @@ class MarkingSet:
             self._rebuild(self._count + len(markings), np.promote_types(markings.dtype, self._rows.dtype))
         padded = np.zeros((len(markings), self._rows.shape[1]), self._rows.dtype)
         padded[:, : self._width] = markings
-        words, stored = padded.view(np.uint64), self._rows.view(np.uint64)
-        numbers, waiting, slots = np.empty(len(words), np.int32), np.arange(len(words)), self._homes(words)
+        words = padded.view(np.uint64)
+        stored = self._rows.view(np.uint64)
+        numbers = np.empty(len(words), np.int32)
+        waiting = np.arange(len(words))
+        slots = self._hashed(words)
         new = [waiting[:0]]
         while len(waiting):
             occupants = self._slots[slots]
-            if len(free := (occupants < 0).nonzero()[0]):
+            free = (occupants < 0).nonzero()[0]
+            if len(free):
+                # Rows that want one slot all write to it; the last wins, and the others probe on.
                 self._slots[slots[free]] = free
                 won = free[self._slots[slots[free]] == free]
                 self._slots[slots[won]] = np.arange(self._count, self._count + len(won))
@@ -76,26 +82,31 @@ class MarkingSet:
                 occupants[free] = self._slots[slots[free]]
             numbers[waiting] = occupants
             others = (stored.take(occupants, axis=0) != words).any(axis=1)
-            waiting, words, slots = waiting[others], words[others], (slots[others] + 1) % len(self._slots)
+            waiting = waiting[others]
+            words = words[others]
+            slots = (slots[others] + 1) % len(self._slots)
         return numbers, np.concatenate(new)
 
-    def _homes(self, words: np.ndarray) -> np.ndarray:
+    def _hashed(self, words: np.ndarray) -> np.ndarray:
         mixed = (words ^ (words >> 32)) @ self._factors[: words.shape[1]]
         mixed = (mixed ^ (mixed >> 32)) * self._factors[0]
         return (mixed >> (65 - len(self._slots).bit_length())).astype(np.intp)
 
     def _rebuild(self, least: int, kind: np.dtype) -> None:
-        size, known = 1 << max(least.bit_length(), 10), self._rows[: self._count]
-        self._rows, self._slots = np.zeros((size, known.shape[1]), kind), np.full(2 * size, -1, np.int32)
+        size = 1 << max(least.bit_length(), 10)
+        known = self._rows[: self._count]
+        self._rows = np.zeros((size, known.shape[1]), kind)
+        self._slots = np.full(2 * size, -1, np.int32)
         self._rows[: self._count] = known
         for first in range(0, self._count, _REHASHED_AT_ONCE):
             waiting = np.arange(first, min(first + _REHASHED_AT_ONCE, self._count))
-            slots = self._homes(self._rows[waiting].view(np.uint64))
+            slots = self._hashed(self._rows[waiting].view(np.uint64))
             while len(waiting):
                 free = self._slots[slots] < 0
                 self._slots[slots[free]] = waiting[free]
                 others = self._slots[slots] != waiting
-                waiting, slots = waiting[others], (slots[others] + 1) % len(self._slots)
+                waiting = waiting[others]
+                slots = (slots[others] + 1) % len(self._slots)
 
 
 class _Columns(dict[int, Array]):
@@ -103,7 +114,8 @@ class _Columns(dict[int, Array]):
 
     def __init__(self, rows: np.ndarray, positions: Mapping[int, int], others: Mapping[int, Array]) -> None:
         super().__init__(others)
-        self._rows, self._positions = rows, positions
+        self._rows = rows
+        self._positions = positions
 
     def __missing__(self, cell: int) -> Array:
         self[cell] = self._rows[:, self._positions[cell]].astype(float) if cell in self._positions else 0.0
@@ -124,7 +136,10 @@ class Markings:
         others: Mapping[int, Array] | None = None,
         leaves: Mapping[Node, int] | None = None,
     ) -> None:
-        self.model, self.rows, self.others, self.leaves = model, rows, others or {}, leaves or {}
+        self.model = model
+        self.rows = rows
+        self.others = others or {}
+        self.leaves = leaves or {}
         self.positions = positions or {place.cell: position for position, place in enumerate(model.places)}
         self.evaluate = ArrayEvaluator(_Columns(rows, self.positions, self.others), self.leaves)
 
@@ -148,8 +163,8 @@ class Markings:
     def values(self, node: Node, subject: str, wanted: Array = True) -> np.ndarray:
         """Return a node's value in each marking. A fault where it is `wanted` is raised."""
         values, faulty = self.evaluate(node)
-        if node.can_fault and np.any(faulty := np.broadcast_to(faulty & wanted, len(self))):
-            self._raise_fault(node, subject, int(faulty.argmax()))
+        if node.can_fault and len(self) and np.any(faulty & wanted):
+            self._raise_fault(node, subject, int(np.argmax(faulty & wanted)))
         return values if values.ndim else np.full(len(self), values)
 
     def _raise_fault(self, node: Node, subject: str, row: int) -> None:
@@ -161,9 +176,7 @@ class Markings:
         try:
             evaluate(node)
         except Faulted as fault:
-            if self.rows.dtype == bool:
-                raise fault.about(f"{subject} at the start") from None
-            raise fault.about(
-                f"{subject} in the marking ({marking_text(marked(self.model, self.rows[row]))})"
-            ) from None
+            shown = marking_text(marked(self.model, self.rows[row]))
+            where = "at the start" if self.rows.dtype == bool else f"in the marking ({shown})"
+            raise fault.about(f"{subject} {where}") from None
         raise AssertionError("a fault on many markings is none on one")

@@ -56,7 +56,8 @@ def against_exploring(model: Model) -> Iterator[Problem]:
             yield Problem(f"table '{step.name}' is drawn anew for each replication", location)
             continue
         for cell in step.effects.keys() & drawn.keys():
-            declared, value = drawn[cell].declaration, step.effects[cell]
+            declared = drawn[cell].declaration
+            value = step.effects[cell]
             for fault in (*beyond_the_marking(value), *_endless_outcomes([value])):
                 yield Problem(f"the start of place '{declared.name}' {fault}", declared.location)
     for transition, effects in marking_effects(model).items():

@@ -18,7 +18,6 @@ from petrisim.errors import PetrisimError
 
 _MOST_ROWS_AT_ONCE = 32768
 _MOST_BYTES_AT_ONCE = 2**27
-_RAISE = "raise max_states (--max-states)"
 
 
 @dataclass
@@ -76,7 +75,7 @@ def explore(
     weighted: bool = True,
     any_order: bool = False,
 ) -> StateSpace:
-    """Find every reachable marking of a net against which `reasons.against_exploring` has nothing."""
+    """Find every reachable marking of a net against which `obstacles.against_exploring` has nothing."""
     most_outcomes = max(max_states, limits.MAX_STATES) // limits.STATES_PER_OUTCOME
     search = _Search(Stepper(model, most_outcomes, any_order), max_states, weighted)
     try:
@@ -88,7 +87,9 @@ def explore(
 
 class _Search:
     def __init__(self, stepper: Stepper, max_states: int, weighted: bool) -> None:
-        self._stepper, self._max_states, self._weighted = stepper, max_states, weighted
+        self._stepper = stepper
+        self._max_states = max_states
+        self._weighted = weighted
         self._found = MarkingSet(stepper.width)
         self._edge_bytes = 0
         number = np.min_scalar_type(len(stepper.transitions))
@@ -97,18 +98,22 @@ class _Search:
         self._parts = {name: [np.empty(0, kind)] for name, kind in types.items()}  # type: ignore[call-overload]
 
     def run(self, report: Reporter) -> StateSpace:
-        stepper, found = self._stepper, self._found
+        stepper = self._stepper
+        found = self._found
         markings, chances = stepper.initial()
         start = np.bincount(found.add(markings)[0], chances)
         self._keep(parents=np.full(len(found), -1), arrivals=np.zeros(len(found)))
         at_once = _MOST_BYTES_AT_ONCE // (stepper.width * max(len(stepper.transitions), 1))
-        at_once, done, depth = min(max(at_once, 4), _MOST_ROWS_AT_ONCE), 0, 0
+        at_once = min(max(at_once, 4), _MOST_ROWS_AT_ONCE)
+        done = depth = 0
         while done < (frontier := len(found)):
             for first in range(done, frontier, at_once):
                 self._check_size(depth)
                 self._expand(first, min(first + at_once, frontier))
                 report(len(found), 0, "markings")
-            done, depth = frontier, depth + 1
+            done = frontier
+            depth = depth + 1
+            # Looking for growth is slow, so it is done only when the depth doubles.
             if depth >= 8 and depth.bit_count() == 1 and done < len(found):
                 self._refuse_growth()
         markings = found.rows
@@ -122,6 +127,7 @@ class _Search:
         except TooManyOutcomes:
             if end - first == 1:
                 raise
+            # The outcomes may fit for half as many markings at once.
             for part in itertools.pairwise((first, (first + end) // 2, end)):
                 self._check_size(0)
                 self._expand(*part)
@@ -131,9 +137,10 @@ class _Search:
             return
         numbers, rows, weights, results = zip(*firings, strict=True)
         targets, new = self._found.add(np.concatenate(results))
-        sources, fired = np.concatenate(rows) + first, np.repeat(numbers, [len(each) for each in rows])
+        sources = np.concatenate(rows) + first
+        fired = np.repeat(numbers, [len(each) for each in rows])
         self._keep(sources=sources, targets=targets, fired=fired, parents=sources[new], arrivals=fired[new])
-        self._edge_bytes += len(targets) * (10 + 8 * self._weighted)
+        self._edge_bytes += len(targets) * (18 if self._weighted else 10)
         if self._weighted:
             self._keep(weights=np.concatenate(weights))
 
@@ -159,27 +166,27 @@ class _Search:
         raise self.too_large(excess)
 
     def too_large(self, excess: str) -> PetrisimError:
-        model, fullest = self._stepper.model, self._found.rows.max(axis=0, initial=0)
+        model = self._stepper.model
+        fullest = self._found.rows.max(axis=0, initial=0)
         message = f"the state space is too large: {excess} the limit of {self._max_states:,} states. "
         if fullest.max() > 1:
             label = model.places[fullest.argmax()].label
             message += f"The fullest place so far is '{label}', with {int(fullest.max()):,} tokens. "
-        advice = (
-            f"Bound the places with 'capacity', make the net smaller, or {_RAISE}; 'run' has no such limit"
-        )
-        return PetrisimError(message + advice, model.net.location)
+        message += "Bound the places with 'capacity', make the net smaller, or raise max_states "
+        return PetrisimError(message + "(--max-states); 'run' has no such limit", model.net.location)
 
     def _refuse_growth(self) -> None:
         states = _path(self._joined("parents"), len(self._found) - 1, most=200)
         fired = [self._stepper.transitions[number] for number in self._joined("arrivals")[states[1:]]]
         if growth := endless_growth(self._stepper, self._found.rows[states], fired):
-            place, labels = growth.place, [transition.label for transition in growth.sequence]
+            place = growth.place
+            labels = [transition.label for transition in growth.sequence]
             raise PetrisimError(
                 f"the net is unbounded: '{place.label}' gains tokens each time that the sequence "
-                f"{', '.join(labels[:12])}{', ...' * (len(labels) > 12)} fires, and that can go on for "
-                f"ever. So the markings would pass the limit of {self._max_states:,} states (max_states, "
-                "--max-states) and any other. Give the place a 'capacity'; if it only counts firings, use "
-                "count() instead",
+                f"{', '.join(labels[:12])}{', ...' if len(labels) > 12 else ''} fires, and that can go on "
+                f"for ever. So the markings would pass the limit of {self._max_states:,} states "
+                "(max_states, --max-states) and any other. Give the place a 'capacity'; if it only counts "
+                "firings, use count() instead",
                 place.declaration.location,
             )
 

@@ -47,7 +47,9 @@ class Stepper:
     """Follows the engines' rules. With `any_order`, any enabled immediate of top priority may fire."""
 
     def __init__(self, model: Model, most_outcomes: int, any_order: bool = False) -> None:
-        self.model, self._most, self._any_order = model, most_outcomes, any_order
+        self.model = model
+        self._most = most_outcomes
+        self._any_order = any_order
         self.transitions = net_transitions(model)
         self._numbers = {transition: number for number, transition in enumerate(self.transitions)}
         self._timed = [transition for transition in model.timed if transition.declaration]
@@ -71,7 +73,8 @@ class Stepper:
     def initial(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the initial markings, not yet settled, and their probabilities."""
         # Rows of booleans tell a fault that there is no marking yet.
-        states, chances = self.markings(np.zeros((1, self.width), dtype=bool)), np.ones(1)
+        states = self.markings(np.zeros((1, self.width), dtype=bool))
+        chances = np.ones(1)
         fixed = {}
         for rule in self.model.start:
             for cell, value in rule.effects.items() if isinstance(rule, Rule) else ():
@@ -90,7 +93,8 @@ class Stepper:
         return _changed(np.zeros(states.rows.shape, np.uint8), columns), chances
 
     def expand(self, rows: np.ndarray) -> Expansion:
-        markings, settled = self.markings(rows), np.ones(len(rows), dtype=bool)
+        markings = self.markings(rows)
+        settled = np.ones(len(rows), dtype=bool)
         choices = list(
             self._top_priority(markings, settled) if self._any_order else self._chosen(markings, settled)
         )
@@ -111,18 +115,19 @@ class Stepper:
         self, markings: Markings, settled: np.ndarray
     ) -> Iterator[tuple[Transition, np.ndarray, np.ndarray]]:
         """Yield the immediates that may fire, where, and how likely. Those rows are struck from `settled`."""
-        contests: dict[Conflict, list[np.ndarray]] = {}
+        conflicts: dict[Conflict, list[np.ndarray]] = {}
         for transition in self.model.immediates:
             first = _enabled(transition, markings, settled).nonzero()[0]
             settled[first] = False
             if transition.conflict is None:
                 yield transition, first, np.ones(len(first))
             elif len(first):
-                contests.setdefault(transition.conflict, []).append(first)
-        for conflict, parts in contests.items():
+                conflicts.setdefault(transition.conflict, []).append(first)
+        for conflict, parts in conflicts.items():
             contested = np.zeros(len(markings), dtype=bool)
             contested[np.concatenate(parts)] = True
-            totals, rivals = np.zeros(len(markings)), []
+            totals = np.zeros(len(markings))
+            rivals = []
             for member in conflict.members:
                 enabled = _enabled(member, markings, contested)
                 chances = markings.values(member.chance, member.subject, enabled)[enabled]
@@ -134,10 +139,12 @@ class Stepper:
     def _top_priority(
         self, markings: Markings, settled: np.ndarray
     ) -> Iterator[tuple[Transition, np.ndarray, np.ndarray]]:
-        priority, undecided = None, settled
+        priority = None
+        undecided = settled
         for transition in self.model.immediates:
             if transition.priority != priority:
-                priority, undecided = transition.priority, settled.copy()
+                priority = transition.priority
+                undecided = settled.copy()
             rows = _enabled(transition, markings, undecided).nonzero()[0]
             settled[rows] = False
             yield transition, rows, np.ones(len(rows))
@@ -148,7 +155,8 @@ class Stepper:
         before = markings[rows]
         if draws := self._draws[transition]:
             before, origins, chances = draws.outcomes(before, self._most)
-            rows, weights = rows[origins], weights[origins] * chances
+            rows = rows[origins]
+            weights = weights[origins] * chances
         after = {
             cell: before.values(value, transition.subject)
             for cell, value in self._effects[transition].items()
@@ -159,7 +167,8 @@ class Stepper:
         if draws:
             # Outcomes that end in one marking are one edge.
             distinct, groups = np.unique(np.column_stack([rows, results]), axis=0, return_inverse=True)
-            rows, results = distinct[:, 0].astype(rows.dtype), distinct[:, 1:].astype(results.dtype)
+            rows = distinct[:, 0].astype(rows.dtype)
+            results = distinct[:, 1:].astype(results.dtype)
             weights = np.bincount(groups.ravel(), weights)
         return Firings(self._numbers[transition], rows, weights, results)
 

@@ -19,7 +19,11 @@ from petrisim.net.expressions import ONE, ZERO, Call, Conditional, Expression, N
 
 LONGEST_EXPRESSION = 20_000
 """In characters, and in parts once translated."""
-INTEGER, REAL, CONDITION, DENSITY, MEASURE = "an integer", "a number", "a condition", "a density", "a measure"
+INTEGER = "an integer"
+REAL = "a number"
+CONDITION = "a condition"
+DENSITY = "a density"
+MEASURE = "a measure"
 
 _GRAMMAR = r"""
 ?start: equivalence | ("when" equivalence ":" sum ";")+ "ever" sum ";"? -> cases
@@ -105,7 +109,10 @@ class Translation:
         observe: Callable[[Expression, str], Expression] = lambda call, _: call,
     ) -> None:
         self._observe = observe
-        self._vocabulary, self._tag, self._subject, self._written = vocabulary, tag, subject, written
+        self._vocabulary = vocabulary
+        self._tag = tag
+        self._subject = subject
+        self._written = written
 
     def read(self, kind: str) -> Expression:
         return self._expression(self._parse(self._written), kind)
@@ -155,14 +162,15 @@ class Translation:
         return real or any(map(self._has_real, tree.children))
 
     def _number(self, tree: Tree, kind: str) -> Expression:
-        children, location = tree.children, self._tag.location
+        children = tree.children
+        location = self._tag.location
         match tree.data:
             case "leaf" if getattr(children[0], "type", "") == "NUMBER":
                 if math.isinf(value := float(str(children[0]))):
                     raise self._fault("this number is too large")
                 return Number(value, location=location)
             case "leaf":
-                hint = f"; its marking is #{children[0]}" * (children[0] in self._vocabulary.places)
+                hint = f"; its marking is #{children[0]}" if children[0] in self._vocabulary.places else ""
                 return self._name(str(children[0]), self._vocabulary.parameters, "constant or template", hint)
             case "marking":
                 return self._name(str(children[0]), self._vocabulary.places, "place")
@@ -215,7 +223,7 @@ class Translation:
         name, *arguments = tree.children
         count, build = functions[str(name)]
         if len(arguments) != count:
-            raise self._fault(f"{name} takes {count} argument{'s' * (count > 1)}")
+            raise self._fault(f"{name} takes {count} argument{'s' if count > 1 else ''}")
         return self._bounded(build(*(self._expression(argument, kind) for argument in arguments)))
 
     def _quotient(self, top: Expression, bottom: Expression, kind: str) -> Expression:
@@ -240,7 +248,8 @@ class Translation:
         return expression
 
     def _observed(self, written: str) -> Expression:
-        letter, inside = written[0], written[2:-1].strip()
+        letter = written[0]
+        inside = written[2:-1].strip()
         if letter == "P":
             return self._observe(_call("mean", self._expression(self._parse(inside), CONDITION)), written)
         if letter == "X":
@@ -248,13 +257,15 @@ class Translation:
                 raise self._fault("a throughput cannot have a condition")
             transition = self._name(inside, self._vocabulary.transitions, "transition")
             return self._observe(_call("count", transition), written)
+        # In E{value / condition} the slash may also be a division, so try each, from the right.
         for cut in reversed([position for position, letter in enumerate(inside) if letter == "/"][-20:]):
             try:
                 value = self._expression(self._parse(inside[:cut]), INTEGER)
                 given = self._expression(self._parse(inside[cut + 1 :]), CONDITION)
             except PetrisimError:
                 continue
-            top, condition = inside[:cut].strip(), inside[cut + 1 :].strip()
+            top = inside[:cut].strip()
+            condition = inside[cut + 1 :].strip()
             total = self._observe(
                 _call("mean", Conditional(given, value, ZERO)), f"E{{If[{condition}, {top}, 0]}}"
             )

@@ -17,7 +17,8 @@ def template_value(template: Tag, pages: list[Tag]) -> str:
     """Return the first value that the measures give a template, or else the one last used in the editor."""
     name = template.get("name")
     given = [each for each in _entries(pages, "assignments") if each.get("varname") == name]
-    values, several = list[str](), False
+    values: list[str] = []
+    several = False
     for assignment in given:
         model = assignment.get("bind-model", "SINGLE_VALUE")
         attribute = {"SINGLE_VALUE": "single-val", "MULTIPLE_VALUES": "multiple-vals", "RANGE": "range-from"}
@@ -40,9 +41,11 @@ class Measures:
 
     def __init__(self, pages: list[Tag], vocabulary: Vocabulary, names: Names) -> None:
         self.found: dict[Expression, Measure] = {}
-        self._vocabulary, self._names = vocabulary, names
+        self._vocabulary = vocabulary
+        self._names = names
         for number, formula in enumerate(_entries(pages, "formulas"), 1):
-            language, written = formula.get("language"), formula.get("expr", formula.text.strip())
+            language = formula.get("language")
+            written = formula.get("expr", formula.text.strip())
             if language == "ALL":
                 self._basic(formula)
             elif language == "PERFORMANCE_INDEX":

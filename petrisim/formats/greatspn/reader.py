@@ -56,7 +56,9 @@ class _Reader:
             if tag.name in ("color-class", "color-var") or tag.get("domain"):
                 raise tag.fault(f"{tag} has colours; {_COLOURED}")
         section.allow("place", "transition", "constant", "template", "text-box")
-        self._net, self._pages, self._vocabulary = net, pages, Vocabulary()
+        self._net = net
+        self._pages = pages
+        self._vocabulary = Vocabulary()
         self._nodes: dict[str, Tag] = {}
         for tag in section.all(*_ATTRIBUTES):
             _check(tag)
@@ -101,7 +103,8 @@ class _Reader:
 
     def _parameter(self, tag: Tag) -> Iterator[Element]:
         fields = self._fields[tag]
-        if written := tag.need("value") if tag.name == "constant" else template_value(tag, self._pages):
+        written = tag.need("value") if tag.name == "constant" else template_value(tag, self._pages)
+        if written:
             translation = Translation(self._vocabulary, tag, f"the value of {tag}", written)
             yield Parameter(**fields, value=translation.read(_number_kind(tag)))
             return
@@ -117,7 +120,8 @@ class _Reader:
         for end in ("tail", "head"):
             if getattr(self._nodes.get(tag.need(end)), "name", "") not in ("place", "transition"):
                 raise tag.fault(f"the {end} of this arc, '{tag.get(end)}', is no place or transition")
-        tail, head = self._nodes[tag.get("tail")], self._nodes[tag.get("head")]
+        tail = self._nodes[tag.get("tail")]
+        head = self._nodes[tag.get("head")]
         if tail.name == head.name:
             raise tag.fault(f"this arc joins two {tail.name}s, but it must join a place and a transition")
         kind = tag.get("kind", tag.get("type", "INPUT_OR_OUTPUT"))
@@ -146,10 +150,8 @@ class _Reader:
         )
         match tag.need("type"):
             case "IMM":
-                priority, chance = (
-                    self._read(tag, "priority", "1", INTEGER),
-                    self._read(tag, "weight", "1", REAL),
-                )
+                priority = self._read(tag, "priority", "1", INTEGER)
+                chance = self._read(tag, "weight", "1", REAL)
                 return replace(transition, priority=_unless_one(priority), chance=_unless_one(chance))
             case "GEN":
                 return replace(transition, delay=self._read(tag, "delay", "1.0", DENSITY))
@@ -182,7 +184,7 @@ class _Reader:
 
 
 def _check(tag: Tag) -> None:
-    tag.allow(*["point"] * (tag.name == "arc"))
+    tag.allow(*(["point"] if tag.name == "arc" else []))
     drawing = [name for name in tag.attributes if name.endswith(_DRAWING_ENDINGS)]
     tag.allow_attributes((*_ATTRIBUTES[tag.name], *_DRAWING, *_LABELLING, *drawing))
 

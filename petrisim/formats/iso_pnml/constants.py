@@ -56,7 +56,8 @@ class NotFixedError(Exception):
 
 class Constants:
     def __init__(self, net: NetDefinition) -> None:
-        self.names, self._steps = net.names(), 0
+        self.names = net.names()
+        self._steps = 0
         self._sizes: dict[str, int] = {}
         self._file = functools.cache(lambda source: read_table(source.path, source.column))
         self._known: dict[tuple[str, tuple[int, ...], bool], float] = {}
@@ -183,6 +184,9 @@ def _chain(operators: tuple[str, ...], values: Iterator[float]) -> float:
             result = next(values)
         elif sign not in syntax.COMPARISONS:
             result = _OPERATORS[sign](result, next(values))
-        elif not _OPERATORS[sign](result, result := next(values)):
-            return False
+        else:
+            left = result
+            result = next(values)
+            if not _OPERATORS[sign](left, result):
+                return False
     return True if operators[0] in syntax.COMPARISONS else result

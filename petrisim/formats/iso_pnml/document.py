@@ -8,7 +8,11 @@ from typing import NamedTuple
 from petrisim.formats.xml_tree import Tag
 
 TOOL = "petrisim"
-INPUT, OUTPUT, INHIBITOR, READ, RESET = "input", "output", "inhibitor", "read", "reset"
+INPUT = "input"
+OUTPUT = "output"
+INHIBITOR = "inhibitor"
+READ = "read"
+RESET = "reset"
 FIELDS = {INPUT: "inputs", OUTPUT: "outputs", INHIBITOR: "inhibitors", READ: "tests", RESET: "flushes"}
 """The field of a transition that holds the arcs in each role."""
 
@@ -62,7 +66,7 @@ class Document:
         """What to call each place and transition: its name, or its id where names repeat."""
 
     def _page(self, page: Tag) -> None:
-        page.allow(*_ANYWHERE, *_OBJECTS, "finalmarkings", *["declaration"] * self.coloured)
+        page.allow(*_ANYWHERE, *_OBJECTS, "finalmarkings", *(["declaration"] if self.coloured else []))
         self._note_tools(page)
         for child in page.children:
             if child.name == "page":
@@ -107,18 +111,21 @@ class Document:
                 self._nodes |= dict.fromkeys(followed, node)
                 return node
             followed.append(node.get("id"))
-            owner, attribute = node, "ref"
+            owner = node
+            attribute = "ref"
         raise owner.fault(f"{owner} refers to itself")
 
     def _link(self, arc: Tag) -> Link:
-        source, target = self._node(arc, "source"), self._node(arc, "target")
+        source = self._node(arc, "source")
+        target = self._node(arc, "target")
         if source.name == target.name:
             raise arc.fault(f"{arc} joins two {source.name}s, but it must join a place and a transition")
         label = arc.find("arctype", "type")
         kind = (label.get("value") or label_text(label) if label else arc.get("type", "normal")).lower()
         kind = READ if kind == "test" else kind
         if kind not in ("normal", *(() if self.coloured else (INHIBITOR, READ, RESET))):
-            raise arc.fault(f"unknown arc type '{kind:.60}' in {arc}{' of a symmetric net' * self.coloured}")
+            where = f"{arc} of a symmetric net" if self.coloured else arc
+            raise arc.fault(f"unknown arc type '{kind:.60}' in {where}")
         if source.name == "place":
             return Link(arc, INPUT if kind == "normal" else kind, source, target)
         if kind not in ("normal", RESET):

@@ -23,10 +23,8 @@ def plain_net(document: Document) -> PlainNet:
     for place in document.places:
         net.markings[place.get("id")] = _count(place, "initialMarking", "the initial marking", 0)
     for tag, role, place, transition in document.links:
-        key, weight = (
-            (transition.get("id"), role, place.get("id")),
-            _count(tag, "inscription", "the weight", 1),
-        )
+        key = (transition.get("id"), role, place.get("id"))
+        weight = _count(tag, "inscription", "the weight", 1)
         if key in net.arcs and role not in (INPUT, OUTPUT):
             raise tag.fault(f"{tag} is a second {role} arc between {place} and {transition}")
         net.arcs[key] = 1 if role == RESET else net.arcs.get(key, 0) + weight

@@ -46,7 +46,9 @@ def _carried_net(tag: Tag, plain: PlainNet | None) -> NetDefinition | None:
     """Return the whole net that the writer put beside its unfolding, unless the two no longer agree."""
     for data in tag.all("toolspecific"):
         if data.get("tool") == TOOL:
-            source, file = data.child("source"), tag.location.file
+            source = data.child("source")
+            file = tag.location.file
+            # Blank lines in front make an error name the line of the PNML file.
             net = parse_pn("\n" * (source.location.line - 1) + source.text, file, Path(file).parent)
             if unfolded(net) == plain:
                 return net
@@ -59,7 +61,8 @@ def _carried_net(tag: Tag, plain: PlainNet | None) -> NetDefinition | None:
 
 
 def _untimed_net(tag: Tag, document: Document, plain: PlainNet | None) -> NetDefinition:
-    names, pages = Names(document.titles.values()), dict.fromkeys(document.pages.values())
+    names = Names(document.titles.values())
+    pages = dict.fromkeys(document.pages.values())
     subnets = {page: heading(title(page)) for page in pages if len(pages) > 1}
 
     def fields(node: Tag) -> dict[str, Any]:
@@ -90,7 +93,8 @@ def _untimed_net(tag: Tag, document: Document, plain: PlainNet | None) -> NetDef
 def _plain_elements(
     plain: PlainNet, places: Mapping[Tag, Place], transitions: Mapping[Tag, Transition]
 ) -> list[Element]:
-    by_id, arcs = {tag.get("id"): place for tag, place in places.items()}, defaultdict(list)
+    by_id = {tag.get("id"): place for tag, place in places.items()}
+    arcs = defaultdict(list)
     for (transition, role, place), weight in plain.arcs.items():
         reference = Name(by_id[place].name, location=by_id[place].location)
         arcs[transition, role].append(Arc(reference, Number(float(weight))))

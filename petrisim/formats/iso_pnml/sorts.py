@@ -66,7 +66,8 @@ class Sorts:
     def binders(self, variable: Tag) -> tuple[Binder, ...]:
         """Return the binders that stand for a variable: one for each colour set in its sort."""
         if variable not in self._variables:
-            sort, written = self.sort(variable.only_child()), variable.get("name", variable.get("id"))
+            sort = self.sort(variable.only_child())
+            written = variable.get("name", variable.get("id"))
             self._variables[variable] = tuple(
                 Binder(self._names.claim(written, "v"), factor.name, location=variable.location)
                 for factor in sort

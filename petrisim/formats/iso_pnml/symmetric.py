@@ -26,7 +26,8 @@ def symmetric_elements(
     document: Document, names: Names, places: Mapping[Tag, Place], transitions: Mapping[Tag, Transition]
 ) -> list[Element]:
     """Return the colour sets, and the given places and transitions with their colours and arcs."""
-    reader, links = _Reader(document, names), defaultdict[Tag, list[Link]](list)
+    reader = _Reader(document, names)
+    links = defaultdict[Tag, list[Link]](list)
     for link in document.links:
         links[link.transition].append(link)
     nodes: list[Element] = [reader.place(tag, place) for tag, place in places.items()]
@@ -36,7 +37,8 @@ def symmetric_elements(
 
 class _Reader:
     def __init__(self, document: Document, names: Names) -> None:
-        self.sorts, self._names = Sorts(document.declarations, names), names
+        self.sorts = Sorts(document.declarations, names)
+        self._names = names
         self._terms = Terms(self.sorts, names)
         self._places: dict[Tag, tuple[Place, Sort]] = {}
         self._binder_names: list[str] = []
@@ -65,7 +67,8 @@ class _Reader:
         if not at or len(tokens.shares) <= _LONGEST_SUM:
             return tokens.multiplicity(at)
         members = [self.sorts.members(factor) for factor in tokens.sort]
-        known, counts = [set(each) for each in members], Counter[tuple[Expression | None, ...]]()
+        known = [set(each) for each in members]
+        counts = Counter[tuple[Expression | None, ...]]()
         for share in tokens.shares:
             weight = share.weight(at)
             if not isinstance(weight, Number) or not all(map(set.__contains__, known, share.indices)):
@@ -77,7 +80,8 @@ class _Reader:
                 return counts[chosen]
             return [entries(*chosen, member) for member in members[len(chosen)]]
 
-        name, source = self._names.invent(f"initial_{place.name}"), literal(entries(), place.location)
+        name = self._names.invent(f"initial_{place.name}")
+        source = literal(entries(), place.location)
         self.sorts.elements.append(Table(name=name, source=source, location=place.location))
         return Name(name, at, location=place.location)
 
@@ -100,7 +104,8 @@ class _Reader:
         )
 
     def _arcs(self, link: Link) -> Iterator[Arc]:
-        (place, sort), label = self._places[link.place], link.tag.find("hlinscription")
+        (place, sort) = self._places[link.place]
+        label = link.tag.find("hlinscription")
         if sort and not label:
             raise link.tag.fault(f"{link.tag} needs an <hlinscription>, as its place holds {sort_text(sort)}")
         tokens = self._terms.tokens(structure(label), sort) if label else multisets.everything(())

@@ -53,7 +53,8 @@ class Terms:
     """`variables` collects the declarations of the variables that the terms so far have used."""
 
     def __init__(self, sorts: Sorts, names: Names) -> None:
-        self._sorts, self._names = sorts, names
+        self._sorts = sorts
+        self._names = names
         self.variables: dict[Tag, None] = {}
         self._partitions: dict[Tag, tuple[str, Sort]] = {}
         self._steps = 0
@@ -91,13 +92,13 @@ class Terms:
             )
 
     def _leaf(self, tag: Tag, arguments: Arguments) -> Value | None:
-        sorts, location = self._sorts, tag.location
+        sorts = self._sorts
+        location = tag.location
         match tag.name:
             case "variable":
-                if given := [
-                    value for key, value in arguments.items() if key.get("id") == tag.get("refvariable")
-                ]:
-                    return given[0]
+                for parameter, given in arguments.items():
+                    if parameter.get("id") == tag.get("refvariable"):
+                        return given
                 variable = sorts.declaration(tag, "refvariable", "variabledecl")
                 self.variables[variable] = None
                 names = tuple(Name(binder.name, location=location) for binder in sorts.binders(variable))
@@ -105,9 +106,8 @@ class Terms:
             case "dotconstant":
                 return Token((), ())
             case "numberconstant":
-                return Scalar(
-                    Number(float(tag.whole_number(tag.need("value"), "this number")), location=location)
-                )
+                number = tag.whole_number(tag.need("value"), "this number")
+                return Scalar(Number(float(number), location=location))
             case "booleanconstant":
                 if tag.get("value") not in ("true", "false", "1", "0"):
                     raise tag.fault(f"{tag} is {tag.get('value')!r:.60}, but it must be true or false")
@@ -177,6 +177,7 @@ class Terms:
         if name in _COLOUR_ORDER:
             other = self._token(tag, operands[1], token.sort)
             return Scalar(combined(_COLOUR_ORDER[name], *token.indices, *other.indices), is_truth=True)
+        # Colours count from 1, so the successor is c % size + 1, and the predecessor (c - 2) % size + 1.
         before = token.indices[0] if name == "successor" else combined("-", *token.indices, Number(2.0))
         size = Call("size", (Name(token.sort[0].name),))
         return Token(token.sort, (combined("+", combined("%", before, size), ONE),))
@@ -228,7 +229,8 @@ class Terms:
             divided = [sorts.sort(child) for child in partition.children if child.name != "partitionelement"]
             if len(divided) != 1 or len(divided[0]) != 1:
                 raise partition.fault(f"{partition} must divide one enumeration or range")
-            (sort,), parts = divided, list[tuple[int, Expression]]()
+            (sort,) = divided
+            parts: list[tuple[int, Expression]] = []
             numbers = {value: number for number, value in enumerate(sorts.members(sort[0]), 1)}
             for part in partition.all("partitionelement"):
                 for member in part.children:

@@ -19,7 +19,8 @@ from petrisim.net.expressions import Binder, Star
 
 MOST_UNFOLDED_ARCS = 250_000
 """About as many as fit in a file that can be read again."""
-PAGE_ID, NET_ID = "page", "net"
+PAGE_ID = "page"
+NET_ID = "net"
 
 
 def unfolded(net: NetDefinition) -> PlainNet:
@@ -41,10 +42,13 @@ def unfolded(net: NetDefinition) -> PlainNet:
 
 class _Unfolding:
     def __init__(self, net: NetDefinition) -> None:
-        self.plain, self.problems = PlainNet(), list[Problem]()
-        self._net, self._constants = net, Constants(net)
+        self.plain = PlainNet()
+        self.problems: list[Problem] = []
+        self._net = net
+        self._constants = Constants(net)
         self._ids = Names(self._constants.names)
-        self._ids.claim(PAGE_ID), self._ids.claim(NET_ID)
+        self._ids.claim(PAGE_ID)
+        self._ids.claim(NET_ID)
         self._places: dict[tuple[str, tuple[int, ...]], str] = {}
         self._rooms: dict[str, str] = {}
         """For a place with a capacity, the place that holds what still fits."""
@@ -84,7 +88,8 @@ class _Unfolding:
     def add_place(self, place: Place) -> None:
         if place.fluid:
             return self.refuse(place, "it is fluid")
-        constants, markings = self._constants, self.plain.markings
+        constants = self._constants
+        markings = self.plain.markings
         with self._fixing(place):
             for colours in constants.colourings(place.binders):
                 scope = bound({}, place.binders, colours)
@@ -102,7 +107,8 @@ class _Unfolding:
         for clause, present in (("set", transition.sets), ("database", transition.databases)):
             if present:
                 return self.refuse(transition, f"it has a '{clause}' clause")
-        constants, lets = self._constants, {let.name: let for let in transition.lets}
+        constants = self._constants
+        lets = {let.name: let for let in transition.lets}
         with self._fixing(transition):
             for colours in constants.colourings(transition.binders):
                 scope = bound(lets, transition.binders, colours)
@@ -126,15 +132,18 @@ class _Unfolding:
                 with _subject(f"its arc {'to' if role == OUTPUT else 'from'} '{arc.place.name}'"):
                     for place, weight in self._spread(arc, scope):
                         weights[role][place] += weight
+        # An inhibitor of weight 0 always inhibits.
         if 0 in weights[INHIBITOR].values():
             return
-        taken, given = weights[INPUT], weights[OUTPUT]
+        taken = weights[INPUT]
+        given = weights[OUTPUT]
         for place in dict.fromkeys([*taken, *given, *weights[RESET]]):
             if room := self._rooms.get(place):
                 if place in weights[RESET]:
                     raise NotFixedError(f"flushes '{place}', which has a capacity")
                 change = given[place] - taken[place]
                 (taken if change > 0 else given)[room] = abs(change)
+        # A test arc takes its tokens and gives them back.
         for place, needed in weights.pop(READ).items():
             borrowed = max(needed - taken[place], 0)
             taken[place] += borrowed
@@ -147,7 +156,8 @@ class _Unfolding:
 
     def _spread(self, arc: Arc, scope: Locals) -> Iterator[tuple[str, int]]:
         """Yield each colour of the place that an arc touches, with its weight."""
-        constants, declared = self._constants, self._constants.names[arc.place.name].binders
+        constants = self._constants
+        declared = self._constants.names[arc.place.name].binders
         sizes = [constants.size(binder.colour) for binder in declared]
         spreading = {
             position: index if isinstance(index, Binder) else replace(declared[position], name="*")

@@ -46,7 +46,9 @@ _STATEMENTS = {
 
 def write_pnml(net: NetDefinition, path: PathLike) -> None:
     """Save a net's unfolding and, where that says less, the whole net beside it."""
-    plain, unseen, location = unfolded(net), _unseen(net), Location(str(path))
+    plain = unfolded(net)
+    unseen = _unseen(net)
+    location = Location(str(path))
     if not plain.titles:
         raise PetrisimError("this net has no places and no transitions to write as PNML", net.location)
     special = [role for role in (RESET, INHIBITOR) if any(key[1] == role for key in plain.arcs)]
@@ -90,10 +92,12 @@ def _unseen(net: NetDefinition) -> list[str]:
     for element in net.elements:
         if isinstance(element, Transition):
             found = [words for field, words in _CLAUSES.items() if getattr(element, field)]
-            found += ["the immediate firing of"] * element.immediate
-            found += ["the delays of"] * (element.delay not in (None, UNTIMED_DELAY))
+            if element.immediate:
+                found.append("the immediate firing of")
+            if element.delay not in (None, UNTIMED_DELAY):
+                found.append("the delays of")
         elif isinstance(element, Place):
-            found = ["the capacities (which become places named ..._room) of"] * bool(element.capacity)
+            found = ["the capacities (which become places named ..._room) of"] if element.capacity else []
         else:
             found = [_STATEMENTS[type(element)]]
         for words in found:
@@ -109,7 +113,8 @@ def _unseen(net: NetDefinition) -> list[str]:
 
 def _objects(plain: PlainNet) -> Iterator[str]:
     for number, (name, title) in enumerate(plain.titles.items()):
-        kind, marking = "transition" if name in plain.transitions else "place", plain.markings.get(name)
+        kind = "transition" if name in plain.transitions else "place"
+        marking = plain.markings.get(name)
         row, column = divmod(number, _ROW)
         graphics = f'<graphics><position x="{60 + 120 * column}" y="{60 + 120 * row}"/></graphics>'
         tokens = _label("initialMarking", marking) if marking else ""
@@ -117,8 +122,9 @@ def _objects(plain: PlainNet) -> Iterator[str]:
     special = any(role not in (INPUT, OUTPUT) for _, role, _ in plain.arcs)
     for number, ((transition, role, place), weight) in enumerate(plain.arcs.items(), 1):
         source, target = (transition, place) if role == OUTPUT else (place, transition)
-        labels = _label("inscription", weight) * (weight != 1)
-        labels += f"<arctype>{'normal' if role in (INPUT, OUTPUT) else role}</arctype>" * special
+        labels = _label("inscription", weight) if weight != 1 else ""
+        if special:
+            labels += f"<arctype>{'normal' if role in (INPUT, OUTPUT) else role}</arctype>"
         yield f'<arc id="arc-{number}" source="{source}" target="{target}">{labels}</arc>'
 
 
