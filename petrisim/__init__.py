@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from petrisim.models import fn
     from petrisim.models.expression import ColourSet, Expression
     from petrisim.models.net import Net
-    from petrisim.study.estimates import Estimate
+    from petrisim.records.estimates import Estimate
 
 __all__ = [
     "Analysis",
@@ -97,7 +97,7 @@ _HOMES = {
     "api.studies": ("simulate", "sweep"),
     "api.sweeps": ("SweepResults",),
     "api.tracing": ("Trace", "trace"),
-    "study.estimates": ("Estimate",),
+    "records.estimates": ("Estimate",),
 }
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from petrisim.study.estimates import Estimate, every_replication, remark, rounded
+from petrisim.records.estimates import Estimate, every_replication, remark, rounded
 from petrisim.study.layout import columns
 
 NUMBERS = ("mean", "stderr", "low", "high")

@@ -26,7 +26,7 @@ from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import Call
 from petrisim.net.validation import validate
-from petrisim.study.estimates import Estimate, Sampled, rounded
+from petrisim.records.estimates import Estimate, Sampled, rounded
 from petrisim.study.layout import columns
 from petrisim.study.options import Options, whole_number
 from petrisim.study.progress import Progress

@@ -13,7 +13,7 @@ from petrisim.api.exports import Exported, json_ready
 from petrisim.api.results import Results
 from petrisim.engine.nodes import python_number
 from petrisim.files import PathLike
-from petrisim.study.estimates import Estimate, Sampled, rounded
+from petrisim.records.estimates import Estimate, Sampled, rounded
 from petrisim.study.layout import columns
 from petrisim.study.optimum.optima import SEARCH_SEED_OFFSET, Answer
 from petrisim.study.scenarios import settings_label

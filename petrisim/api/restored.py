@@ -25,7 +25,7 @@ from petrisim.formats.pn_reader import parse_pn
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, NetDefinition
 from petrisim.net.expressions import ZERO
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 from petrisim.study.options import Options
 from petrisim.study.runs import Outcome
 from petrisim.study.scenarios import Scenario

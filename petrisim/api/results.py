@@ -24,7 +24,7 @@ from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike, write_atomically
 from petrisim.net.elements import Parameter, Plot
 from petrisim.net.printing import number_text
-from petrisim.study.estimates import Estimate, Sampled, rounded
+from petrisim.records.estimates import Estimate, Sampled, rounded
 from petrisim.study.options import whole_number
 from petrisim.study.runs import Outcome
 from petrisim.study.sampling import estimates, sampled_measures

@@ -23,7 +23,7 @@ from petrisim.power.scheduling.planning import Plan, best_plan, cost_on
 from petrisim.power.scheduling.program import INTERRUPTED, TIME_LIMIT
 from petrisim.power.scheduling.reading import read_day, with_params
 from petrisim.power.scheduling.scenarios import drawn_day, drawn_scenarios
-from petrisim.study.estimates import Estimate, Sampled
+from petrisim.records.estimates import Estimate, Sampled
 from petrisim.study.layout import columns
 from petrisim.study.options import Options
 from petrisim.study.progress import Progress

@@ -24,7 +24,7 @@ from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import Call, Name
 from petrisim.net.printing import number_text
-from petrisim.study.estimates import Estimate, rounded
+from petrisim.records.estimates import Estimate, rounded
 from petrisim.study.layout import columns
 from petrisim.study.options import whole_number
 from petrisim.study.progress import Progress

@@ -16,7 +16,7 @@ from petrisim.api.display import (
 from petrisim.api.exports import json_ready
 from petrisim.api.results import Results, Study
 from petrisim.files import PathLike
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 from petrisim.study.sampling import estimates
 from petrisim.study.scenarios import settings_label
 

@@ -11,7 +11,7 @@ from petrisim.errors import PetrisimError
 from petrisim.power.documents import unknown_key
 from petrisim.power.nets.economics import COST_ITEMS
 from petrisim.power.plant import Limit, PlantFile, is_priced
-from petrisim.study.estimates import Estimate, rounded
+from petrisim.records.estimates import Estimate, rounded
 
 _COST_KEYS = dict(zip(COST_ITEMS, ("capital", "replacement", "om", "fuel", "salvage", "npc"), strict=True))
 

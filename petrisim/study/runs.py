@@ -18,7 +18,7 @@ from petrisim.engine.timing_warnings import timing_warnings
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.limits import MOST_SLOTS
 from petrisim.net.elements import Measure
-from petrisim.study.estimates import rounded
+from petrisim.records.estimates import rounded
 from petrisim.study.options import Options
 from petrisim.study.parallel import Interrupted, check_size, run_rows
 from petrisim.study.progress import Progress

@@ -9,7 +9,7 @@ import numpy as np
 from petrisim.engine import nodes
 from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.model import Measure, Model
-from petrisim.study.estimates import Estimate, Sampled
+from petrisim.records.estimates import Estimate, Sampled
 
 _RELATIVE_STEP = 1e-6
 _CANCELLED = 1e-7

@@ -16,7 +16,7 @@ from petrisim.net.dependencies import mentioned
 from petrisim.net.elements import Plot
 from petrisim.net.expressions import Expression, Name
 from petrisim.net.printing import indexed, text
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 from petrisim.study.runs import Outcome
 from petrisim.views import plots
 from petrisim.views.records import Records, call_of, fixed_option, recorded

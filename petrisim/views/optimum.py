@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 from petrisim.study.optimum.optima import Answer
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.views.page import Page

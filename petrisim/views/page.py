@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike, check_writable, write_atomically
-from petrisim.study.estimates import Estimate, remark, rounded
+from petrisim.records.estimates import Estimate, remark, rounded
 from petrisim.version import __version__
 from petrisim.views.style import figure_svg
 from petrisim.views.text import printable

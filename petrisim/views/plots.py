@@ -13,7 +13,7 @@ import numpy as np
 
 from petrisim.engine.model import Measure, Model
 from petrisim.errors import PetrisimError
-from petrisim.study.estimates import Estimate, rounded
+from petrisim.records.estimates import Estimate, rounded
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.study.scenarios import settings_label
 from petrisim.views import style

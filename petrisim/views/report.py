@@ -17,7 +17,7 @@ from petrisim.engine.model import Measure, Model
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.net import elements
 from petrisim.net.printing import number_text
-from petrisim.study.estimates import Estimate, remark, rounded
+from petrisim.records.estimates import Estimate, remark, rounded
 from petrisim.study.runs import Outcome
 from petrisim.study.scenarios import settings_label
 from petrisim.views import plots, structure

@@ -12,7 +12,7 @@ from petrisim.power.plant import PlantFile
 from petrisim.power.sizing import wording
 from petrisim.power.sizing.archive import SCREENING_YEARS
 from petrisim.power.sizing.study import Sized
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 from petrisim.study.runs import Outcome
 from petrisim.views.declared import add_plots, declared_plots
 from petrisim.views.page import Page

@@ -9,8 +9,8 @@ from scipy import stats
 from support import assert_agrees, assert_mentions, net
 
 import petrisim as ps
+from petrisim.records.estimates import Estimate
 from petrisim.study import progress
-from petrisim.study.estimates import Estimate
 
 DRAWS = """
     horizon 1

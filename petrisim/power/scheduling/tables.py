@@ -9,7 +9,7 @@ import numpy as np
 from petrisim.power.scheduling.day import Day, Values
 from petrisim.power.scheduling.operation import Dispatch
 from petrisim.power.scheduling.planning import Plan
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 
 
 def slot_columns(day: Day, dispatch: Dispatch) -> dict[str, Values]:

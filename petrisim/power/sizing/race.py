@@ -13,7 +13,7 @@ import numpy as np
 
 from petrisim.power.listing import verdicts
 from petrisim.power.sizing.archive import Archive
-from petrisim.study.estimates import Estimate, Sampled
+from petrisim.records.estimates import Estimate, Sampled
 
 LISTED_YEARS = 256
 """A design is listed among the results only after this many years."""

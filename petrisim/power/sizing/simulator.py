@@ -13,7 +13,7 @@ from petrisim.engine.lowering.build import build_model
 from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import options
 from petrisim.power.sizing.space import Space
-from petrisim.study.estimates import Sampled
+from petrisim.records.estimates import Sampled
 from petrisim.study.options import Options
 from petrisim.study.parallel import run_rows
 from petrisim.study.sampling import formula_values, sampled_measures

@@ -20,7 +20,7 @@ from petrisim.power.sizing.methods import METHODS, Search, automatic
 from petrisim.power.sizing.race import Race
 from petrisim.power.sizing.simulator import OutOfTime, Simulator
 from petrisim.power.sizing.space import Space, is_technology
-from petrisim.study.estimates import Estimate
+from petrisim.records.estimates import Estimate
 from petrisim.study.options import Options
 from petrisim.study.progress import Progress
 from petrisim.study.sampling import estimates, sampled_measures

@@ -24,7 +24,7 @@ from petrisim.errors import PetrisimError, PetrisimWarning, suggestion
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, measures_used, reachable
 from petrisim.net.elements import NetDefinition
-from petrisim.study.estimates import Sampled
+from petrisim.records.estimates import Sampled
 from petrisim.study.optimum.lanes import Family, Lanes, families
 from petrisim.study.optimum.search import Axis, Found, scan_size, search
 from petrisim.study.options import Options
