@@ -23,7 +23,9 @@ class _Floats:
     floor = staticmethod(_rounding(math.floor))
     round = staticmethod(_rounding(round))
     redraw = staticmethod(streams.redraw)
-    log, exp, cos = mathematics.log, mathematics.exp, mathematics.cos
+    log = mathematics.log
+    exp = mathematics.exp
+    cos = mathematics.cos
 
     def where(self, condition: bool, then: float, otherwise: float) -> float:
         return then if condition else otherwise
@@ -32,6 +34,7 @@ class _Floats:
         return then() if condition else otherwise()
 
     def divide(self, x: float, y: float) -> float:
+        # Python raises where the hardware gives an infinity or NaN.
         return x / y if y else x * math.copysign(math.inf, y)
 
     def sqrt(self, x: float) -> float:
@@ -66,6 +69,7 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "ceil": _rounding(math.ceil),
     "round": _FLOATS.round,
     "sqrt": _FLOATS.sqrt,
+    # Spelt as the compare and select that the kernels use, so that NaN comes out alike.
     "min": lambda x, y: y if y < x else x,
     "max": lambda x, y: y if x < y else x,
     "less": operator.lt,

@@ -20,11 +20,17 @@ Array = Any
 class _Arrays:
     """The machine on which `mathematics` runs here."""
 
-    where, equal, divide = staticmethod(np.where), staticmethod(np.equal), staticmethod(np.divide)
-    floor, round, sqrt = staticmethod(np.floor), staticmethod(np.rint), staticmethod(np.sqrt)
-    log, exp = mathematics.log, mathematics.exp
+    where = staticmethod(np.where)
+    equal = staticmethod(np.equal)
+    divide = staticmethod(np.divide)
+    floor = staticmethod(np.floor)
+    round = staticmethod(np.rint)
+    sqrt = staticmethod(np.sqrt)
+    log = mathematics.log
+    exp = mathematics.exp
 
     def choose(self, condition: Array, then: Callable[[], Array], otherwise: Callable[[], Array]) -> Array:
+        # Usually all states go one way, and the other side need not be worked out.
         if np.all(condition) or not np.any(condition):
             return then() if np.all(condition) else otherwise()
         return np.where(condition, then(), otherwise())
@@ -67,7 +73,9 @@ class ArrayEvaluator:
         leaves: Mapping[Node, int] | None = None,
         filled: Mapping[Table, Array] | None = None,
     ) -> None:
-        self._cells, self._leaves, self._filled = cells, leaves or {}, filled or {}
+        self._cells = cells
+        self._leaves = leaves or {}
+        self._filled = filled or {}
         self._indices: dict[int, float] = {}
         self._results: dict[Node, tuple[Array, Array]] = {}
 
@@ -90,16 +98,15 @@ class ArrayEvaluator:
             return self._fold(node)
         values, faults = zip(*map(self._evaluate, node.operands), strict=True)
         if node.operation == "if":
+            # Both sides are worked out, but a fault counts only on the side that is taken.
             true = values[0] != 0
             return np.where(true, *values[1:]), node.can_fault and faults[0] | np.where(true, *faults[1:])
         if node.operation in ("and", "or"):
             value, faulty = values[0], faults[0]
             for following, fault in zip(values[1:], faults[1:], strict=True):
                 reached = value != 0 if node.operation == "and" else value == 0
-                value, faulty = (
-                    np.where(reached, following, value),
-                    node.can_fault and faulty | (reached & fault),
-                )
+                value = np.where(reached, following, value)
+                faulty = node.can_fault and faulty | (reached & fault)
             return value, faulty
         faulty = node.can_fault and functools.reduce(np.logical_or, faults)
         if node.operation == "check":
@@ -108,6 +115,7 @@ class ArrayEvaluator:
             entries = (
                 np.ravel(self._filled.get(node.data, node.data.values)) if node.data.size else np.zeros(1)
             )
+            # A state whose index is faulty holds anything, so positions are clipped.
             return entries.take(values[0].astype(np.intp), mode="clip"), faulty
         if node.operation == "pick":
             return np.select([values[0] == at for at in range(len(values) - 1)], values[1:]), faulty
@@ -115,10 +123,12 @@ class ArrayEvaluator:
         return functools.reduce(operation, values) if len(values) > 1 else operation(*values), faulty
 
     def _fold(self, node: Node) -> tuple[Array, Array]:
-        (total, faulty), (operation, index, size) = self._evaluate(node.operands[0]), node.data
+        total, faulty = self._evaluate(node.operands[0])
+        operation, index, size = node.data
         for position in range(size):
             inner = ArrayEvaluator(self._cells, self._leaves, self._filled)
             inner._indices = self._indices | {index: float(position)}
             value, fault = inner._evaluate(node.operands[1])
-            total, faulty = _OPERATIONS[operation](total, value), faulty | fault
+            total = _OPERATIONS[operation](total, value)
+            faulty = faulty | fault
         return total, faulty

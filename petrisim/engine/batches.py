@@ -47,7 +47,9 @@ class Wrapper:
     """The part of an engine that only passes on what another says."""
 
     def __init__(self, inner: Engine) -> None:
-        self.inner, self.model, self.block_size = inner, inner.model, inner.block_size
+        self.inner = inner
+        self.model = inner.model
+        self.block_size = inner.block_size
         self.seconds_per_batch = max(inner.seconds_per_batch, 0.25)
 
     @property
@@ -107,6 +109,7 @@ def make_engine(model: Model, name: str = "compiled") -> Engine:
         warnings.warn(notice, PetrisimWarning, stacklevel=2)
     if model.calls_python or name == "interpreter":
         return InterpretingEngine(model)
+    # Imported late, because loading LLVM would slow every command that runs nothing.
     from petrisim.engine.compiler.runner import CompiledEngine
 
     return CompiledEngine(model)

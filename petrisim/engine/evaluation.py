@@ -56,6 +56,7 @@ class Evaluator:
         self._remembered.clear()
 
     def load(self, cells: list[float]) -> None:
+        # In place, because the functions already made hold this very list.
         self.cells[:] = cells
         self._remembered.clear()
 
@@ -88,8 +89,10 @@ class Evaluator:
             function = self._build(node)
             steps = 1 + sum(self._steps.get(operand, 1) for operand in node.operands)
             if steps > _WORTH_REMEMBERING or node.operation in ("log", "power", "draw", "fold", "python"):
-                function, steps = self._remembering(node, function), 1
-            self._functions[node], self._steps[node] = function, steps
+                function = self._remembering(node, function)
+                steps = 1
+            self._functions[node] = function
+            self._steps[node] = steps
         return self._functions[node]
 
     def _remembering(self, node: Node, function: Function) -> Function:
@@ -103,7 +106,9 @@ class Evaluator:
         return recall
 
     def _fold(self, start: Function, term: Function, operation: str, index: int, size: int) -> float:
-        total, combine, outer = start(), OPERATIONS[operation], self._indices.get(index, 0.0)
+        total = start()
+        combine = OPERATIONS[operation]
+        outer = self._indices.get(index, 0.0)
         for position in range(size):
             self._indices[index] = float(position)
             self._remembered.clear()
@@ -161,6 +166,7 @@ def _short_circuit(operands: list[Function], stops_at: bool) -> Function:
 
     if len(operands) == 1:
         return operands[0]
+    # Halving keeps the calls shallow for a condition over thousands of colours.
     middle = len(operands) // 2
     return join(_short_circuit(operands[:middle], stops_at), _short_circuit(operands[middle:], stops_at))
 

@@ -10,7 +10,8 @@ from petrisim.engine.nodes import Node
 
 def fingerprint(model: Model) -> str:
     """The model must not call Python, whose behaviour no digest can tell."""
-    digest, numbers = hashlib.sha256(), dict[Node, int]()
+    digest = hashlib.sha256()
+    numbers: dict[Node, int] = {}
     tables = {table: position for position, table in enumerate(model.tables)}
 
     def note(*parts: object) -> None:
@@ -18,13 +19,9 @@ def fingerprint(model: Model) -> str:
 
     def number(node: Node) -> int:
         if node not in numbers:
-            data = (
-                tables[node.data]
-                if node.operation == "lookup"
-                else None
-                if node.operation == "check"
-                else node.data
-            )
+            data = tables[node.data] if node.operation == "lookup" else node.data
+            if node.operation == "check":
+                data = None  # A fault's message and line do not change a result.
             note(node.operation, data, *map(number, node.operands))
             numbers[node] = len(numbers)
         return numbers[node]
@@ -47,12 +44,6 @@ def fingerprint(model: Model) -> str:
         note(tables[step] if isinstance(step, Table) else (number(step.condition), assigned(step.effects)))
     for each in model.immediates + model.timed:
         conflict = each.conflict and number(each.conflict.draw)
-        note(
-            number(each.enabled),
-            number(each.chance),
-            assigned(each.effects),
-            each.period,
-            each.clock,
-            conflict,
-        )
+        firing = number(each.enabled), number(each.chance), assigned(each.effects)
+        note(*firing, each.period, each.clock, conflict)
     return digest.hexdigest()

@@ -100,9 +100,8 @@ class Interpreter:
             self.evaluate.load(cells)
             for transition in self._ticks:
                 assert transition.period
-                self._ticks[transition] = tick_count(transition.period, cells[TIME]) + (
-                    transition is not turn
-                )
+                latest = tick_count(transition.period, cells[TIME])
+                self._ticks[transition] = latest if transition is turn else latest + 1
             if finishing:
                 self.stopped = True
                 self.finish()
@@ -117,7 +116,10 @@ class Interpreter:
 
     def start(self, seed: int, replication: int, inputs: Sequence[float] = ()) -> None:
         """Set the initial marking, which is not yet settled."""
-        self._replication, self.stopped, self._looping, self.records = replication, False, [], []
+        self._replication = replication
+        self.stopped = False
+        self._looping = []
+        self.records = []
         self._ticks = {transition: 1.0 for transition in self.model.timed if transition.period}
         self.evaluate.replication_key = streams.replication_key(seed, replication)
         self.evaluate.load([0.0] * len(self.cells))
@@ -158,6 +160,7 @@ class Interpreter:
 
     def fire(self, transition: Transition) -> None:
         self._busy_with = transition
+        # Past the limit it goes on a little, so that the error can name the whole loop.
         if self.cells[FIRINGS] >= self.model.max_firings:
             self._looping.append(transition)
             if len(self._looping) >= _LOOP_SAMPLE:
@@ -175,6 +178,7 @@ class Interpreter:
             else:
                 assert transition.clock is not None
                 due = self.cells[transition.clock]
+            # Strictly earlier, so that the first in precedence wins a tie.
             if due < time:
                 time, winner = due, transition
         in_time = time <= min(self.model.horizon, FARTHEST_TIME)
@@ -223,6 +227,7 @@ class Interpreter:
         if not first.conflict:
             return first
         rivals = [member for member in first.conflict.members if self.is_enabled(member)]
+        # No draw is used up, so the stream does not depend on rivals that cannot fire.
         if len(rivals) == 1:
             return first
         bounds = [0.0]
@@ -240,6 +245,7 @@ class Interpreter:
                 break
 
     def assign(self, effects: Effects) -> None:
+        # All values come before any is set, because the assignments are simultaneous.
         for cell, value in [(cell, self.evaluate(node)) for cell, node in effects.items()]:
             self.evaluate.assign(cell, value)
 
@@ -258,7 +264,7 @@ class Interpreter:
         inputs = ", ".join(
             f"{name}={number_text(self.cells[cell])}" for name, cell in self.model.inputs.items()
         )
-        return moment(self.cells[TIME], self._replication) + (inputs and f" with {inputs}")
+        return moment(self.cells[TIME], self._replication) + (f" with {inputs}" if inputs else "")
 
     def _refuse_loop(self) -> NoReturn:
         members = list(dict.fromkeys(self._looping))

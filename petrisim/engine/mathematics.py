@@ -50,10 +50,13 @@ def _polynomial(coefficients: Sequence[float], x: Real) -> Real:
 
 
 def log(machine: Machine, x: Real) -> Real:
-    ordinary, tiny = (x > 0.0) & (x < math.inf), x < _SMALLEST_NORMAL
+    ordinary = (x > 0.0) & (x < math.inf)
+    tiny = x < _SMALLEST_NORMAL
+    # A subnormal number has no leading bit to split at, so it is scaled up first.
     mantissa, exponent = machine.split(machine.where(ordinary, machine.where(tiny, x * 2.0**54, x), 1.0))
     exponent = exponent - machine.where(tiny, 54.0, 0.0)
     offset = mantissa - 1.0
+    # log(m) = 2·artanh((m - 1)/(m + 1)), whose series converges fast near 1.
     ratio = offset / (mantissa + 1.0)
     square = ratio * ratio
     near_one = offset - ratio * (offset - square * _polynomial(_ARTANH_SERIES, square))
@@ -63,17 +66,21 @@ def log(machine: Machine, x: Real) -> Real:
 
 
 def exp(machine: Machine, x: Real) -> Real:
+    # Beyond these bounds the result is 0 or infinite anyway.
     bounded = machine.where(x > -750.0, machine.where(x < 710.0, x, 710.0), -750.0)
     twos = machine.round(bounded * float(1 / _LOG_TWO))
     rest = bounded - twos * _LOG_TWO_PIECES[0] - twos * _LOG_TWO_PIECES[1]
     value = 1.0 + (rest + rest * rest * _polynomial(_EXP_SERIES, rest))
+    # In two factors, since 2**twos alone may overflow where the product does not.
     half = machine.floor(twos * 0.5)
     value = value * machine.power_of_two(half) * machine.power_of_two(twos - half)
     return machine.where(machine.equal(x, x), value, math.nan)
 
 
 def _wave(machine: Machine, x: Real, quarter_turns: float) -> Real:
-    turns, rest = machine.round(x * float(1 / _HALF_PI)), x
+    turns = machine.round(x * float(1 / _HALF_PI))
+    rest = x
+    # Cody and Waite's reduction: taking π/2 off in exact pieces keeps the digits of the rest.
     for piece in _HALF_PI_PIECES:
         rest = rest - turns * piece
     rest = machine.where(rest > 1.0, 1.0, machine.where(rest < -1.0, -1.0, rest))
@@ -100,11 +107,15 @@ def cos(machine: Machine, x: Real) -> Real:
 def power(machine: Machine, x: Real, y: Real) -> Real:
     whole = machine.equal(machine.floor(y), y)
 
+    # Exact for small whole powers, so 10 ** 2 is 100 and can count tokens.
     def by_squaring() -> Real:
-        value, square, left = 1.0, x, abs(y)
+        value = 1.0
+        square = x
+        left = abs(y)
         for _ in range(7):
             value = machine.where(_is_odd(machine, left), value * square, value)
-            square, left = square * square, machine.floor(left * 0.5)
+            square = square * square
+            left = machine.floor(left * 0.5)
         return machine.where(y < 0.0, machine.divide(1.0, value), value)
 
     def by_logarithm() -> Real:
@@ -121,8 +132,10 @@ def power(machine: Machine, x: Real, y: Real) -> Real:
 
 def modulo(machine: Machine, x: Real, y: Real) -> Real:
     """Return the remainder with the sign of `y`."""
-    x, size = machine.where(y < 0.0, -x, x), abs(y)
+    x = machine.where(y < 0.0, -x, x)
+    size = abs(y)
     rest = x - machine.floor(machine.divide(x, size)) * size
+    # The quotient was rounded, so the rest may lie just outside its range.
     rest = machine.where(rest < 0.0, rest + size, rest)
     rest = machine.where((rest < 0.0) | (rest >= size), 0.0, rest)
     return machine.where(y < 0.0, -rest, rest)

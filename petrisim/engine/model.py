@@ -214,12 +214,8 @@ class Model:
             elif with_tables:
                 yield from (step.formula, *step.entries)
         for transition in self.immediates + self.timed:
-            yield from (
-                transition.enabled,
-                transition.chance,
-                *transition.effects.values(),
-                *transition.records,
-            )
+            yield from (transition.enabled, transition.chance)
+            yield from (*transition.effects.values(), *transition.records)
             if transition.conflict:
                 yield transition.conflict.draw
 

@@ -21,8 +21,10 @@ from petrisim.engine.ranges import Range
 from petrisim.errors import Location
 from petrisim.net.printing import number_text
 
+# Nodes are evaluated and compiled by recursion, which must stay within Python's limit.
 DEEPEST_NODE = 200
-LONGEST_ROW, GROUP = 32, 8
+LONGEST_ROW = 32
+GROUP = 8
 """A reduction over more colours than the first is not worked out afresh, but followed or taken in groups."""
 
 
@@ -51,7 +53,10 @@ class Node:
     __slots__ = ("__weakref__", "can_fault", "data", "depth", "operands", "operation", "range")
 
     def __init__(self, operation: str, operands: tuple[Node, ...], data: Any, known: Range) -> None:
-        self.operation, self.operands, self.data, self.range = operation, operands, data, known
+        self.operation = operation
+        self.operands = operands
+        self.data = data
+        self.range = known
         self.can_fault: bool = operation in ("check", "python") or any(
             operand.can_fault for operand in operands
         )
@@ -60,6 +65,7 @@ class Node:
             raise RecursionError
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickling goes through `make`, so that equal nodes are still one object.
         return make, (self.operation, self.operands, self.data, self.range)
 
     @property
@@ -120,6 +126,7 @@ _existing: weakref.WeakValueDictionary[Hashable, Node] = weakref.WeakValueDictio
 
 def make(operation: str, operands: Sequence[Node], data: Hashable, known: Range) -> Node:
     """Return the one node with these parts, or a constant if its range leaves no other value."""
+    # Operands are unique already, so their identities are key enough.
     key = (operation, tuple(map(id, operands)), data, known)
     node = _existing.get(key)
     if node is None:
@@ -150,21 +157,21 @@ def apply(operation: str, *given: Operand) -> Node:
         return constant(OPERATIONS[operation](*(operand.data for operand in operands)))
     known = [operand.range for operand in operands]
     kept = ranges.unchanged_operand(operation, *known)
+    # x + 0 is x, but an operand that may fault must still be evaluated.
     if kept is not None and (len(operands) == 1 or not operands[1 - kept].can_fault):
         return operands[kept]
     same = ranges.same_operand(operation, operands[0], operands[-1], known[0])
-    return make(
-        operation,
-        operands,
-        None,
-        ranges.RESULT_RANGES[operation](*known) if same is None else ranges.exactly(same),
-    )
+    result = ranges.RESULT_RANGES[operation](*known) if same is None else ranges.exactly(same)
+    return make(operation, operands, None, result)
 
 
 def _left_fold(operation: str, operands: list[Node]) -> Node:
-    first, position = operands[0], 1
+    first = operands[0]
+    # Only leading constants fold: moving a later one forward would change the rounding.
+    position = 1
     while position < len(operands) and first.value is not None and operands[position].value is not None:
-        first, position = apply(operation, first, operands[position]), position + 1
+        first = apply(operation, first, operands[position])
+        position = position + 1
     rest = [operand for operand in operands[position:] if operation != "add" or operand is not FALSE]
     if len(rest) < 2:
         return functools.reduce(functools.partial(apply, operation), rest, first)
@@ -251,7 +258,8 @@ def python_number(value: float) -> float:
 
 def walk(*roots: Node, skipping: Container[Node] = ()) -> Iterator[Node]:
     """Yield each node under the roots once."""
-    seen, pending = set(), list(roots)
+    seen = set()
+    pending = list(roots)
     while pending:
         node = pending.pop()
         if node not in seen and node not in skipping:

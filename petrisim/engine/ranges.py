@@ -45,9 +45,9 @@ UNIFORM = Range(2.0**-53, 1 - 2.0**-53)
 
 
 def exactly(value: float) -> Range:
-    return (
-        ANYTHING if value != value else Range(value, value, math.isinf(value) or value == math.floor(value))
-    )
+    if value != value:
+        return ANYTHING
+    return Range(value, value, whole=math.isinf(value) or value == math.floor(value))
 
 
 def hull(ranges: Iterable[Range]) -> Range:
@@ -58,6 +58,7 @@ def hull(ranges: Iterable[Range]) -> Range:
 
 @functools.lru_cache(maxsize=4096)
 def _corners(operation: str, x: Range, y: Range, whole: bool, nan: bool = False) -> Range:
+    # These operations are monotonic in each operand, so their extremes lie at the corners.
     values = [OPERATIONS[operation](left, right) for left in x[:2] for right in y[:2]]
     nan |= x.nan or y.nan
     if any(value != value for value in values):
@@ -67,6 +68,7 @@ def _corners(operation: str, x: Range, y: Range, whole: bool, nan: bool = False)
 
 
 def _multiply(x: Range, y: Range) -> Range:
+    # Infinity times 0 is NaN, and that 0 need not be at a corner.
     nan = (not x.finite and y.low <= 0 <= y.high) or (not y.finite and x.low <= 0 <= x.high)
     return _corners("multiply", x, y, x.whole and y.whole, nan)
 
@@ -142,6 +144,7 @@ RESULT_RANGES: dict[str, Callable[..., Range]] = {
     ),
     "not": lambda x: TRUTH if x.truth is None else exactly(float(not x.truth)),
     "redraw": lambda uniform, count: UNIFORM,
+    # The least uniform draw, 2**-53, gives 8.6 standard deviations.
     "standard_normal": lambda uniform: Range(-9.0, 9.0),
     "standard_gamma": lambda shape, uniform: Range(0.0, 125 * max(shape.high, 1.0)),
 }

@@ -52,4 +52,5 @@ def redraw(uniform: float, count: float) -> float:
 
 
 def _uniform(word: int) -> float:
+    # The half keeps a draw off 0 and 1, so its logarithm is finite.
     return ((word >> 12) + 0.5) * 2.0**-52

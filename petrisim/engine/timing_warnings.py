@@ -32,7 +32,8 @@ def _unwatched_time(model: Model) -> Iterator[Problem]:
         f"uses 'time' other than in a plain comparison such as time >= start + 5, so it is looked at {when}"
     )
     for each in model.immediates + model.timed:
-        if not (declared := each.declaration) or each.period:
+        declared = each.declaration
+        if not declared or each.period:
             continue
         if drifts(each.enabled, model.thresholds):
             yield Problem(f"transition '{declared.name}' {unwatched}", declared.location)
@@ -54,9 +55,9 @@ def _odd_delays(model: Model) -> Iterator[Problem]:
             cause = f"the delay {text(delay)} is a fixed time, e to that power"
             yield Problem(f"{cause}; did you mean exponential(rate=...)?", delay.location)
         elif isinstance(delay, Conditional):
-            condition, *branches = delay.condition, delay.then, delay.otherwise
+            branches = delay.then, delay.otherwise
             racing = all(isinstance(each, Call) and each.function == "exponential" for each in branches)
-            if racing and not places.isdisjoint(mentioned(condition)):
+            if racing and not places.isdisjoint(mentioned(delay.condition)):
                 cause = f"the delay of '{transition.name}' is chosen once, when it is enabled"
                 yield Problem(
                     f"{cause}; to follow the marking, put the 'if' inside one exponential()", delay.location

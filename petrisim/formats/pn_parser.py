@@ -38,6 +38,7 @@ _SLIPS = (
     (r"=>|→|[–—−]>", "write an arrow as ->"),
     (r"(\d[\d.]*[eE])?[–—−]", "write a minus as a plain -"),
 )
+# The one builder holds the location of the line that it is reading.
 _parsing = threading.Lock()
 
 
@@ -50,6 +51,7 @@ def parse(form: str, text: str, start: Location, usage: str = "") -> Any:
             return parser.parse(f"{form} {text}")
         except lark.UnexpectedInput as error:
             ended = isinstance(error, lark.UnexpectedToken) and error.token.type == "$END"
+            # The form's tag and its space come before the text.
             position = len(text) if ended else max((error.pos_in_stream or 0) - 2, 0)
             message = _explanation(text, position, usage)
             raise PetrisimError(message, builder.locate(error.line, error.column)) from None
@@ -106,7 +108,9 @@ class _Builder(lark.Transformer):
     start = Location()
 
     def locate(self, line: int | None, column: int | None) -> Location:
-        start, line, column = self.start, line or 1, column or 1
+        start = self.start
+        line = line or 1
+        column = column or 1
         if not start.column:
             return start
         return Location(start.file, start.line + line - 1, column if line > 1 else start.column + column - 3)

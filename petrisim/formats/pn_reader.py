@@ -11,6 +11,7 @@ from petrisim.bundled import data_path
 from petrisim.errors import Location, PetrisimError, Problem, suggestion
 from petrisim.files import PathLike, read_source
 from petrisim.formats import pn_parser as forms
+from petrisim.formats.foreign import heading
 from petrisim.formats.pn_lines import Line, logical_lines
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, Element, NetDefinition, Transition
@@ -97,7 +98,7 @@ def parse_measure(written: str, location: Location) -> elements.Measure:
 
 class _Reader:
     def __init__(self, file: str, folder: Path) -> None:
-        self.net = NetDefinition(re.sub(r"[^\w.-]+", "_", Path(file).stem) or "net", location=Location(file))
+        self.net = NetDefinition(heading(Path(file).stem), location=Location(file))
         self.elements: list[Element] = []
         self.problems: list[Problem] = []
         self.unreadable: set[str] = set()
@@ -109,7 +110,9 @@ class _Reader:
     def read(self, line: Line) -> None:
         match = _FIRST_WORD.match(line.text)
         assert match
-        indented, word, rest = bool(match[1]), " ".join(match[2].split()), line.text[match.end() :]
+        indented = bool(match[1])
+        word = " ".join(match[2].split())
+        rest = line.text[match.end() :]
         location = Location(self.net.location.file, line.number)
         start = replace(location, column=match.end() + 1)
         if indented and self._skipping_clauses:
@@ -120,9 +123,11 @@ class _Reader:
             (self._clause if indented else self._statement)(word, rest, location, start)
             self._skipping_clauses = False
         except PetrisimError as error:
+            # In a later format, every further error would be noise.
             if word == "format" and not self._seen:
                 raise
             self.problems += error.problems
+            # Uses of what this line declares, and its clauses, would only repeat this error.
             declared = re.findall(r"\w+", unicodedata.normalize("NFC", rest))
             self.unreadable.update(declared if word == "colour" else declared[:1])
             self._skipping_clauses = not indented and word not in CLAUSES
@@ -198,7 +203,7 @@ class _Reader:
             value = text(value)
         owner = self.elements[-1]
         if not hasattr(owner, field):
-            hint = "; write delay exponential(rate=...)" * (word == "rate")
+            hint = "; write delay exponential(rate=...)" if word == "rate" else ""
             raise PetrisimError(f"a {owner.kind} takes no '{word}'{hint}", location)
         present = getattr(owner, field)
         if isinstance(present, tuple):

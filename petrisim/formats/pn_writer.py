@@ -34,7 +34,8 @@ def pn_text(net: NetDefinition, folder: Path) -> str:
     lines = [f"format {FORMAT_VERSION}", f"net {net.name}{_labels('', net.description)}"]
     headings = {name: f"subnet {name}{_labels('', description)}" for name, description in net.subnets.items()}
     used = {element.subnet for element in net.elements}
-    subnet, kind = "", None
+    subnet = ""
+    kind = None
     for element in net.elements:
         if element.subnet != subnet:
             subnet = element.subnet
@@ -49,7 +50,8 @@ def pn_text(net: NetDefinition, folder: Path) -> str:
 
 def statement_text(element: Element, folder: Path) -> str:
     """Return one statement, with its clauses if it is a transition."""
-    keyword, name = _KEYWORDS[type(element)], indexed(element.name, element.binders)
+    keyword = _KEYWORDS[type(element)]
+    name = indexed(element.name, element.binders)
     clauses = ""
     match element:
         case Activity(inputs=inputs, outputs=outputs):

@@ -38,7 +38,8 @@ def dependency_graph(net: NetDefinition) -> dict[str, list[str]]:
 
 def reachable(graph: Mapping[str, Iterable[str]], roots: Iterable[str]) -> set[str]:
     """Return the roots and every name that they depend on."""
-    found, pending = set(), list(roots)
+    found = set()
+    pending = list(roots)
     while pending:
         name = pending.pop()
         if name not in found:

@@ -167,7 +167,9 @@ def negated(operand: Expression, location: Location) -> Expression:
 
 def chained(operators: tuple[str, ...], operands: tuple[Expression, ...], location: Location) -> Chain:
     """Return a chain in its one canonical form, where `(a + b) + c` is `a + b + c`."""
-    first, level = operands[0], LEVELS[operators[0]]
+    first = operands[0]
+    level = LEVELS[operators[0]]
+    # `(a < b) < c` is not `a < b < c`, and powers group to the right.
     groups_leftward = level not in (COMPARISON_LEVEL, POWER_LEVEL)
     if groups_leftward and isinstance(first, Chain) and LEVELS[first.operators[0]] == level:
         operators, operands = first.operators + operators, first.operands + operands[1:]
@@ -176,6 +178,7 @@ def chained(operators: tuple[str, ...], operands: tuple[Expression, ...], locati
 
 def walk(*roots: Expression) -> Iterator[Expression]:
     """Yield the expressions and everything inside them, in reading order."""
+    # No recursion, since this also walks expressions that are about to be refused as too deep.
     pending = list(reversed(roots))
     while pending:
         expression = pending.pop()
@@ -185,9 +188,11 @@ def walk(*roots: Expression) -> Iterator[Expression]:
 
 def depth(root: Expression) -> int:
     """Return how deeply an expression nests."""
-    levels, layer = 0, [root]
+    levels = 0
+    layer = [root]
     while layer:
-        levels, layer = levels + 1, [child for parent in layer for child in parent.children()]
+        levels = levels + 1
+        layer = [child for parent in layer for child in parent.children()]
     return levels
 
 

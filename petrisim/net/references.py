@@ -71,7 +71,8 @@ class References:
 
     def find(self, reference: Name, kind: type[Element]) -> Element | None:
         """Return the element of this kind that `reference` names, or report why there is none."""
-        name, element = reference.name, self.names.get(reference.name)
+        name = reference.name
+        element = self.names.get(reference.name)
         if isinstance(element, kind) and element.name == name:
             return element
         if element:
@@ -155,7 +156,7 @@ class References:
                 self.report(f"unknown name '{name}'{hint}", reference.location)
             return found
         if isinstance(target, Activity):
-            hint = f"; a measure can use count({name})" * isinstance(target, Transition)
+            hint = f"; a measure can use count({name})" if isinstance(target, Transition) else ""
             self.report(f"'{name}' is a {target.kind} and has no value{hint}", reference.location)
             return found
         if isinstance(target, Colour) and target.name == name:
@@ -199,7 +200,8 @@ class References:
         fewest, most = vocabulary.FUNCTIONS.get(function, (1, 1))
         if call.keywords or not fewest <= len(arguments) <= most:
             count = str(fewest) if fewest == most else f"{fewest} or {'more' if most > 3 else most}"
-            self.report(f"{function} takes {count} argument{'s' * (most > 1)}, without names", call.location)
+            noun = "arguments" if most > 1 else "argument"
+            self.report(f"{function} takes {count} {noun}, without names", call.location)
             return {}
         if function in vocabulary.OBSERVATIONS:
             return self._observation(call, scope)
@@ -247,7 +249,8 @@ class References:
         return {}
 
     def _observation(self, call: Call, scope: Locals) -> Uses:
-        (argument,), function = call.arguments, call.function
+        (argument,) = call.arguments
+        function = call.function
         if not scope.in_measure:
             self.report(
                 f"{function}() works only in a measure, and not inside another of its kind", call.location
@@ -257,7 +260,7 @@ class References:
         if function != "count":
             for need, name in self.uses(argument, inner).items():
                 if need in (DRAW, SLOT):
-                    fix = "; draw it once, as a table with no binders or into a place" * (need == DRAW)
+                    fix = "; draw it once, as a table with no binders or into a place" if need == DRAW else ""
                     self.report(
                         f"{function}() cannot use '{name}': it watches the marking{fix}", call.location
                     )

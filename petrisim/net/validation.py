@@ -28,6 +28,7 @@ def validate(net: NetDefinition, found: Collection[Problem] = (), unreadable: Co
     `unreadable` names were declared by statements that could not be read, so their uses are let pass.
     """
     problems = [*found, *_too_deep(net)]
+    # The other checks recurse, so they wait until nothing is too deep.
     if len(problems) == len(found):
         problems += _Validation(net, unreadable).run()
     if problems:
@@ -70,7 +71,8 @@ class _Validation(References):
                 if key[1] and (fault := name_fault(key[1])):
                     self.report(fault, element.location)
                 if key in seen:
-                    name, line = key[1] or key[0], seen[key].location.line
+                    name = key[1] or key[0]
+                    line = seen[key].location.line
                     self.report(f"'{name}' is already declared on line {line}", element.location)
                 seen.setdefault(key, element)
 
@@ -142,8 +144,10 @@ class _Validation(References):
         call = plot.value
         if plot.binders or not isinstance(call, Call) or call.function not in PLOTS or not call.arguments:
             return self.report(f"write plot NAME = KIND(values), of kind {', '.join(PLOTS)}", plot.location)
-        options, needed = [name for name, _ in call.keywords], PLOTS[call.function]
-        if sorted(options) not in (sorted(needed), sorted([*needed, "every" * (call.function != "bars")])):
+        options = [name for name, _ in call.keywords]
+        needed = PLOTS[call.function]
+        optional = [] if call.function == "bars" else ["every"]
+        if sorted(options) not in (sorted(needed), sorted([*needed, *optional])):
             usage = ", ".join(["values", *(f"{name}=..." for name in needed)])
             self.report(f"wrong arguments: write {call.function}({usage})", call.location)
         if call.function == "heatmap" and len(call.arguments) > 1:
@@ -159,7 +163,8 @@ class _Validation(References):
 
     def _conditions(self, activity: elements.Activity, scope: Locals, allowed: tuple[str, ...]) -> Locals:
         """Check the lets, guards, tests, inhibitors, inputs and priority. Return the scope with the lets."""
-        scope, lets = self.bind(scope, *activity.lets), {let.name: let for let in activity.lets}
+        scope = self.bind(scope, *activity.lets)
+        lets = {let.name: let for let in activity.lets}
         for name in self._in_order(_let_graph(activity), lets):
             if name in lets:
                 self.formula_uses(lets[name], scope)
@@ -201,9 +206,9 @@ class _Validation(References):
         if transition.delay:
             graph = _let_graph(transition)
             shared = reachable(graph, mentioned(transition.delay)) & reachable(graph, mentioned(*effects))
-            for let in (
-                let for let in transition.lets if let.name in shared and DRAW in self.formula_uses(let, scope)
-            ):
+            for let in transition.lets:
+                if let.name not in shared or DRAW not in self.formula_uses(let, scope):
+                    continue
                 self.report(
                     f"the random let '{let.name}' cannot serve both the delay and the firing, which "
                     "happen at different times; draw it into a fluid place with an earlier transition",
@@ -240,7 +245,8 @@ class _Validation(References):
         self._allow(what, self.all_uses([*indices, arc.weight], scope), arc.place.location, *allowed)
 
     def _database(self, arc: DatabaseArc, scope: Locals, allowed: tuple[str, ...]) -> None:
-        table, addresses = self.find(arc.table, Table), arc.table.indices
+        table = self.find(arc.table, Table)
+        addresses = arc.table.indices
         spread = False
         for address in addresses:
             if not isinstance(address, Name):

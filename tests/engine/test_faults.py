@@ -137,7 +137,7 @@ def test_a_wrong_guess_about_control_places_costs_no_correctness_and_is_dropped(
         )
     )
     engine = CompiledEngine(model)
-    assert engine.hope.control
+    assert engine.speculation.control
     outputs = engine.run(1, np.arange(1, 201), np.empty((200, 0)), ctypes.c_int32()).outputs
     assert (outputs == 3).all()
-    assert engine.hope.control == frozenset()
+    assert engine.speculation.control == frozenset()

@@ -29,14 +29,17 @@ def cache_folder() -> Path | None:
 
 def cached(description: str, make: Callable[[], bytes]) -> bytes:
     """Return the machine code for a description of all that it depends on, making it if need be."""
-    folder, key = cache_folder(), hashlib.sha256(description.encode()).digest()
+    folder = cache_folder()
+    key = hashlib.sha256(description.encode()).digest()
     if folder is None:
         return make()
     path = folder / (key.hex() + _SUFFIX)
     with contextlib.suppress(OSError):
+        # The file is code that we will run, so it must be this user's own, and whole.
         own = not hasattr(os, "getuid") or path.stat().st_uid == os.getuid()
         stored = path.read_bytes()
         if own and stored[:32] == hashlib.sha256(key + stored[32:]).digest():
+            # The least recently used kernels are the first to go.
             path.touch()
             return stored[32:]
     code = make()

@@ -10,7 +10,8 @@ from petrisim.engine.compiler.logic import ALWAYS, NEVER, Logic
 
 # Unless the stack is realigned, every spilled vector straddles two cache lines.
 _ATTRIBUTES = 'nounwind alignstack(64) "stackrealign" "min-legal-vector-width"="512"'
-RARELY = ', !prof !{!"branch_weights", i32 1, i32 200}'
+# Tells LLVM to move a branch's body out of the hot path.
+_RARELY = ', !prof !{!"branch_weights", i32 1, i32 200}'
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Mask:
 
     def _combined(self, instruction: str, other: Mask, function: int) -> Mask:
         code = self.code
+        # A mask with the same Boolean function serves as it is, however differently it was reached.
         for candidate in (self, other, code.known.get(function)):
             if isinstance(candidate, Mask) and candidate.function == function:
                 return candidate
@@ -96,6 +98,7 @@ class Code:
         return name
 
     def pure(self, instruction: str) -> str:
+        # Removing repeats here keeps the text short, and spares LLVM its slowest passes.
         if instruction not in self.known:
             self.known[instruction] = self.result(instruction)
         return str(self.known[instruction])
@@ -118,6 +121,7 @@ class Code:
 
     def variable(self, kind: str) -> str:
         name = self.fresh("%variable")
+        # LLVM turns an alloca into a register only if it stands in the entry block.
         self._variables.append(f"{name} = alloca {kind}")
         return name
 
@@ -136,7 +140,8 @@ class Code:
         return self.mask(self.intrinsic(reduction, "i1", (self.type("i1"), mask.name)), True)
 
     def branch(self, mask: Mask, then: str, otherwise: str, rarely: bool = False) -> None:
-        self.write(f"br i1 {self.any(mask).name}, label %{then}, label %{otherwise}{RARELY * rarely}")
+        weights = _RARELY if rarely else ""
+        self.write(f"br i1 {self.any(mask).name}, label %{then}, label %{otherwise}{weights}")
 
     def begin(self, block: str, fall_through: bool = False) -> None:
         if fall_through:
@@ -146,6 +151,7 @@ class Code:
 
     @contextlib.contextmanager
     def out_of_reach_afterwards(self) -> Iterator[None]:
+        # A value made inside a branch or a loop does not exist on the paths around it.
         size = len(self.known)
         yield
         while len(self.known) > size:
@@ -178,6 +184,7 @@ class Code:
 
     def leave_for(self, block: str) -> None:
         self.write(f"br label %{block}")
+        # Whatever the caller writes next needs a block to stand in. LLVM drops it.
         self.begin(self.fresh("unreachable"))
 
     def give_back(self, value: str) -> None:

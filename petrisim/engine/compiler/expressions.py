@@ -51,8 +51,13 @@ class Evaluation:
 
         Without `narrowing` the nodes' own ranges are not relied on, so the code serves others of their shape.
         """
-        self._machine, self._memory, self._stream_key, self._mask = machine, memory, stream_key, mask
-        self._given, self._read, self._narrowing = given, read, narrowing
+        self._machine = machine
+        self._memory = memory
+        self._stream_key = stream_key
+        self._mask = mask
+        self._given = given
+        self._read = read
+        self._narrowing = narrowing
         self._indices: dict[int, Value] = {}
         self._results: dict[Node, tuple[Value, Mask]] = {}
 
@@ -76,6 +81,7 @@ class Evaluation:
     def _branch(self, condition: Node, then: Node, otherwise: Node) -> tuple[Value, Mask]:
         value, fault = self(condition)
         true = self._machine.truth(value)
+        # Where all the lanes that matter go one way, the other side needs no code.
         if self._mask.implies(true) or self._mask.excludes(true):
             value, later_fault = self(then if self._mask.implies(true) else otherwise)
             return value, fault | later_fault
@@ -84,7 +90,9 @@ class Evaluation:
 
     def _short_circuit(self, node: Node) -> tuple[Value, Mask]:
         machine = self._machine
-        result, fault, reached = machine.lift(0.0), machine.code.none, machine.code.all
+        result = machine.lift(0.0)
+        fault = machine.code.none
+        reached = machine.code.all
         for position, operand in enumerate(node.operands, 1):
             value, faulty = self(operand)
             fault |= reached & faulty
@@ -99,11 +107,14 @@ class Evaluation:
         return result, fault
 
     def _fold(self, node: Node) -> tuple[Value, Mask]:
-        machine, (operation, index, size) = self._machine, node.data
+        machine = self._machine
+        operation, index, size = node.data
+        # Cells are read before the loop, because a value first read inside it is out of reach afterwards.
         for leaf in nodes.walk(node):
             if leaf.operation == "cell":
                 self(leaf)
-        total, faulty = Variable(machine, self._range(node)), Variable(machine, TRUTH)
+        total = Variable(machine, self._range(node))
+        faulty = Variable(machine, TRUTH)
         total.set(self(node.operands[0])[0])
         faulty.set(0.0)
         with machine.counting(size) as position:
@@ -118,13 +129,15 @@ class Evaluation:
         return total.get(), machine.code.none if fault.never else machine.truth(faulty.get())
 
     def _as_indicator(self, value: Value) -> Value:
-        is_truth = (
-            value.range.whole and value.range.low >= 0 and value.range.high <= 1 and not value.range.nan
-        )
+        # A 0 or 1 that remembers its mask can be tested later with no comparison.
+        known = value.range
+        is_truth = known.whole and known.low >= 0 and known.high <= 1 and not known.nan
         return self._machine.indicator(self._machine.truth(value)) if is_truth else value
 
     def _strict(self, node: Node) -> tuple[Value, Mask]:
-        machine, values, fault = self._machine, [], self._machine.code.none
+        machine = self._machine
+        values = []
+        fault = self._machine.code.none
         for operand in node.operands:
             value, faulty = self(operand)
             values.append(value)
@@ -134,6 +147,7 @@ class Evaluation:
                 return machine.lift(node.data), fault
             case "cell":
                 assert self._read
+                # In the lanes of a firing, what that firing has just set is known without a select.
                 return self._read(node.data).under(self._mask), fault
             case "index":
                 return self._indices[node.data], fault
@@ -144,6 +158,7 @@ class Evaluation:
             case "draw":
                 return machine.uniform_from(self._stream_key(node.data), values[0]), fault
             case "pick":
+                # Each lane may want another option, so a chain of selects takes the place of a jump.
                 position, result, *others = values
                 for number, option in enumerate(others, 1):
                     result = machine.where(machine.equal(position, number), option, result)

@@ -38,11 +38,13 @@ class Integer:
 
 
 def name_of(value: Integer | int) -> str:
+    # LLVM reads a 64-bit literal as signed.
     return value.name if isinstance(value, Integer) else str(int(value) - 2**64 * (value >= 2**63))
 
 
 def choose(mask: Mask, then: Integer | int, otherwise: Integer | int) -> Integer:
     """Choose without a branch."""
+    # Marked unpredictable, or LLVM would turn it back into a branch that the CPU misses half the time.
     choice = f"select i1 {mask.name}, i64 {name_of(then)}, i64 {name_of(otherwise)}, !unpredictable !{{}}"
     return Integer(mask.code, mask.code.pure(choice))
 
@@ -57,6 +59,7 @@ class Integers:
 
     @classmethod
     def constant(cls, code: Code, name: str, values: Iterable[int]) -> Integers:
+        # The spare entry keeps the array from being empty.
         numbers = [*values, 0]
         kind = next((f"i{size}" for size in (16, 32) if max(map(abs, numbers)) < 2 ** (size - 1)), "i64")
         words = ", ".join(f"{kind} {name_of(number)}" for number in numbers)

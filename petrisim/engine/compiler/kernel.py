@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from petrisim.engine.compiler.code import Code, Mask
 from petrisim.engine.compiler.expressions import cost
-from petrisim.engine.compiler.lanes import Hope, Lanes
+from petrisim.engine.compiler.lanes import Lanes, Speculation
 from petrisim.engine.compiler.layout import COUNT, FINISHING, RUNNING, Layout, each_block, module_text
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
@@ -31,9 +31,15 @@ from petrisim.engine.model import (
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import ANY_NUMBER, Range
 
-_INLINED_IN_A_TICK, _INLINED_IN_AN_EVENT = 12, 4
+# How many long functions, such as log, are written in place. That runs faster and compiles slower.
+_INLINED_IN_A_TICK = 12
+_INLINED_IN_AN_EVENT = 4
+# In instructions. Beyond this, code for each event takes longer to compile than it saves.
 _LONGEST_SPECIALISED = 12_000
-_FEW_CLOCKS, _WORK_WORTH_A_CLOCK, _LITTLE_WORK = 6, 15, 1000
+# Work is in instructions, as `cost` counts them.
+_FEW_CLOCKS = 6
+_WORK_WORTH_A_CLOCK = 15
+_LITTLE_WORK = 1000
 
 
 def lane_count(model: Model, register_width: int) -> int:
@@ -49,13 +55,14 @@ def lane_count(model: Model, register_width: int) -> int:
     return min(4 * register_width, 16) if work < _LITTLE_WORK else 2 * register_width
 
 
-def kernel_text(model: Model, layout: Layout, lanes: int, hope: Hope | None) -> str:
+def kernel_text(model: Model, layout: Layout, lanes: int, speculation: Speculation | None) -> str:
     """Return an LLVM module with the function `kernel`."""
-    specialised = bool(hope) and any(each.period for each in model.timed)
+    # Without ticks every round has events of many kinds, and one masked piece of code serves them best.
+    specialised = bool(speculation) and any(each.period for each in model.timed)
     try:
-        return _Kernel(model, Code(lanes), layout, hope, specialised).text()
+        return _Kernel(model, Code(lanes), layout, speculation, specialised).text()
     except _TooLong:
-        return _Kernel(model, Code(lanes), layout, hope, specialised=False).text()
+        return _Kernel(model, Code(lanes), layout, speculation, specialised=False).text()
 
 
 class _TooLong(Exception):
@@ -66,15 +73,19 @@ class _Kernel:
     """Between two ticks few lanes have an event. If `specialised`, each such event has its own short code."""
 
     def __init__(
-        self, model: Model, code: Code, layout: Layout, hope: Hope | None, specialised: bool
+        self, model: Model, code: Code, layout: Layout, speculation: Speculation | None, specialised: bool
     ) -> None:
-        self.model, self.code, self.hope, self.specialised = model, code, hope, specialised
+        self.model = model
+        self.code = code
+        self.speculation = speculation
+        self.specialised = specialised
         self.machine = machine = Machine(code)
         self.memory = Memory(machine, layout)
-        self.lanes = Lanes(model, machine, self.memory, hope)
+        self.lanes = Lanes(model, machine, self.memory, speculation)
         self.settling = Settling(self.lanes)
         self.periodic = [(rank, each, each.period) for rank, each in enumerate(model.timed) if each.period]
-        self.streak, self.streak_time = Variable(machine, COUNT), Variable(machine, ANY_NUMBER)
+        self.streak = Variable(machine, COUNT)
+        self.streak_time = Variable(machine, ANY_NUMBER)
         self.rounds = Variable(machine, COUNT, uniform=True)
         self.ticks = [Variable(machine, COUNT._replace(low=1.0), uniform=True) for _ in self.periodic]
 
@@ -97,7 +108,8 @@ class _Kernel:
                 lanes.apply(step, self.code.all)
             elif not step.drawing:
                 self._fill(step)
-        lanes.check_hope()
+        lanes.check_speculation()
+        # What only the inputs decide is worked out once here, and not in every round.
         lanes.hold_steady()
         # Unless they are settled here, the first round of events fires nothing and settles the lanes.
         for variable in (self.settling.next_time, self.settling.next_rank, self.streak_time):
@@ -115,13 +127,15 @@ class _Kernel:
         code, lanes = self.code, self.lanes
         for index, entry in enumerate(table.entries):
             self.memory.store_entry(table, float(index), lanes.values([entry], code.all)[entry])
+        # Listed entries are written out, and a formula becomes a loop.
         if table.size <= len(table.entries):
             return
-        lanes.check_hope()
+        lanes.check_speculation()
         with self.machine.counting(table.size) as position:
             lanes.set(TICK, position)
             self.memory.store_entry(table, position, lanes.values([table.formula], code.all)[table.formula])
-            lanes.check_hope()
+            lanes.check_speculation()
+        # The loop changed TICK alone.
         lanes.forget(keeping=range(TICK + 1, len(self.model.cells)))
 
     def _run(self) -> None:
@@ -131,11 +145,14 @@ class _Kernel:
             self.rounds.set(0.0)
             with code.loop() as caught_up:
                 lanes.forget()
-                next_time, running = settling.next_time.get(), lanes.running()
+                next_time = settling.next_time.get()
+                running = lanes.running()
+                # With ticks, most slots hold no other event in any lane, and cost only this test.
                 code.go_on_while(running & (next_time <= time), caught_up, rarely=bool(self.periodic))
                 if self.specialised:
                     self._one_event(running, next_time, time, rank, caught_up)
                 else:
+                    # At the time of a tick, only transitions of an earlier rank go before it.
                     tied_and_first = (next_time <= time) & (settling.next_rank.get() < rank)
                     due = running & ((next_time < time) | tied_and_first)
                     code.go_on_while(due, caught_up)
@@ -151,12 +168,16 @@ class _Kernel:
 
     def _next_tick(self) -> tuple[Value, Value, list[Value]]:
         """Return the time and rank of the next tick, or the horizon and infinity; and each one's number."""
-        machine, end = self.machine, min(self.model.horizon, FARTHEST_TIME)
+        machine = self.machine
+        end = min(self.model.horizon, FARTHEST_TIME)
         numbers = [tick.get() for tick in self.ticks]
         time, rank = machine.lift(end), machine.lift(math.inf)
+        # Backwards, so that of ticks at one time the first in rank wins.
         for (own_rank, _, period), number in reversed(list(zip(self.periodic, numbers, strict=True))):
             due = machine.lift(tick_time(period, number))  # type: ignore[arg-type]
-            time, rank = machine.where(due <= time, due, time), machine.where(due <= time, own_rank, rank)
+            first = due <= time
+            time = machine.where(first, due, time)
+            rank = machine.where(first, own_rank, rank)
         return time, rank, numbers
 
     def _events(self, due: Mask, time: Value) -> None:
@@ -164,8 +185,9 @@ class _Kernel:
         machine, lanes, settling = self.machine, self.lanes, self.settling
         machine.inline_budget = 0 if self.periodic else _INLINED_IN_AN_EVENT
         lanes.changed = None
+        # The first round comes at time -1, and only settles the initial marking.
         self._advance(machine.max(time, 0.0), due)
-        if self.hope:
+        if self.speculation:
             self._limit_streak(due, time)
         ranks = list(settling.clocks)
         for rank, turn in zip(ranks, self._turns(due, settling.next_rank.get(), ranks), strict=True):
@@ -174,15 +196,20 @@ class _Kernel:
 
     def _one_event(self, running: Mask, time: Value, limit: Value, limit_rank: Value, caught_up: str) -> None:
         """Fire the first delayed transition that is the earliest in some lane, by code of its own."""
-        code, machine, lanes, first_line = self.code, self.machine, self.lanes, self.code.length
-        machine.inline_budget, advanced = 0, set[int]()
+        code = self.code
+        machine = self.machine
+        lanes = self.lanes
+        first_line = self.code.length
+        machine.inline_budget = 0
+        advanced: set[int] = set()
         lanes.changed = advanced
         self._advance(time, running & (time <= limit))
         # No lane can have had more events at one instant than there have been rounds around that tick.
-        self.rounds.set(rounds := self.rounds.get() + 1)
+        rounds = self.rounds.get() + 1
+        self.rounds.set(rounds)
         most_firings = (rounds + 1) * float((len(self.periodic) + 1) * (len(self.settling.sweep.order) + 1))
         lanes.fail(most_firings >= self.model.max_firings)
-        lanes.check_hope()
+        lanes.check_speculation()
         fired = code.fresh("fired")
         for rank, clock in self.settling.clocks.items():
             next_periodic = min(
@@ -192,6 +219,7 @@ class _Kernel:
             lanes.forget(keeping=[TIME])
             turn = due & machine.equal(lanes.get(clock), time)
             with code.when(turn):
+                # Knowing what this one event changes, settling skips all that it cannot affect.
                 lanes.changed = set(advanced)
                 lanes.fire(self.model.timed[rank], turn, rank)
                 self.settling.settle(turn)
@@ -203,8 +231,9 @@ class _Kernel:
         lanes.forget()
 
     def _limit_streak(self, due: Mask, time: Value) -> None:
-        """Give up the hope before the events of one instant could have made too many firings."""
+        """Abandon the speculation before the events of one instant could have made too many firings."""
         machine = self.machine
+        # Counting rounds is cheaper than counting firings, and a round fires each immediate at most once.
         streak = machine.where(machine.equal(time, self.streak_time.get()), self.streak.get() + 1, 1.0)
         self.streak.set(machine.where(due, streak, self.streak.get()))
         self.streak_time.set(machine.where(due, time, self.streak_time.get()))
@@ -224,6 +253,7 @@ class _Kernel:
         ):
             tick.set(machine.where(turn, number + 1, number))
             if self.model.horizon < FARTHEST_TIME:
+                # Knowing the last slot removes the range checks from tables that `slot` indexes.
                 number = number.within(Range(1.0, float(max(tick_count(period, self.model.horizon), 1))))
             lanes.set(TICK, number)
             enabled = lanes.holds(transition.enabled, lanes.unfrozen(running & turn), own_rank)
@@ -231,13 +261,17 @@ class _Kernel:
                 self._record(transition.records, number, turn, enabled, own_rank)
             lanes.fire(transition, lanes.unfrozen(enabled), own_rank)
         self.settling.settle(running)
+        # Most ticks touch no clock, and the earliest event then stays as it was.
         if not changed.isdisjoint(self.settling.clocks.values()):
             self.settling.find_next_event()
 
     def _turns(self, mask: Mask, rank: Value, ranks: Sequence[int], complete: bool = False) -> list[Mask]:
         """Return the lanes of each rank, known to exclude one another. If `complete`, one of them holds."""
-        turns, logic, left = [], self.code.logic, mask.function
+        turns = []
+        logic = self.code.logic
+        left = mask.function
         for own_rank in ranks:
+            # The rank is stripped of what is known of it, so that each test is one new unknown in the logic.
             own = self.machine.equal(Value(self.machine, rank.name, rank.uniform, ANY_NUMBER), own_rank)
             function = left if complete and own_rank == ranks[-1] else logic.choose(own.function, left, 0)
             turn = mask & own
@@ -257,8 +291,10 @@ class _Kernel:
 
     def _advance(self, time: Value, mask: Mask) -> None:
         lanes = self.lanes
-        if not self.hope:
+        if not self.speculation:
+            # Only the careful kernel counts firings. The optimistic one bounds them by its rounds.
             lanes.set(FIRINGS, 0.0, mask & ~self.machine.equal(time, lanes.get(TIME)))
+        # Flows move before the time does, because they read both ends of the interval.
         if self.model.until is not None:
             lanes.set(self.model.until, time)
             lanes.assign(self.model.drift, mask & (lanes.get(TIME) < time))
@@ -269,12 +305,13 @@ class _Kernel:
         lanes.forget()
         if model.horizon < math.inf:
             self._advance(self.machine.lift(model.horizon), lanes.running())
-        sound = self.code.all if self.hope else lanes.stage.get() < FINISHING
+        sound = self.code.all if self.speculation else lanes.stage.get() < FINISHING
         values = lanes.values(model.outputs, sound, FINISHING)
         for column, node in enumerate(model.outputs):
             self.memory.row("%outputs", lanes.block * len(model.outputs) + column).set(values[node])
-        lanes.check_hope()
-        if not self.hope:
+        lanes.check_speculation()
+        if not self.speculation:
             stage = lanes.stage.get()
+            # From these rows the interpreter takes up a frozen lane, to put its fault into words.
             self.memory.row("%state", len(model.cells)).set(stage)
             lanes.give_up(stage >= FINISHING, range(len(model.cells)))

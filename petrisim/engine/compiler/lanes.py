@@ -17,12 +17,14 @@ from petrisim.engine.model import FIRINGS, TICK, TIME, Effects, Model, Rule, Tra
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import TRUTH, Range
 
+# In instructions: below this, working for no lane is cheaper than a branch that may be mispredicted.
 _WORTH_A_BRANCH = 30
+# Beyond this, LLVM's register allocation is slow, and nearly everything spills anyway.
 _MOST_CELLS_IN_REGISTERS = 400
 
 
 @dataclass(frozen=True)
-class Hope:
+class Speculation:
     """What an optimistic kernel takes for granted. It checks this as it runs, and gives up if it fails.
 
     Nothing faults, one sweep over the immediates settles each instant, and the `control` places are then
@@ -33,22 +35,22 @@ class Hope:
 
 
 class Lanes:
-    """With no `hope` the code is careful: a lane that faults freezes just before the fault."""
+    """With no `speculation` the code is careful: a lane that faults freezes just before the fault."""
 
-    def __init__(self, model: Model, machine: Machine, memory: Memory, hope: Hope | None) -> None:
-        self.model, self.machine, self.code, self.memory, self.hope = (
-            model,
-            machine,
-            machine.code,
-            memory,
-            hope,
-        )
+    def __init__(
+        self, model: Model, machine: Machine, memory: Memory, speculation: Speculation | None
+    ) -> None:
+        self.model = model
+        self.machine = machine
+        self.code = machine.code
+        self.memory = memory
+        self.speculation = speculation
         self.block = machine.lift(0.0)
         self.stream_keys: dict[int, str] = {}
         self.changed: set[int] | None = None
         """The cells set since the lanes were last settled, or None if that is not known."""
         self.trouble = self.code.none
-        """The lanes that have frozen or, under a hope, failed it, since `forget`."""
+        """The lanes that have frozen or, when speculating, broken an assumption, since `forget`."""
         self.stage = Variable(machine, Range(RUNNING, len(model.timed), whole=True))
         in_registers = _cells_for_registers(model)
         self._variables = [
@@ -67,6 +69,7 @@ class Lanes:
         return self._values[cell]
 
     def set(self, cell: int, given: Operand, mask: Mask | None = None) -> None:
+        # Lowering has checked the value, so the cell's range holds and spares later checks.
         value = self.machine.lift(given).within(self.model.cells[cell])
         if mask and not mask.always:
             value = self.machine.where(mask, value, self.get(cell))
@@ -89,20 +92,22 @@ class Lanes:
         changing = {TIME, TICK, FIRINGS, model.until, *model.drift} | _written(model.immediates, model.timed)
         changing |= _written(model.observers, model.scheduling)
         steady = set(range(len(model.cells))) - changing
+        # Control places are empty whenever a loop comes round, so they count as the constant 0 there.
         self._steady = {
-            cell: self.get(cell) for cell in sorted(steady | (self.hope.control if self.hope else set()))
+            cell: self.get(cell)
+            for cell in sorted(steady | (self.speculation.control if self.speculation else set()))
         }
-        evaluate, invariant = self.evaluation(self.code.all), dict[Node, bool]()
+        evaluate = self.evaluation(self.code.all)
+        invariant: dict[Node, bool] = {}
 
         def visit(node: Node) -> bool:
             if node not in invariant:
                 within = [visit(operand) for operand in node.operands]
-                own = (
-                    node.data in steady
-                    if node.operation == "cell"
-                    else node.operation not in ("draw", "index")
-                )
+                own = node.operation not in ("draw", "index")
+                if node.operation == "cell":
+                    own = node.data in steady
                 invariant[node] = own and all(within)
+                # A check stays where it is written, for it must fault only if the run gets there.
                 if invariant[node] and node.operands and not node.can_fault:
                     self._hoisted[node] = evaluate(node)[0]
             return invariant[node]
@@ -110,9 +115,9 @@ class Lanes:
         for root in model.roots(with_start=False):
             visit(root)
 
-    def check_hope(self) -> None:
-        if self.hope:
-            self.give_up(self.trouble, sorted(self.hope.control))
+    def check_speculation(self) -> None:
+        if self.speculation:
+            self.give_up(self.trouble, sorted(self.speculation.control))
             self.trouble = self.code.none
 
     def give_up(self, mask: Mask, cells: Sequence[int]) -> None:
@@ -131,15 +136,17 @@ class Lanes:
         self.trouble = self.code.none
 
     def running(self) -> Mask:
-        if self.hope and self.model.stop is nodes.FALSE:
+        # No lane can stop or freeze, so the mask of running lanes drops out of all the code.
+        if self.speculation and self.model.stop is nodes.FALSE:
             return self.code.all
         return self.machine.equal(self.stage.get(), RUNNING)
 
     def unfrozen(self, mask: Mask) -> Mask:
-        return mask if self.hope else mask & ~self.trouble
+        return mask if self.speculation else mask & ~self.trouble
 
     def fail(self, mask: Mask, stage: int = SETTLING) -> None:
-        if not self.hope and not (mask := self.unfrozen(mask)).never:
+        mask = self.unfrozen(mask)
+        if not self.speculation and not mask.never:
             self.stage.set(self.machine.where(mask, stage, self.stage.get()))
         self.trouble |= mask
 
@@ -155,6 +162,7 @@ class Lanes:
     def condition(self, node: Node) -> tuple[Mask, Mask]:
         """Return where a node is true, and where evaluating it faults."""
         inputs = [self.get(cell) for cell in self.cells_read(node)]
+        # The same mask comes back while its cells are unchanged, so the logic can relate its uses.
         if node not in self._conditions or self._conditions[node][0] != inputs:
             value, fault = self.evaluation(self.code.all)(node)
             self._conditions[node] = inputs, self.machine.truth(value), fault
@@ -178,7 +186,9 @@ class Lanes:
         """Evaluate nodes for the lanes of the mask, behind a branch if they are costly."""
 
         def work(wanted: list[Node]) -> list[Value | Mask]:
-            evaluate, fault, found = self.evaluation(mask, given), self.code.none, list[Value | Mask]()
+            evaluate = self.evaluation(mask, given)
+            fault = self.code.none
+            found: list[Value | Mask] = []
             for node in wanted:
                 value, faulty = evaluate(node)
                 found.append(value)
@@ -192,10 +202,12 @@ class Lanes:
         cheap = [root for root in roots if root not in costly]
         *values, fault = work(cheap)
         if costly:
+            # Read before the branch, so that the values are in reach after it.
             for cell in nodes.cells_read(*costly):
                 self.get(cell)
             *more, costly_fault = self.machine.lazily(mask, lambda: work(costly))
-            values, fault = values + more, fault | costly_fault
+            values = values + more
+            fault = fault | costly_fault
         self.fail(mask & fault, stage)  # type: ignore[operator]
         return dict(zip(cheap + costly, values, strict=True))  # type: ignore[arg-type]
 
@@ -204,6 +216,7 @@ class Lanes:
     ) -> None:
         if mask.never:
             return
+        # All values come before any is set, because the assignments are simultaneous.
         values = self.values(effects.values(), mask, stage, given)
         mask = self.unfrozen(mask)
         for cell, node in effects.items():
@@ -213,6 +226,7 @@ class Lanes:
         if not rule.repeats:
             return self.assign(rule.effects, self.holds(rule.condition, self.unfrozen(mask)))
         untouched = [cell for cell in self._values if cell not in rule.effects]
+        # A mask cannot last around a loop, so it goes round as a number.
         troubled = Variable(self.machine, TRUTH)
         troubled.set(self.machine.indicator(self.trouble))
         with self.code.loop() as done:
@@ -227,9 +241,10 @@ class Lanes:
         self.trouble = self.machine.truth(troubled.get())
 
     def fire(self, transition: Transition, mask: Mask, stage: int = SETTLING) -> None:
-        if self.hope or mask.never:
+        if self.speculation or mask.never:
             return self.assign(transition.effects, mask, stage)
         firings = self.get(FIRINGS)
+        # The lane freezes before the firing, so the interpreter can watch the loop from there.
         self.fail(mask & (firings >= self.model.max_firings), stage)
         self.assign(transition.effects, self.unfrozen(mask), stage)
         self.set(FIRINGS, firings + 1, self.unfrozen(mask))

@@ -5,7 +5,7 @@ from __future__ import annotations
 NEVER, ALWAYS = 0, 1
 
 # Past this many steps for one operation, the result is treated as an unknown. That costs speed only.
-_PATIENCE = 300
+_MOST_STEPS = 300
 
 
 class _TooComplex(Exception):
@@ -42,8 +42,9 @@ class Logic:
         key = (condition, then, otherwise)
         if key not in self._results:
             self._steps += 1
-            if self._steps > _PATIENCE:
+            if self._steps > _MOST_STEPS:
                 raise _TooComplex
+            # Shannon's expansion: split all three functions on the topmost unknown.
             top = max(self._nodes[function][0] for function in key)
             sides = [self._nodes[each][1:] if self._nodes[each][0] == top else (each, each) for each in key]
             self._results[key] = self._node(top, *(self._choose(*side) for side in zip(*sides, strict=True)))

@@ -24,19 +24,21 @@ class Machine:
     """Writes the instructions for each operation, unless the ranges already give its result."""
 
     def __init__(self, code: Code) -> None:
-        self.code, self.words = code, Words(code)
+        self.code = code
+        self.words = Words(code)
         self.inline_budget = 0
         """How many more long functions are written out in place. Calls compile faster."""
 
     def lift(self, given: Operand) -> Value:
         if isinstance(given, Value):
             return given
+        # Hexadecimal gives LLVM the exact bits. Adding zero turns -0.0 into 0.0.
         return Value(self, f"0x{bits(given + 0.0):016X}", True, ranges.exactly(given + 0.0))
 
     def value(self, name: str, uniform: bool, known: Range, cases: Any = None) -> Value:
-        return (
-            Value(self, name, uniform, known, cases) if known.constant is None else self.lift(known.constant)
-        )
+        if known.constant is not None:
+            return self.lift(known.constant)
+        return Value(self, name, uniform, known, cases)
 
     def indicator(self, mask: Mask) -> Value:
         """Return 1 where the mask holds and 0 elsewhere."""
@@ -49,6 +51,7 @@ class Machine:
         if mask.always or mask.never:
             return self.lift(then if mask.always else otherwise)
         then, otherwise = self.lift(then).under(mask), self.lift(otherwise).under(mask, holds=False)
+        # A choice between truth values stays in the mask registers, with no select on numbers.
         if _is_indicator(then) and _is_indicator(otherwise):
             return self.indicator((mask & self.truth(then)) | (~mask & self.truth(otherwise)))
         return self._select(mask, then, otherwise)
@@ -67,16 +70,14 @@ class Machine:
 
     def _operands(self, values: Sequence[Value], uniform: bool = True) -> tuple[str, list[str], bool]:
         uniform = uniform and all(value.uniform for value in values)
-        return (
-            self.code.type("double", uniform),
-            [value.name if uniform else value.vector for value in values],
-            uniform,
-        )
+        names = [value.name if uniform else value.vector for value in values]
+        return self.code.type("double", uniform), names, uniform
 
     def compare(self, operation: str, left: Operand, right: Operand) -> Mask:
         left, right = self.lift(left), self.lift(right)
         if (known := self._decided(operation, left, right)) is not None:
             return known
+        # Comparing `a if mask else b` with a constant often gives the mask itself, at no cost.
         for side, (value, other) in enumerate(((left, right), (right, left))):
             if value.cases and other.constant is not None:
                 mask, *branches = value.cases
@@ -102,6 +103,7 @@ class Machine:
         values = [self.lift(operand) for operand in given]
         if len(values) > 2:
             return functools.reduce(functools.partial(self.apply, operation), values)
+        # The interpreter's own arithmetic folds constants, so folding cannot change a bit.
         if all(value.constant is not None for value in values):
             return self.lift(OPERATIONS[operation](*(value.constant for value in values)))
         if operation in _PREDICATES:
@@ -123,7 +125,8 @@ class Machine:
         return self.value(name, uniform, known)
 
     def _instruction(self, operation: str, values: list[Value]) -> tuple[str, bool]:
-        code, (kind, names, uniform) = self.code, self._operands(values)
+        code = self.code
+        kind, names, uniform = self._operands(values)
         if operation in _INSTRUCTIONS:
             return code.pure(f"{_INSTRUCTIONS[operation]} {kind} {names[0]}, {names[1]}"), uniform
         if operation == "negate":
@@ -131,15 +134,18 @@ class Machine:
         if operation in _INTRINSICS:
             name = f"llvm.{_INTRINSICS[operation]}.{'' if uniform else f'v{code.lanes}'}f64"
             return code.intrinsic(name, kind, (kind, names[0])), uniform
+        # A compare and a select treat NaN as the interpreter does, and become one instruction on x86.
         x, y = names
         second = code.pure(f"fcmp olt {kind} {y}, {x}" if operation == "min" else f"fcmp olt {kind} {x}, {y}")
         return code.pure(f"select {code.type('i1', uniform)} {second}, {kind} {y}, {kind} {x}"), uniform
 
     def _function(self, operation: str, values: list[Value]) -> Value:
-        code, function = self.code, mathematics.FUNCTIONS[operation]
+        code = self.code
+        function = mathematics.FUNCTIONS[operation]
+        # A long function of the same operands is written once.
         key = (operation, *((value.name, value.range) for value in values))
         if key not in code.known:
-            self.inline_budget -= operation in _LONG_FUNCTIONS
+            self.inline_budget -= 1 if operation in _LONG_FUNCTIONS else 0
             inline = operation not in _LONG_FUNCTIONS or self.inline_budget >= 0
             code.known[key] = self.lift(function(self, *values)) if inline else self._call(operation, values)
         return code.known[key]  # type: ignore[return-value]
@@ -147,7 +153,8 @@ class Machine:
     def _call(self, operation: str, values: list[Value]) -> Value:
         """Call a helper. One for a uniform draw, the usual case, needs no tests for special values."""
         drawn = all(value.range.within(ranges.UNIFORM) == value.range for value in values)
-        kind, name = self.code.type("double"), f"petrisim.{operation}{'.drawn' * drawn}"
+        kind = self.code.type("double")
+        name = f"petrisim.{operation}.drawn" if drawn else f"petrisim.{operation}"
         if name not in self.code.shared:
             helper = Machine(Code(self.code.lanes, self.code.shared))
             arguments = [
@@ -166,6 +173,7 @@ class Machine:
         if mask.always:
             return list(work())
         code = self.code
+        # The test is written first, so that it stays in reach after the branch.
         code.any(mask)
         skipped = code.block
         with code.when(mask):
@@ -173,6 +181,7 @@ class Machine:
             worked = code.block
         merged: list[Value | Mask] = []
         for result in results:
+            # A literal holds on both paths, and needs no phi.
             if not result.name.startswith("%"):
                 merged.append(result)
                 continue
@@ -199,6 +208,8 @@ class Machine:
     def uniform_from(self, key: str, count: Value) -> Value:
         """Return the number at position `count` of the stream with this biased key, uniform on (0, 1)."""
         words = self.words
+        # 52 random bits under the exponent of 1.0 are a number from 1 to 2. That needs no conversion from
+        # integers, which vectors lack before AVX-512.
         fraction = words.apply("lshr", words.stream_number(key, self.whole_word(count)), 12)
         one_to_two = self.value(words.as_number(words.apply("or", fraction, bits(1.0))), False, ANYTHING)
         return (one_to_two - (1 - 2.0**-53)).within(ranges.UNIFORM)
@@ -206,17 +217,16 @@ class Machine:
     def whole_word(self, count: Value) -> str:
         """Return the bits of a count plus 2**52, for a stream whose key is `words.biased`."""
         moved = count + 2.0**52
-        return (
-            self.words.of(moved.vector)
-            if moved.constant is None
-            else self.words.constant(bits(moved.constant))
-        )
+        if moved.constant is None:
+            return self.words.of(moved.vector)
+        return self.words.constant(bits(moved.constant))
 
     # The primitives of `mathematics`.
 
     def equal(self, left: Operand, right: Operand) -> Mask:
         return self.compare("equal", left, right)
 
+    # So `machine.floor(x)` and the like work here as they do on floats.
     def __getattr__(self, operation: str) -> Callable[..., Value]:
         if operation not in OPERATIONS:
             raise AttributeError(operation)
@@ -231,6 +241,7 @@ class Machine:
 
     def split(self, x: Value) -> tuple[Value, Value]:
         words = self.words
+        # The shift makes the exponent step at √½ and not at 1, so the mantissa lands in [√½, √2).
         shifted = words.apply("add", words.of(x.vector), bits(1.0) - bits(ROOT_HALF))
         mantissa = words.apply("add", words.apply("and", shifted, 2**52 - 1), bits(ROOT_HALF))
         exponent = words.apply("or", words.apply("lshr", shifted, 52), bits(2.0**52))
@@ -238,16 +249,20 @@ class Machine:
         return self.value(words.as_number(mantissa), False, ANYTHING), biased - (2.0**52 + 1023)
 
     def power_of_two(self, exponent: Value) -> Value:
+        # Adding 2**52 leaves a whole number in the low bits, from where it moves into the exponent.
         biased = self.words.of((exponent + (2.0**52 + 1023)).vector)
         return self.value(self.words.as_number(self.words.apply("shl", biased, 52)), False, ANYTHING)
 
     def first_accepted(self, attempt: Callable[[Value], tuple[Mask, Value]]) -> Value:
-        result, waiting = Variable(self, ANYTHING), Variable(self, ranges.TRUTH)
+        result = Variable(self, ANYTHING)
+        waiting = Variable(self, ranges.TRUTH)
         counter = Variable(self, Range(0, mathematics.GAMMA_ATTEMPTS, whole=True), uniform=True)
         for variable, start in ((result, 0.0), (waiting, 1.0), (counter, 0.0)):
             variable.set(start)
         with self.code.loop() as done:
-            count, open_lanes = counter.get(), self.truth(waiting.get())
+            count = counter.get()
+            open_lanes = self.truth(waiting.get())
+            # Lanes that have accepted keep their value while the others try again.
             self.code.go_on_while(open_lanes & (count < mathematics.GAMMA_ATTEMPTS), done)
             accepted, value = attempt(count)
             result.set(self.where(open_lanes & accepted, value, result.get()))

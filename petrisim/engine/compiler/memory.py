@@ -11,21 +11,22 @@ from petrisim.engine.ranges import ANYTHING, Range
 
 class Memory:
     def __init__(self, machine: Machine, layout: Layout) -> None:
-        self._machine, self._code, self.layout = machine, machine.code, layout
+        self._machine = machine
+        self._code = machine.code
+        self.layout = layout
 
     def address(self, array: str, row: Operand) -> str:
-        code, position = self._code, self._machine.lift(row)
+        code = self._code
+        position = self._machine.lift(row)
         index = code.pure(f"fptosi double {self._scalar(position)} to i64")
         index = code.pure(f"mul i64 {index}, {code.lanes}")
         return code.pure(f"getelementptr double, ptr {array}, i64 {index}")
 
     def _scalar(self, value: Value) -> str:
         """Return a value that all lanes share."""
-        return (
-            value.name
-            if value.uniform
-            else self._code.pure(f"extractelement {self._code.type('double')} {value.name}, i32 0")
-        )
+        if value.uniform:
+            return value.name
+        return self._code.pure(f"extractelement {self._code.type('double')} {value.name}, i32 0")
 
     def row(self, array: str, row: Operand, known: Range = ANYTHING) -> Variable:
         return Variable(self._machine, known, address=self.address(array, row))
@@ -35,7 +36,8 @@ class Memory:
 
     def read_inputs(self, block: Value) -> tuple[str, dict[int, Value]]:
         """Copy in a block's drawn tables. Return its replications' keys, and its inputs by their cells."""
-        machine, row = self._machine, block * self.layout.input_rows
+        machine = self._machine
+        row = block * self.layout.input_rows
         replication = machine.whole_word(self.row("%inputs", row).get())
         key = machine.words.stream_number(
             machine.words.biased(self._code.spread("i64", "%seed")), replication
@@ -55,6 +57,7 @@ class Memory:
 
     def heed_cancel(self, block: Value) -> None:
         code = self._code
+        # Volatile, or LLVM would read the flag once, before the loop.
         flag = code.result("load volatile i32, ptr %cancel")
         with code.when(code.mask(code.pure(f"icmp ne i32 {flag}, 0"), True), rarely=True):
             self.give_up(block)
@@ -64,20 +67,25 @@ class Memory:
         machine, code = self._machine, self._code
         if table.values is not None and position.constant is not None and 0 <= position.constant < table.size:
             return machine.lift(float(table.values.flat[int(position.constant)]))
+        # The known range is dropped, or the clamp would be optimised away.
         position = machine.max(0.0, Value(machine, position.name, position.uniform, ANYTHING))
         position = machine.min(position, float(max(table.size - 1, 0))) + float(self.layout.offsets[table])
+        # Where all lanes want one entry, as with `slot`, a plain load replaces the slow gather.
         if position.uniform and table.values is None:
             return self.row("%filled", position, table.range).get()
         if position.uniform:
             index = code.pure(f"fptosi double {position.name} to i64")
             address = code.pure(f"getelementptr double, ptr %fixed, i64 {index}")
             return machine.value(code.pure(f"load double, ptr {address}"), True, table.range)
-        array, integers = "%fixed", code.type("i32")
+        array = "%fixed"
+        integers = code.type("i32")
         index = code.pure(f"fptosi {code.type('double')} {position.name} to {integers}")
         if table.values is None:
+            # Each lane has its own copy of such a table, interleaved with the others.
             lanes = ", ".join(f"i32 {lane}" for lane in range(code.lanes))
             index = code.pure(f"mul {integers} {index}, {code.spread('i32', str(code.lanes))}")
-            array, index = "%filled", code.pure(f"add {integers} {index}, <{lanes}>")
+            array = "%filled"
+            index = code.pure(f"add {integers} {index}, <{lanes}>")
         gathered = code.intrinsic(
             f"llvm.masked.gather.v{code.lanes}f64.v{code.lanes}p0",
             code.type("double"),

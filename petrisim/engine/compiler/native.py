@@ -17,6 +17,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int32, *[ctypes.c_void_p] * (len(ARRAYS) + 1), ctypes.c_uint64, ctypes.c_int32
 )
 _PASSES = ("verifier", "sroa_pass", "aggressive_dce_pass", "simplify_cfg_pass", "instruction_combine_pass")
+# LLVM's global state is not safe in threads.
 _llvm = threading.Lock()
 
 
@@ -50,7 +51,8 @@ def machine_code(text: str, target: Target, assembly: bool = False) -> bytes:
     """
     with _llvm, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         machine = _target_machine(target)
-        module.triple, module.data_layout = target.triple, str(machine.target_data)
+        module.triple = target.triple
+        module.data_layout = str(machine.target_data)
         passes = llvm.create_new_module_pass_manager()
         for name in _PASSES:
             getattr(passes, f"add_{name}")()

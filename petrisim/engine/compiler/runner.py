@@ -1,4 +1,4 @@
-"""Runs replications on compiled kernels: an optimistic one, and a careful one where its hope fails."""
+"""Runs replications on compiled kernels: an optimistic one, and a careful one where its speculation fails."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ import numpy as np
 from petrisim.engine import nodes, streams
 from petrisim.engine.batches import Batch
 from petrisim.engine.compiler.kernel import kernel_text, lane_count
-from petrisim.engine.compiler.lanes import Hope
+from petrisim.engine.compiler.lanes import Speculation
 from petrisim.engine.compiler.layout import FINISHING, Layout
 from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
 from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model
 
-_SECOND_THOUGHTS = 3
-"""How often a hope is narrowed and compiled again, before the careful kernel takes over."""
+_MOST_RECOMPILATIONS = 3
+"""How often a speculation is narrowed and compiled again, before the careful kernel takes over."""
 
 
 class CompiledEngine:
@@ -43,55 +43,57 @@ class CompiledEngine:
         self.sparse = suits_sparse(model) if sparse is None else sparse
         self.block_size = 1 if self.sparse else lanes or lane_count(model, self._target.width)
         self._layout = Layout(model)
-        self._kernels: dict[Hope | None, NativeKernel] = {}
+        self._kernels: dict[Speculation | None, NativeKernel] = {}
         self._lock = threading.RLock()
         self._blocks_done = self._blocks_failed = 0
-        self.hope = Hope(likely_control_places(model)) if optimistic and not self.sparse else None
-        self._kernel(self.hope)
+        self.speculation = (
+            Speculation(likely_control_places(model)) if optimistic and not self.sparse else None
+        )
+        self._kernel(self.speculation)
 
     def threads(self, wanted: int) -> int:
         return wanted
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
-        model, lanes = self.model, self.block_size
+        model = self.model
+        lanes = self.block_size
+        # Rounded up.
         blocks = -(-len(replications) // lanes)
         # Spare lanes repeat the last replication, so they can neither fault nor last longer on their own.
         rows = np.column_stack([replications, inputs, *self._drawn_tables(seed, replications)]).astype(float)
         rows = rows[np.arange(blocks * lanes).clip(max=len(replications) - 1)]
+        # Lanes come last, so that one vector load reads a value for a whole block.
         given = np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
         outputs = np.empty((blocks, len(model.outputs), lanes))
         records = np.full((blocks, *model.record_shape, lanes), np.nan)
-        state, filled = (
-            _aligned_rows(self._layout.state_rows, lanes),
-            _aligned_rows(self._layout.filled_rows, lanes),
-        )
+        state = _aligned_rows(self._layout.state_rows, lanes)
+        filled = _aligned_rows(self._layout.filled_rows, lanes)
 
-        def call(hope: Hope | None, start: int, count: int) -> int:
-            arrays = (
-                state,
-                self._layout.fixed_entries,
-                filled,
-                given[start:],
-                outputs[start:],
-                records[start:],
-            )
+        def call(speculation: Speculation | None, start: int, count: int) -> int:
+            by_block = given[start:], outputs[start:], records[start:]
+            arrays = state, self._layout.fixed_entries, filled, *by_block
             addresses = [array.ctypes.data for array in arrays]
-            return self._kernel(hope).call(
+            return self._kernel(speculation).call(
                 *addresses, ctypes.addressof(cancel), streams.seed_key(seed), count
             )
 
         done = 0
         while done < blocks and not cancel.value:
-            hope = self.hope
-            finished = call(hope, done, blocks - done)
+            speculation = self.speculation
+            finished = call(speculation, done, blocks - done)
             done += finished
             self._blocks_done += finished
             if done == blocks or cancel.value:
                 break
-            occupied = frozenset(cell for cell in hope.control if state[cell].any()) if hope else frozenset()
-            if hope and call(None, done, 1):
+            # A block has given up. The careful kernel runs it again, and fails only at a true fault.
+            occupied = (
+                frozenset(cell for cell in speculation.control if state[cell].any())
+                if speculation
+                else frozenset()
+            )
+            if speculation and call(None, done, 1):
                 done += 1
-                self._reconsider(hope, occupied)
+                self._reconsider(speculation, occupied)
             elif not cancel.value:
                 self._raise_fault(seed, given[done], state)
         count = min(done * lanes, len(replications))
@@ -100,36 +102,41 @@ class CompiledEngine:
     def _drawn_tables(self, seed: int, replications: np.ndarray) -> Iterator[np.ndarray]:
         for table in self._layout.drawn:
             assert table.drawing
+            # In a sweep many rows share a replication, whose table is drawn once.
             numbers, rows = np.unique(replications, return_inverse=True)
             with self._lock:  # A user's function need not be safe in threads.
                 drawn = [table.drawing.entries(seed, int(number), table.shape).ravel() for number in numbers]
             yield np.array(drawn)[rows]
 
-    def _kernel(self, hope: Hope | None) -> NativeKernel:
+    def _kernel(self, speculation: Speculation | None) -> NativeKernel:
         with self._lock:
-            if hope not in self._kernels:
+            if speculation not in self._kernels:
                 started = time.perf_counter()
                 if self.sparse:
                     text = sparse_kernel_text(self.model, self._layout)
                 else:
-                    text = kernel_text(self.model, self._layout, self.block_size, hope)
-                self._kernels[hope] = native_kernel(text, self._target)
+                    text = kernel_text(self.model, self._layout, self.block_size, speculation)
+                self._kernels[speculation] = native_kernel(text, self._target)
                 self.compile_seconds += time.perf_counter() - started
-            return self._kernels[hope]
+            return self._kernels[speculation]
 
-    def _reconsider(self, hope: Hope, occupied: frozenset[int]) -> None:
-        """Hope for less, once more than about one block in ten has had to run twice."""
+    def _reconsider(self, speculation: Speculation, occupied: frozenset[int]) -> None:
+        """Assume less, once more than about one block in ten has had to run twice."""
         with self._lock:
             self._blocks_failed += 1
-            if hope is self.hope and self._blocks_failed > 2 + self._blocks_done / 10:
-                retry = occupied and len(self._kernels) <= _SECOND_THOUGHTS + 1
-                self.hope = Hope(hope.control - occupied) if retry else None
+            if speculation is self.speculation and self._blocks_failed > 2 + self._blocks_done / 10:
+                # If tokens stayed in control places, try without those. Any other failure would only come
+                # again.
+                retry = occupied and len(self._kernels) <= _MOST_RECOMPILATIONS + 1
+                self.speculation = Speculation(speculation.control - occupied) if retry else None
                 self._blocks_done = self._blocks_failed = 0
 
     def _raise_fault(self, seed: int, given: np.ndarray, state: np.ndarray) -> NoReturn:
         *cells, stages = state[: len(self.model.cells) + 1]
+        # The first frozen lane is the earliest replication, so the error does not depend on the lanes.
         lane = int(np.argmax(stages >= FINISHING))
-        stage, (replication, *inputs) = int(stages[lane]), given[: 1 + len(self.model.inputs), lane].tolist()
+        stage = int(stages[lane])
+        replication, *inputs = given[: 1 + len(self.model.inputs), lane].tolist()
         frozen = [float(cell[lane]) for cell in cells]
         turn = self.model.timed[stage] if stage >= 0 else None
         Interpreter(self.model).resume(
@@ -139,7 +146,8 @@ class CompiledEngine:
 
 def likely_control_places(model: Model) -> frozenset[int]:
     """Guess the places whose tokens only pass control between immediates, and so never outlast an instant."""
-    consumed, lasting = set[int](), nodes.cells_read(model.stop, *model.outputs)
+    consumed: set[int] = set()
+    lasting = nodes.cells_read(model.stop, *model.outputs)
     for transition in model.immediates:
         consumed |= transition.footprint.consumes
         lasting |= transition.footprint.inhibits | transition.footprint.reads - transition.footprint.consumes
@@ -161,6 +169,7 @@ def _stocked(model: Model, cell: int) -> bool:
 
 
 def _aligned_rows(rows: int, lanes: int) -> np.ndarray:
+    # Rows start on a cache line, so that no vector load straddles two.
     spare = np.zeros(rows * lanes + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + rows * lanes].reshape(rows, lanes)

@@ -16,6 +16,7 @@ from petrisim.engine.model import TIME, Rule
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import ANY_NUMBER, ANYTHING, TRUTH
 
+# With fewer clocks, choosing each lane's stream costs more than the draws that it saves.
 _FEWEST_WORTH_POOLING = 3
 
 
@@ -23,7 +24,10 @@ class Settling:
     """`next_time` and `next_rank` hold each lane's earliest clock, and the rank of its transition."""
 
     def __init__(self, lanes: Lanes) -> None:
-        self._lanes, self._machine, self._code, self._model = lanes, lanes.machine, lanes.code, lanes.model
+        self._lanes = lanes
+        self._machine = lanes.machine
+        self._code = lanes.code
+        self._model = lanes.model
         self.sweep = Sweep(lanes)
         self.clocks = {
             rank: each.clock for rank, each in enumerate(lanes.model.timed) if each.clock is not None
@@ -32,9 +36,9 @@ class Settling:
         self._stock: dict[Node, tuple[Variable, Variable]] = {}
         self._variates: dict[int, Node] = {}
         clocks = set(self.clocks.values())
-        for rule in (
-            rule for rule in self._model.scheduling if not rule.repeats and clocks & rule.effects.keys()
-        ):
+        for rule in self._model.scheduling:
+            if rule.repeats or clocks.isdisjoint(rule.effects):
+                continue
             for node in nodes.walk(*rule.effects.values()):
                 if node.operation in ("log", "standard_normal") and node.operands[0].operation == "draw":
                     self._variates[id(rule)] = node
@@ -44,15 +48,17 @@ class Settling:
         lanes, model = self._lanes, self._model
         mask = self._fire_immediates(lanes.unfrozen(mask))
         self._apply(model.observers, mask)
+        # Observers come first, so measures see the marking in which a run stops.
         stopping = lanes.holds(model.stop, lanes.unfrozen(mask))
         if not stopping.never:
             lanes.stage.set(self._machine.where(stopping, STOPPED, lanes.stage.get()))
-        for cell in lanes.hope.control if lanes.hope else ():
+        # A token left in a control place breaks the speculation.
+        for cell in lanes.speculation.control if lanes.speculation else ():
             lanes.fail(self._machine.truth(lanes.get(cell)))
-        pools = self._pools() if pooling and lanes.hope else []
+        pools = self._pools() if pooling and lanes.speculation else []
         pooled = {id(rule) for pool in pools for rule, _ in pool}
         self._apply([rule for rule in model.scheduling if id(rule) not in pooled], mask & ~stopping)
-        lanes.check_hope()
+        lanes.check_speculation()
         for pool in pools:
             self._start_clocks(pool, mask & ~stopping)
 
@@ -62,6 +68,7 @@ class Settling:
         def earliest(entrants: list[tuple[Value, Value]]) -> tuple[Value, Value]:
             if len(entrants) == 1:
                 return entrants[0]
+            # Halving gives a tree of comparisons, which the CPU overlaps. The first wins a tie.
             first, second = earliest(entrants[: len(entrants) // 2]), earliest(entrants[len(entrants) // 2 :])
             return machine.min(first[0], second[0]), machine.where(second[0] < first[0], second[1], first[1])
 
@@ -72,6 +79,7 @@ class Settling:
 
     def _apply(self, rules: Sequence[Rule], mask: Mask) -> None:
         for rule in rules:
+            # Every rule leaves its condition false, so only a change can make it due.
             if not self._lanes.may_have_changed(rule.condition):
                 continue
             if (node := self._variates.get(id(rule))) and node in self._stock:
@@ -82,7 +90,8 @@ class Settling:
     def _fire_immediates(self, mask: Mask) -> Mask:
         """Fire until nothing is enabled, and return the lanes that have come through."""
         lanes = self._lanes
-        if lanes.hope or not self.sweep.order:
+        # One pass with no loop around it, so that tokens can stay in masks from step to step.
+        if lanes.speculation or not self.sweep.order:
             lanes.fail(self.sweep.write(mask))
             return mask
         unsettled = Variable(self._machine, TRUTH)
@@ -109,14 +118,17 @@ class Settling:
         rows = itertools.count(memory.layout.first_spare_row)
         for node in self._variates.values():
             self._stock[node] = memory.row("%state", next(rows)), memory.row("%state", next(rows), node.range)
+            # No count is -1, so the stock starts out as stale.
             self._stock[node][0].set(-1.0)
 
     def _start_from_stock(self, rule: Rule, node: Node, mask: Mask) -> None:
-        lanes, (drawn_for, stock) = self._lanes, self._stock[node]
+        lanes = self._lanes
+        drawn_for, stock = self._stock[node]
         due = lanes.holds(rule.condition, mask)
         if not due.never:
             evaluate = lanes.evaluation(self._code.all)
             count = evaluate(node.operands[0].operands[0])[0]
+            # A draw depends on its count alone, so one made early is the one that would be made now.
             with self._code.when(due & ~self._machine.equal(count, drawn_for.get())):
                 stock.set(evaluate(node)[0])
                 drawn_for.set(count)
@@ -132,11 +144,14 @@ class Settling:
             key, count, chosen = (machine.lift(start) for start in (0.0, 0.0, -1.0))
             once = twice = self._code.none
             for position, (rule, node) in enumerate(pool):
-                due, draw = lanes.holds(rule.condition, mask), node.operands[0]
+                due = lanes.holds(rule.condition, mask)
+                draw = node.operands[0]
+                # The key's bits pose as a number, so that `where` can choose among keys.
                 own_key = machine.value(
                     machine.words.as_number(lanes.stream_keys[draw.data]), False, ANYTHING
                 )
-                key, chosen = machine.where(due, own_key, key), machine.where(due, position, chosen)
+                key = machine.where(due, own_key, key)
+                chosen = machine.where(due, position, chosen)
                 count = machine.where(due, lanes.evaluation(mask)(draw.operands[0])[0], count)
                 once, twice = once | due, twice | (once & due)
             chosen = machine.value(chosen.name, chosen.uniform, ANY_NUMBER)
@@ -145,6 +160,7 @@ class Settling:
             )
             for position, (rule, node) in enumerate(pool):
                 lanes.assign(rule.effects, machine.equal(chosen, position), given={node: value})
-            lanes.check_hope()
+            lanes.check_speculation()
+            # Another round is needed only if some lane had two clocks to start.
             self._code.go_on_while(twice, done)
         lanes.forget(keeping=kept)

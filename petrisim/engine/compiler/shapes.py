@@ -57,23 +57,16 @@ def write_performer(shared: dict[str, str], tasks: Tasks, layout: Layout, watche
         shape = shapes.setdefault(signature, _Shape(task))
         shape.members.append(number)
         shape.leaves.append(leaves)
-        shape.rows.append(
-            [
-                *(bits(leaf.data) if leaf.operation == "constant" else leaf.data for leaf in leaves),
-                *task.effects,
-            ]
-        )
-    starts, operands = [0] * len(tasks.all), list[int]()
-    # Tasks about one place run together, so their rows lie together.
-    placed = (
-        (
-            _first_place(shape.leaves[position]),
-            member,
-            [number, *(column[position] for column in shape.varying)],
-        )
-        for number, shape in enumerate(shapes.values())
-        for position, member in enumerate(shape.members)
-    )
+        words = [bits(leaf.data) if leaf.operation == "constant" else leaf.data for leaf in leaves]
+        shape.rows.append([*words, *task.effects])
+    starts = [0] * len(tasks.all)
+    operands: list[int] = []
+    # Tasks about one place run together, so their rows lie together and share cache lines.
+    placed = []
+    for number, shape in enumerate(shapes.values()):
+        for position, member in enumerate(shape.members):
+            row = [number, *(column[position] for column in shape.varying)]
+            placed.append((_first_place(shape.leaves[position]), member, row))
     for _, member, row in sorted(placed):
         starts[member] = len(operands)
         operands += row
@@ -102,6 +95,7 @@ def _first_place(leaves: list[Node]) -> int:
 def _signature(task: Task, watched: set[int]) -> tuple[Hashable, list[Node]]:
     parts = list(nodes.walk(*task.roots()))
     numbers = {node: number for number, node in enumerate(parts)}
+    # Cells, constants, streams and messages are left out, since they may differ within a shape.
     structure = tuple(
         (
             node.operation,
@@ -118,7 +112,10 @@ def _signature(task: Task, watched: set[int]) -> tuple[Hashable, list[Node]]:
 def _write_shape(
     machine: Machine, memory: Memory, tasks: Tasks, shape: _Shape, row: Integers, watched: set[int]
 ) -> None:
-    code, task, state = machine.code, shape.task, Integers(machine.code, "%state")
+    code = machine.code
+    task = shape.task
+    state = Integers(machine.code, "%state")
+    # What all members share is written into the code. The rest is read from the task's row.
     operands: list[Integer | int] = [
         row[shape.varying.index(column) + 1] if column in shape.varying else column[0]
         for column in zip(*shape.rows, strict=True)
@@ -130,7 +127,8 @@ def _write_shape(
     values: dict[Node, Value] = {}
     sources: dict[int, Integer | int] = {}
     for alike, operand in zip(zip(*shape.leaves, strict=True), operands, strict=False):
-        leaf, known = alike[0], ranges.hull(member.range for member in alike)
+        leaf = alike[0]
+        known = ranges.hull(member.range for member in alike)
         if leaf.operation == "cell":
             values[leaf] = cell_at(operand, known).get()
         elif leaf.operation == "draw":
@@ -147,6 +145,7 @@ def _write_shape(
     for leaving, outcome in ((fault, FAULTED), (~machine.truth(condition), NOT_DUE)):
         with code.when(leaving, rarely=outcome == FAULTED):
             code.give_back(f"i64 {outcome}")
+    # Everything is evaluated before anything is stored, so a fault leaves the state as it was.
     for root in task.roots():
         fault |= evaluate(root)[1]
     with code.when(fault, rarely=True):
@@ -154,8 +153,10 @@ def _write_shape(
     for array, position, node in task.stores:
         memory.row(array, evaluate(position)[0]).set(evaluate(node)[0])
     for (cell, node), operand in zip(task.effects.items(), operands[len(shape.leaves[0]) :], strict=True):
-        target, value = Variable(machine, ranges.ANYTHING, address=state.at(operand)), evaluate(node)[0]
+        target = Variable(machine, ranges.ANYTHING, address=state.at(operand))
+        value = evaluate(node)[0]
         if cell in watched:
+            # An assignment that changes nothing wakes nobody.
             with code.when(~machine.equal(target.get(), value)):
                 code.write(f"call fastcc void @wake(ptr %waiting, i64 {name_of(operand)})")
         target.set(value)

@@ -23,7 +23,10 @@ from petrisim.engine.compiler.values import Value, Variable, bits
 from petrisim.engine.model import FARTHEST_TIME, Model
 from petrisim.engine.ranges import ANYTHING
 
-_MOST_CLOCKS_IN_LANES, _MOST_CLOCKS_BETWEEN_TICKS, _MOST_TRANSITIONS_IN_LANES = 64, 200, 500
+# A round of the vector kernel looks at every transition. With ticks such rounds are rarer, so it bears more.
+_MOST_CLOCKS_IN_LANES = 64
+_MOST_CLOCKS_BETWEEN_TICKS = 200
+_MOST_TRANSITIONS_IN_LANES = 500
 
 
 def suits_sparse(model: Model) -> bool:
@@ -47,7 +50,9 @@ class _Waiting:
     """The tasks that wait: a bit for each, and after those a bit for each word that has any."""
 
     def __init__(self, words: Integers, count: int) -> None:
-        self.words, self._code, self.count = words, words.code, count
+        self.words = words
+        self._code = words.code
+        self.count = count
         self._lower = count // 64 + 1
         self._upper = self._lower // 64 + 1
 
@@ -67,13 +72,15 @@ class _Waiting:
 
     def remove(self, task: Integer) -> None:
         left = self.words[task >> 6] = self.words[task >> 6] & (self._bit(task) ^ -1)
+        # The upper bit goes with the last task of its word. A select spares an unpredictable branch.
         self.words[(task >> 12) + self._lower] &= integers.choose(
             left.equals(0), self._bit(task >> 6) ^ -1, -1
         )
 
     def first(self, none: str) -> Integer:
         """Return the first waiting task, or leave for the label `none`."""
-        code, position = self._code, Integers.local(self._code)
+        code = self._code
+        position = Integers.local(self._code)
         position[0] = 0
         with code.loop() as found:
             upper = position[0]
@@ -86,17 +93,23 @@ class _Waiting:
 
 class _SparseKernel:
     def __init__(self, model: Model, layout: Layout) -> None:
-        self.model, self.layout, self.code = model, layout, Code(1)
+        self.model = model
+        self.layout = layout
+        self.code = Code(1)
         self.machine = Machine(self.code)
-        self.memory, self.tasks = Memory(self.machine, layout), Tasks(model, layout)
-        self.state, self.block = Integers(self.code, "%state"), self.machine.lift(0.0)
+        self.memory = Memory(self.machine, layout)
+        self.tasks = Tasks(model, layout)
+        self.state = Integers(self.code, "%state")
+        self.block = self.machine.lift(0.0)
         count = self.tasks.watching + len(model.timed)
+        # A power of two, so that node n of the tree has the children 2n and 2n + 1.
         self.leaves = 1 << max(len(model.timed) - 1, 0).bit_length()
         most_rivals = max(map(len, self.tasks.members), default=0)
         layout.state_rows = len(self.tasks.cells)
         self.waiting = _Waiting(self._scratch(_Waiting.size(count)), count)
         self.times, self.ranks = self._scratch(2 * self.leaves), self._scratch(2 * self.leaves)
-        self.rivals, self.bounds = self._scratch(most_rivals), self._scratch(most_rivals)
+        self.rivals = self._scratch(most_rivals)
+        self.bounds = self._scratch(most_rivals)
 
     def _scratch(self, size: int) -> Integers:
         """Return an array beyond the state's cells."""
@@ -112,6 +125,7 @@ class _SparseKernel:
             with code.loop() as quiet:
                 self._settle(stopped=ended)
                 self.memory.heed_cancel(self.block)
+                # The root of the tree is the earliest clock.
                 time, rank = self.times[1], self.ranks[1]
                 code.go_on_while(time < bits(min(model.horizon, FARTHEST_TIME)) + 1, quiet)
                 self._advance(time)
@@ -127,17 +141,18 @@ class _SparseKernel:
 
     def _write_tasks(self) -> None:
         """Write `perform`, and `wake`. After the watching tasks, one for each clock updates the tree."""
-        tasks, readers = self.tasks, [list[int]() for _ in self.tasks.cells]
+        tasks = self.tasks
+        readers = [list[int]() for _ in self.tasks.cells]
         for number, task in enumerate(tasks.all[: tasks.watching]):
             for cell in nodes.cells_read(task.condition):
                 readers[cell].append(number)
         for number, clock in enumerate(tasks.clocks, tasks.watching):
             readers[clock].append(number)
-        shapes.write_performer(
-            self.code.shared, tasks, self.layout, {cell for cell, found in enumerate(readers) if found}
-        )
+        watched = {cell for cell, found in enumerate(readers) if found}
+        shapes.write_performer(self.code.shared, tasks, self.layout, watched)
         code = Code(1, self.code.shared)
-        (starts, listed), woken = _lists(code, "readers", readers), Integer(code, "%cell")
+        starts, listed = _lists(code, "readers", readers)
+        woken = Integer(code, "%cell")
         with integers.counting(code, starts[woken], starts[woken + 1]) as position:
             _Waiting(Integers(code, "%waiting"), self.waiting.count).add(listed[position])
         code.write("ret void")
@@ -172,9 +187,9 @@ class _SparseKernel:
             code, "repeated", (tasks.all[task].condition is not nodes.TRUE for task in tasks.start)
         )
         with integers.counting(code, 0, len(tasks.start)) as position, code.loop() as done:
-            code.go_on_while(
-                self._perform(position + tasks.start.start).equals(DONE) & repeated[position].equals(1), done
-            )
+            outcome = self._perform(position + tasks.start.start)
+            code.go_on_while(outcome.equals(DONE) & repeated[position].equals(1), done)
+        # Nothing has been looked at yet, so every task waits.
         with integers.counting(code, 0, self.waiting.count) as task:
             self.waiting.add(task)
 
@@ -194,9 +209,8 @@ class _SparseKernel:
                 self.waiting.remove(task)
                 code.go_on_while(~(done & task.equals(tasks.stop)), stopped)
                 if any(tasks.repeating):
-                    with code.when(
-                        done & Integers.constant(code, "repeating", tasks.repeating)[task].equals(1)
-                    ):
+                    repeating = Integers.constant(code, "repeating", tasks.repeating)
+                    with code.when(done & repeating[task].equals(1)):
                         self.waiting.add(task)
                         self._decide_if_contested(task)
 
@@ -204,22 +218,21 @@ class _SparseKernel:
         code, tasks = self.code, self.tasks
         if tasks.members:
             with code.when(task < tasks.immediates.stop):
-                conflict = Integers.constant(code, "conflicts", tasks.conflict_of)[
-                    task + -tasks.immediates.start
-                ]
+                conflicts = Integers.constant(code, "conflicts", tasks.conflict_of)
+                conflict = conflicts[task + -tasks.immediates.start]
                 with code.when(conflict >= 0):
                     self._decide(conflict)
 
     def _update_tree(self, rank: Integer) -> None:
         """Carry a clock's time up to the root. Of two equal times the left one, of lower rank, wins."""
-        time, node = (
-            self.state[Integers.constant(self.code, "clocks", self.tasks.clocks)[rank]],
-            rank + self.leaves,
-        )
+        time = self.state[Integers.constant(self.code, "clocks", self.tasks.clocks)[rank]]
+        node = rank + self.leaves
         self.times[node] = time
         for _ in range(self.leaves.bit_length() - 1):
             other, other_rank = self.times[node ^ 1], self.ranks[node ^ 1]
-            loses, node = other < time + (node & 1), node >> 1
+            # Adding 1 for a right child makes `<` into `<=`, so it loses a tie.
+            loses = other < time + (node & 1)
+            node = node >> 1
             time = self.times[node] = integers.choose(loses, other, time)
             rank = self.ranks[node] = integers.choose(loses, other_rank, rank)
 
@@ -227,7 +240,9 @@ class _SparseKernel:
         """Fire one enabled member of a conflict set. One that does not wait cannot be enabled."""
         code, tasks = self.code, self.tasks
         starts, members = _lists(code, "members", tasks.members)
-        count, chosen, total = Integers.local(code), Integers.local(code), Variable(self.machine, ANYTHING)
+        count = Integers.local(code)
+        chosen = Integers.local(code)
+        total = Variable(self.machine, ANYTHING)
         result = self._number(self.state, tasks.result)
         count[0] = 0
         total.set(0.0)
@@ -241,7 +256,10 @@ class _SparseKernel:
                     self._number(self.bounds, count[0]).set(total.get())
                     total.set(total.get() + result.get())
                     count[0] += 1
-        chosen[0], contested = self.rivals[0], count[0] >= 2
+        first = self.rivals[0]
+        contested = count[0] >= 2
+        chosen[0] = first
+        # With one rival there is no draw, as in the interpreter, so the streams stay in step.
         with code.when(contested):
             self._perform(conflict + tasks.draws.start)
             point = result.get() * total.get()

@@ -14,14 +14,18 @@ from petrisim.engine.model import Transition
 
 # With more rivals than this, neighbours share one decision, or the code would grow with their square.
 _FEW_RIVALS = 3
-_MOST_SECOND_LOOKS = 40
+# With more transitions to look at again, the lanes simply take another pass.
+_MOST_RECHECKS = 40
 
 
 class Sweep:
     def __init__(self, lanes: Lanes) -> None:
-        self._lanes, self._machine, self._none = lanes, lanes.machine, lanes.code.none
+        self._lanes = lanes
+        self._machine = lanes.machine
+        self._none = lanes.code.none
         self.order = [each for each in lanes.model.immediates if each.enabled.value != 0]
         self._positions = {transition: position for position, transition in enumerate(self.order)}
+        # Places whose tokens only rise by outputs and fall by inputs.
         self._plain = {
             each.cell for each in lanes.model.places if not (each.declaration.signed or each.speed)
         }
@@ -32,7 +36,9 @@ class Sweep:
 
     def write(self, active: Mask) -> Mask:
         """Write the pass, and return the lanes that need another."""
-        lanes, again, position = self._lanes, self._none, 0
+        lanes = self._lanes
+        again = self._none
+        position = 0
         while position < len(self.order):
             first = self.order[position]
             position += 1
@@ -50,18 +56,20 @@ class Sweep:
             self._decide([first, *rivals], deciding)
             unsettled = self._unsettled([first, *rivals], position, lanes.unfrozen(deciding))
             again |= unsettled
-            if not lanes.hope:
+            # When speculating, such a lane abandons the block, so it need not be masked off.
+            if not lanes.speculation:
                 active &= ~unsettled
         return lanes.unfrozen(again)
 
     def _still_disabled(self, transition: Transition) -> bool:
         """With one pass to an instant, what is untouched since the last settled marking is disabled."""
-        return bool(self._lanes.hope) and not self._lanes.may_have_changed(transition.enabled)
+        return bool(self._lanes.speculation) and not self._lanes.may_have_changed(transition.enabled)
 
     def _possible(self, transition: Transition, mask: Mask) -> Mask:
         if self._still_disabled(transition):
             return self._none
         true, fault = self._lanes.condition(transition.enabled)
+        # A lane that would fault counts too, so that the fault is not optimised away.
         return mask & (true | fault)
 
     def _rivals(self, first: Transition, mask: Mask) -> list[Transition]:
@@ -73,10 +81,12 @@ class Sweep:
         """Fire one enabled candidate in each lane of the mask."""
         lanes = self._lanes
         enabled = [lanes.holds(candidate.enabled, lanes.unfrozen(mask)) for candidate in candidates]
-        earlier, contested = [self._none], self._none
+        earlier = [self._none]
+        contested = self._none
         for own in enabled:
             contested |= own & earlier[-1]
             earlier.append(own | earlier[-1])
+        # Where the logic proves that rivals exclude one another, no draw is written.
         chosen = enabled if contested.never else self._draw(candidates, enabled, earlier, contested)
         for candidate, own in zip(candidates, chosen, strict=True):
             lanes.fire(candidate, lanes.unfrozen(own))
@@ -89,14 +99,18 @@ class Sweep:
     def _draw(
         self, candidates: list[Transition], enabled: list[Mask], earlier: list[Mask], contested: Mask
     ) -> list[Mask]:
-        lanes, machine, conflict = self._lanes, self._machine, candidates[0].conflict
+        lanes = self._lanes
+        machine = self._machine
+        conflict = candidates[0].conflict
         assert conflict
+        # Read before the branch, so that the values are in reach after it.
         for node in (conflict.draw, *(candidate.chance for candidate in candidates)):
             for cell in lanes.cells_read(node):
                 lanes.get(cell)
 
         def passed() -> list[Mask]:
-            evaluate, bounds = lanes.evaluation(contested), [machine.lift(0.0)]
+            evaluate = lanes.evaluation(contested)
+            bounds = [machine.lift(0.0)]
             for candidate, own in zip(candidates, enabled, strict=True):
                 bounds.append(
                     bounds[-1] + machine.where(own, evaluate(candidate.chance)[0], 0.0).under(contested)
@@ -104,9 +118,12 @@ class Sweep:
             point = evaluate(conflict.draw)[0] * bounds[-1]
             return [bound <= point for bound in bounds[:-1]]
 
+        # With a written `chance` contests are the rule, and a branch around the draw would not pay.
         meant = any(candidate.declaration and candidate.declaration.chance for candidate in candidates)
         beyond = passed() if meant else machine.lazily(contested, passed)
-        chosen, taken = list[Mask](), self._none
+        chosen: list[Mask] = []
+        taken = self._none
+        # The winner is the last enabled candidate whose lower bound the draw has reached.
         for own, before, reached in reversed(list(zip(enabled, earlier, beyond, strict=False))):
             chosen.insert(0, own & ~taken & (~before | reached))
             taken |= chosen[0]
@@ -121,7 +138,7 @@ class Sweep:
                     (other, None) for other in self._watchers[cell] if self._may_enable(fired, other, cell)
                 )
         behind = [suspect for suspect in suspects if self._positions[suspect] < position]
-        if len(behind) > _MOST_SECOND_LOOKS:
+        if len(behind) > _MOST_RECHECKS:
             return mask
         unsettled = self._none
         for suspect in behind:
@@ -132,6 +149,7 @@ class Sweep:
         changes, needs = fired.footprint, other.footprint
         if cell in changes.overwrites or cell in needs.reads or cell not in self._plain:
             return True
+        # Arcs are monotonic: more tokens never satisfy an inhibitor, and fewer never an input.
         helped_by_more = cell in needs.consumes or cell in needs.tests
         helped_by_less = cell in needs.inhibits or cell in needs.fills
         return (cell in changes.adds and helped_by_more) or (cell in changes.consumes and helped_by_less)

@@ -32,7 +32,9 @@ class Tasks:
     """
 
     def __init__(self, model: Model, layout: Layout) -> None:
-        self._model, self._layout = model, layout
+        self._model = model
+        self._layout = layout
+        # The cell after the model's holds the stage at a fault.
         self.cells = [*model.cells, ANYTHING]
         self.block, self.key, self.result = (
             self._new_cell(known).data for known in (COUNT, ANYTHING, ANYTHING)
@@ -47,6 +49,7 @@ class Tasks:
         order = [each for each in model.immediates if each.enabled.value != 0]
         rules = [self._task(rule.condition, rule.effects) for rule in (*model.observers, *model.scheduling)]
         rules.insert(len(model.observers), self._task(model.stop, {}))
+        # An immediate with no rivals fires at once. One with rivals only reports its chance.
         probes = [
             self._task(each.enabled, {self.result: each.chance} if each.conflict else self._firing(each))
             for each in order
@@ -63,12 +66,13 @@ class Tasks:
         self._add(self._totals)
         self.immediates = self._add(probes)
         self.stop = self._add(rules)[len(model.observers)]
-        self.repeating = (
-            [False] * len(self._totals) + [True] * len(probes) + [rule.repeats for rule in model.observers]
-        )
+        self.repeating = [False] * len(self._totals) + [True] * len(probes)
+        self.repeating += [rule.repeats for rule in model.observers]
         self.repeating += [False, *(rule.repeats for rule in model.scheduling)]
         self.watching = len(self.all)
-        self.chosen, self.turns, self.outputs = self._add(chosen), self._add(turns), self._add(outputs)
+        self.chosen = self._add(chosen)
+        self.turns = self._add(turns)
+        self.outputs = self._add(outputs)
         self.start = self._add(self._starting)
         moving = {TIME: self._cell(self.until), FIRINGS: FALSE, **model.drift}
         (self.advance,) = self._add([Task(self._cell(TIME) < self._cell(self.until), moving)])
@@ -101,6 +105,7 @@ class Tasks:
     def _firing(self, transition: Transition) -> Effects:
         firings = self._cell(FIRINGS)
         allowed = firings < self._model.max_firings
+        # The fault needs no words, because the interpreter finds it again and describes it.
         return transition.effects | {
             FIRINGS: nodes.checked(firings + 1, allowed, Fault("", self._model.net.location))
         }
@@ -109,7 +114,8 @@ class Tasks:
         """A start task with a condition is repeated while it holds."""
         if isinstance(step, Rule):
             return [Task(effects=step.effects)]
-        offset, position = nodes.constant(self._layout.offsets[step]), self._cell(TICK)
+        offset = nodes.constant(self._layout.offsets[step])
+        position = self._cell(TICK)
         if step.drawing or step.entries:
             return [
                 Task(stores=[("%filled", offset + index, entry)]) for index, entry in enumerate(step.entries)
@@ -126,7 +132,8 @@ class Tasks:
             self.clocks.append(transition.clock)
             return [Task(FALSE), firing]
         assert transition.period
-        clock, ticks = self._new_cell(NOT_NEGATIVE), self._new_cell(COUNT)
+        clock = self._new_cell(NOT_NEGATIVE)
+        ticks = self._new_cell(COUNT)
         self.clocks.append(clock.data)
         self._starting.append(Task(effects={clock.data: nodes.constant(tick_time(transition.period, 1.0))}))
         rows, columns = self._model.record_shape
@@ -144,13 +151,10 @@ class Tasks:
         if node not in self._rewritten:
             operands = [self._rewrite(operand) for operand in node.operands]
             if self._is_long_count(node):
-                terms = (
-                    operands if node.operation == "add" else [nodes.truth(operand) for operand in operands]
-                )
+                terms = operands if node.operation == "add" else list(map(nodes.truth, operands))
                 total = self._running_total(terms)
-                self._rewritten[node] = {"add": total, "or": total > 0, "and": total >= len(terms)}[
-                    node.operation
-                ]
+                from_total = {"add": total, "or": total > 0, "and": total >= len(terms)}
+                self._rewritten[node] = from_total[node.operation]
             elif all(new is old for new, old in zip(operands, node.operands, strict=True)):
                 self._rewritten[node] = node
             else:
@@ -179,6 +183,7 @@ class Tasks:
         if len(node.operands) <= LONGEST_ROW:
             return False
         logical = node.operation in ("and", "or") and node.range.within(TRUTH) == node.range
+        # Only whole numbers can be added and taken away again with no rounding.
         exact = node.operation == "add" and node.range.whole and node.range.finite
         return (logical or exact) and self._is_steady(node)
 

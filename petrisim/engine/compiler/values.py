@@ -41,7 +41,8 @@ class Value:
 
     def under(self, mask: Mask, holds: bool = True) -> Value:
         """Return the simplest value that equals this one in the lanes where the mask holds, or does not."""
-        value, logic = self, self.machine.code.logic
+        value = self
+        logic = self.machine.code.logic
         lanes = mask if holds else replace(mask, function=logic.choose(mask.function, 0, 1))
         while value.cases:
             condition, then, otherwise = value.cases
@@ -55,6 +56,7 @@ class Value:
 
     def within(self, known: Range) -> Value:
         """Return this value, taken to lie in a range. That holds only in the lanes for which it is made."""
+        # A literal keeps its own value, even outside the range.
         narrowed = self.range.within(known)
         if narrowed == self.range or not self.name.startswith("%"):
             return self
@@ -110,7 +112,9 @@ class Variable:
     """A number that lasts around a loop. LLVM keeps it in a register unless it is given an `address`."""
 
     def __init__(self, machine: Machine, known: Range, uniform: bool = False, address: str = "") -> None:
-        self._machine, self._range, self._uniform = machine, known, uniform
+        self._machine = machine
+        self._range = known
+        self._uniform = uniform
         self._type = machine.code.type("double", uniform)
         self._address = address or machine.code.variable(self._type)
 

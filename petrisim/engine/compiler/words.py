@@ -19,6 +19,7 @@ class Words:
         self._words, self._numbers = code.type("i64"), code.type("double")
 
     def constant(self, number: int) -> str:
+        # LLVM reads a 64-bit literal as signed.
         return self._code.spread("i64", str(number - 2**64 * (number >= 2**63)))
 
     def of(self, numbers: str) -> str:

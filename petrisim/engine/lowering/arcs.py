@@ -44,7 +44,9 @@ class Links:
     def __init__(
         self, scope: Scope, declaration: elements.Activity, frame: Frame, nowhere: Place, watching: bool
     ) -> None:
-        self._scope, self._nowhere, self._frame = scope, nowhere, frame
+        self._scope = scope
+        self._nowhere = nowhere
+        self._frame = frame
         self._enabling = replace(frame, watching=watching)
         self.footprint = Footprint(reads=frame.reads)
         self.conditions = [scope.translate.number(guard, self._enabling) for guard in declaration.guards]
@@ -55,6 +57,7 @@ class Links:
         seen: list[str] = []
         for arc in arcs:
             seen.append(arc.place.name)
+            # Streams are named by role and place, so adding another arc leaves this one's draws alone.
             source = f"{role} {arc.place.name} {seen.count(arc.place.name)}"
             for inner, indices in self._spread(arc.place, frame, source):
                 weight = self._scope.translate.value(arc.weight, inner)
@@ -73,7 +76,8 @@ class Links:
             for position, (index, binder) in enumerate(zip(written, declared, strict=True))
             if isinstance(index, Star | Binder)
         }
-        binders, subject = list(spreading.values()), f"the colours of place '{reference.name}'"
+        binders = list(spreading.values())
+        subject = f"the colours of place '{reference.name}'"
         for colouring in scope.colourings(binders):
             colours = dict(zip(spreading, map(nodes.constant, colouring), strict=True))
             inner = frame.bound(binders, colouring).drawing_for(source, list(colours.values()))
@@ -87,10 +91,12 @@ class Links:
             )
 
     def _selection(self, name: str, indices: list[Node]) -> Iterator[tuple[Place, Node]]:
+        # The fault is raised only if the arc is evaluated, as a guard may keep it from being.
         if faulty := next(filter(tables.always_faults, indices), None):
             yield self._nowhere, faulty
             return
-        places, shape = self._scope.places(name), self._scope.shape(self._scope.names[name].binders)
+        places = self._scope.places(name)
+        shape = self._scope.shape(self._scope.names[name].binders)
         options = [
             range(1, size + 1) if index.value is None else [int(index.value)]
             for index, size in zip(indices, shape, strict=True)
@@ -137,10 +143,12 @@ class Arcs(Links):
     """Gives `conditions` in the order of the enabling check, `room` for the capacities, and `effects`."""
 
     def __init__(self, scope: Scope, declaration: elements.Transition, frame: Frame, nowhere: Place) -> None:
+        # A periodic transition looks only at its ticks, so its thresholds need not wake the run.
         super().__init__(scope, declaration, frame, nowhere, watching=declaration.period is None)
         self._markings: dict[Place, Node] = {}
         self._taken: dict[Place, Node] = {}
         self.overruns: list[Overrun] = []
+        # The order of the language: inputs, addresses, flushes, sets and then outputs.
         self._take(declaration.inputs)
         entries = [link for arc in declaration.databases for link in self._read(arc)]
         self._overwrite(declaration.flushes, "flush")
@@ -148,6 +156,7 @@ class Arcs(Links):
         self.room = self._give([*self.links(declaration.outputs, "output", frame), *entries])
         self.effects: Effects = {place.cell: marking for place, marking in self._markings.items()}
         for place, marking in self._markings.items():
+            # A level that jumps is no longer just past the threshold that it was on.
             if place.side:
                 self.effects[place.side.data] = nodes.where(marking.equals(place.marking), place.side, 0)
         for cells in vars(self.footprint).values():
@@ -167,13 +176,16 @@ class Arcs(Links):
         ):
             self.conditions.append(nodes.where(selected, self._holds(place, weight), TRUE))
             left = place.marking - bounds.whole(place, weight, subject, location)
+            # The margin lets a level pass that is a hair short, and it must not go below 0.
             clamped = place.declaration.fluid and not place.declaration.signed
             self._markings[place] = nodes.apply("max", left, 0) if clamped else left
             self._taken[place] = weight
             self.footprint.consumes.add(place.cell)
 
     def _read(self, arc: DatabaseArc) -> list[Link]:
-        table, addresses, cells = self._scope.table(arc.table.name), list[Node](), set[int]()
+        table = self._scope.table(arc.table.name)
+        addresses: list[Node] = []
+        cells: set[int] = set()
         for reference in arc.table.indices:
             assert isinstance(reference, Name)
             for _, indices in self._spread(reference, self._enabling, "address"):
@@ -182,6 +194,7 @@ class Arcs(Links):
                     nodes.total([nodes.where(chosen, place.marking, 0) for place, chosen in options])
                 )
                 for place, chosen in options:
+                    # Reading an address uses it up.
                     self._markings[place] = nodes.where(chosen, 0, self._marking(place))
                     cells.add(place.cell)
         if len(addresses) != len(table.shape):
@@ -194,6 +207,7 @@ class Arcs(Links):
         inside = nodes.all_of(
             *(address <= size for address, size in zip(addresses, table.shape, strict=True))
         )
+        # It is worth a warning only if nothing else holds the transition back.
         overrun = nodes.all_of(given, ~inside, *self.conditions)
         self.overruns.append(Overrun(table, cells, overrun, arc.location))
         self.conditions += [given, inside]
@@ -215,6 +229,7 @@ class Arcs(Links):
             before = self._marking(place)
             if place.capacity:
                 fits = None
+                # Room in a flowing place is a threshold, so that the run wakes when there is enough.
                 if place.speed and place.cell not in self.footprint.overwrites:
                     fits = self._threshold(place, "<=", place.capacity - weight + self._taken.get(place, 0))
                 room.append((place, fits or bounds.fits(place, before + weight)))

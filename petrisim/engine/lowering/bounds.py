@@ -8,6 +8,7 @@ from petrisim.engine.ranges import ANYTHING, Range
 from petrisim.errors import Location
 from petrisim.net import elements
 
+# Sums of fractions round: without a margin, ten times 0.1 would not hold 1.
 MARGIN = 1e-9
 LARGEST_WEIGHT = 1e100
 # No run is long enough for such weights to add up to more, so a marking is always finite.

@@ -68,9 +68,11 @@ def parameter_values(net: NetDefinition, files: FileCache | None = None) -> dict
 
 class _Build:
     def __init__(self, net: NetDefinition, varying: Mapping[str, Range], files: FileCache) -> None:
-        self.net, self.scope = net, Scope(net, varying, files)
+        self.net = net
+        self.scope = Scope(net, varying, files)
         self.model = self.scope.model
         self._problems: list[Problem] = []
+        # Resolving names in dependency order keeps a long chain of them from recursing deeply.
         order = graphlib.TopologicalSorter(dependency_graph(net)).static_order()
         self._in_order = [self.scope.names[name] for name in order if name in self.scope.names]
 
@@ -92,6 +94,7 @@ class _Build:
         with self._gathering(self.net.location):
             for element in self._in_order:
                 if isinstance(element, elements.Parameter):
+                    # A faulty parameter is reported below, unless a requirement explains it first.
                     with contextlib.suppress(PetrisimError):
                         self.scope.parameter(element.name)
         for requirement in self.net.all(elements.Requirement):
@@ -104,7 +107,8 @@ class _Build:
         self._raise_gathered()
 
     def _require(self, requirement: elements.Requirement) -> None:
-        scope, written = self.scope, text(requirement.value)
+        scope = self.scope
+        written = text(requirement.value)
         holds = scope.translate.number(requirement.value, Frame(written, at_start=True))
         reason = f": {requirement.description}" if requirement.description else ""
         if holds.value == 0:
@@ -115,9 +119,8 @@ class _Build:
             ]
             values = [(name, scope.parameter(name).value) for name in names]
             shown = ", ".join(f"{name} = {number_text(value)}" for name, value in values if value is not None)
-            raise PetrisimError(
-                f"'require {written}' fails{shown and ' with ' + shown}{reason}", requirement.location
-            )
+            given = f" with {shown}" if shown else ""
+            raise PetrisimError(f"'require {written}' fails{given}{reason}", requirement.location)
         scope.at_start(
             nodes.checked(holds, holds, Fault(f"it fails{reason}", requirement.location)),
             f"'require {written}'",
@@ -153,7 +156,8 @@ class _Build:
         for element in self.net.elements:
             if isinstance(element, elements.Place | elements.Activity | elements.Measure):
                 own = colours(element.binders)
-                count, terms = count + own, terms + own * sum(map(unrolled, element.expressions()))
+                count = count + own
+                terms = terms + own * sum(map(unrolled, element.expressions()))
                 for found, most, things in (
                     (count, MOST_ELEMENTS, "coloured elements"),
                     (terms, MOST_TERMS, "terms"),
@@ -186,7 +190,9 @@ class _Build:
         ]
 
     def behaviour(self, watch: Watch | None) -> None:
-        scope, model, transitions = self.scope, self.model, Transitions(self.scope)
+        scope = self.scope
+        model = self.model
+        transitions = Transitions(self.scope)
         for transition in self.net.all(elements.Transition):
             with self._gathering(transition.location):
                 transitions.add(transition)
@@ -210,23 +216,27 @@ class _Build:
 
         with self._gathering(self.net.location):
             for ordered in (model.immediates, model.timed):
+                # The sort is stable, so equal priorities stay in the order of declaration.
                 ordered.sort(key=lambda transition: -transition.priority)
             transitions.add_alerts()
             if watch:
                 records = tuple(scope.translate.value(each, Frame("watch")) for each in watch.expressions)
                 period = scope.span(watch.period, "the period of recording")
                 model.timed.append(Transition("a recorded value", None, {}, period=period, records=records))
+            # Crossings come late, when every comparison that could need one has been translated.
             conditions = [rule.condition for rule in model.observers + model.scheduling]
             scope.crossings.add_events(
                 [model.stop, *conditions, *(each.enabled for each in model.immediates)]
             )
             if warmup:
+                # Last of all, so that whatever else happens at that instant is still warm-up.
                 model.timed.append(measures.warmup_event)
         self._raise_gathered()
         self._conflicts()
         _drop_unread_tables(model)
         everything = list(nodes.walk(*model.roots()))
         filled = [step for step in model.start if isinstance(step, Table)]
+        # A Python function may draw, for all that we know.
         drawn = any(node.operation in ("draw", "python") for node in everything)
         model.random = drawn or any(table.drawing for table in filled)
         model.tables = list(
@@ -247,6 +257,7 @@ class _Build:
         for members in conflict_sets(self.model.immediates):
             counter = self.scope.new_cell(COUNT)
             draw = nodes.draw(streams.text_key(f"{members[0].label}/choice"), counter)
+            # The stream is named after the first member as written, even if the parameters disable that one.
             conflict = Conflict(
                 [member for member in members if member.enabled.value != 0], draw, counter.data
             )
@@ -260,6 +271,7 @@ def _drop_unread_tables(model: Model) -> None:
 
     if any(isinstance(step, Table) for step in model.start):
         needed = read(*model.roots(with_tables=False))
+        # Backwards, because a table reads only those before it.
         for table in reversed(model.start):
             if isinstance(table, Table) and table in needed:
                 needed |= read(table.formula, *table.entries)

@@ -24,9 +24,14 @@ class Clock:
     def __init__(self, scope: Scope, transition: Transition, frame: Frame, degree: Node) -> None:
         declaration = transition.declaration
         assert declaration and declaration.delay
-        self._scope, self._transition, self._written = scope, transition, declaration.delay
-        self._clock, self._draws = scope.new_cell(NOT_NEGATIVE, initial=math.inf), scope.new_cell(COUNT)
-        transition.clock, transition.effects[self._clock.data] = self._clock.data, NEVER
+        self._scope = scope
+        self._transition = transition
+        self._written = declaration.delay
+        self._clock = scope.new_cell(NOT_NEGATIVE, initial=math.inf)
+        self._draws = scope.new_cell(COUNT)
+        transition.clock = self._clock.data
+        # Firing turns the clock off, and the scheduling rules start it again if it is still enabled.
+        transition.effects[self._clock.data] = NEVER
         frame = replace(frame, count=self._draws, reads=set())
 
         servers = self._servers(frame)
@@ -59,6 +64,7 @@ class Clock:
             return None
         watched = replace(frame, watching=True).drawing_for("delay")
         distribution = self._scope.translate.distribution(self._written, watched)
+        # With a random mean it is a mixture of exponentials, which does have a memory.
         return None if nodes.is_random(distribution.exponential_mean()) else distribution
 
     def _delay(self, frame: Frame) -> Node:
@@ -67,6 +73,7 @@ class Clock:
         return nodes.checked(delay, delay >= 0, fault, NOT_NEGATIVE)
 
     def _due(self, delay: Node) -> Node:
+        # An infinite delay must not look like a clock that is off, or it would be started for ever.
         return apply("min", self._scope.time + delay, 2 * FARTHEST_TIME)
 
     def _counted(self, delay: Node, drawn: Node = nodes.TRUE) -> Effects:
@@ -74,24 +81,28 @@ class Clock:
 
     def _race(self, exponential: Distribution, busy: Node, frame: Frame) -> None:
         """An exponential delay has no memory. So servers add their rates, and a new rate takes a new draw."""
-        scope, mean, rate = self._scope, exponential.exponential_mean(), exponential.exponential_rate()
+        scope = self._scope
+        mean = exponential.exponential_mean()
+        rate = exponential.exponential_rate()
         scope.crossings.refuse_levels(mean, f"the rate of '{self._transition.label}'", self._written.location)
+        # The first of n exponential servers to finish does so n times as fast.
         mean = mean / busy
         self._transition.rate = 1 / mean
         delay = -apply("log", frame.drawing_for("delay").source.uniform(self._draws)) * mean
-        effects, stale = {self._clock.data: self._due(delay), **self._counted(delay)}, nodes.FALSE
-        if (
-            frame.reads
-            or busy is not nodes.TRUE
-            or scope.model.calls_python
-            or scope.time in nodes.walk(mean)
-        ):
-            drawn_for, pace = scope.new_cell(NOT_NEGATIVE), rate * busy if rate else mean
-            effects[drawn_for.data], stale = pace, ~pace.equals(drawn_for)
+        effects = {self._clock.data: self._due(delay), **self._counted(delay)}
+        stale = nodes.FALSE
+        # Only a rate that can change needs a cell, to remember what the clock was drawn for.
+        follows_marking = frame.reads or busy is not nodes.TRUE or scope.model.calls_python
+        if follows_marking or scope.time in nodes.walk(mean):
+            drawn_for = scope.new_cell(NOT_NEGATIVE)
+            pace = rate * busy if rate else mean
+            effects[drawn_for.data] = pace
+            stale = ~pace.equals(drawn_for)
         self._single(stale, effects)
 
     def _single(self, stale: Node, starting: Effects) -> None:
-        transition, idle = self._transition, self._clock.equals(NEVER)
+        transition = self._transition
+        idle = self._clock.equals(NEVER)
         self._scope.model.scheduling += [
             Rule(all_of(transition.enabled, any_of(idle, stale)), starting, transition.subject),
             Rule(all_of(~idle, ~transition.enabled), {self._clock.data: NEVER}, transition.subject),
@@ -99,7 +110,10 @@ class Clock:
 
     def _pool(self, busy: Node, servers: float, delay: Node, ages: bool) -> None:
         """Keep a clock for each server, in the order of starting. The latest is the first to stop."""
-        scope, transition, time = self._scope, self._transition, self._scope.time
+        scope = self._scope
+        transition = self._transition
+        time = self._scope.time
+        # The state has a fixed size, so `infinite` must guess how many clocks are enough.
         tokens = sum(
             min(place.initial.range.high, MOST_SERVERS)
             for place in scope.model.places
@@ -111,11 +125,14 @@ class Clock:
         message = f"{{}} servers are busy at once, but it has clocks for {size}; "
         message += f"write 'servers N', up to {MOST_SERVERS:,}"
         busy = nodes.checked(busy, busy <= size, Fault(message, transition.location), Range(1.0, size))
+        # The ranges often prove that fewer clocks are enough.
         size = int(min(size, busy.range.high))
-        wanted, running = where(transition.enabled, busy, 0), scope.new_cell(Range(0.0, size, whole=True))
+        wanted = where(transition.enabled, busy, 0)
+        running = scope.new_cell(Range(0.0, size, whole=True))
         dues = [scope.new_cell(NOT_NEGATIVE, initial=math.inf) for _ in range(size)]
-        paused = [scope.new_cell(NOT_NEGATIVE, initial=math.inf) for _ in range(size * ages)]
+        paused = [scope.new_cell(NOT_NEGATIVE, initial=math.inf) for _ in dues] if ages else []
 
+        # A server that was paused goes on with its remaining time, and uses up no draw.
         left = nodes.pick(apply("min", running, size - 1), paused) if ages else NEVER
         due = self._due(where(left < NEVER, left, delay))
         start = {running.data: running + 1, **self._counted(delay, left.equals(NEVER))}
@@ -126,6 +143,7 @@ class Clock:
         for position, (clock, rest) in enumerate(zip(dues, paused, strict=False)):
             start[rest.data] = where(running.equals(position), NEVER, rest)
             stop[rest.data] = where(all_of(wanted <= position, running > position), clock - time, rest)
+        # The engine sees one clock for the transition, which follows the earliest server.
         earliest = apply("min", NEVER, *dues)
         scope.model.scheduling += [
             Rule(running < wanted, start, transition.subject, repeats=size > 1),
@@ -133,12 +151,10 @@ class Clock:
             Rule(~earliest.equals(self._clock), {self._clock.data: earliest}, transition.subject),
         ]
 
-        fired = apply(
-            "min",
-            size,
-            *(where(clock.equals(self._clock), position, size) for position, clock in enumerate(dues)),
-        )
+        ringing = (where(clock.equals(self._clock), position, size) for position, clock in enumerate(dues))
+        fired = apply("min", size, *ringing)
         transition.effects[running.data] = running - 1
+        # The later servers move up, which keeps the clocks in the order of starting.
         for queue in (dues, paused):
             for position, (cell, following) in enumerate(zip(queue, [*queue[1:], NEVER], strict=False)):
                 transition.effects[cell.data] = where(fired <= position, following, cell)

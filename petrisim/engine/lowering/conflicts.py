@@ -23,6 +23,7 @@ def conflict_sets(immediates: Sequence[Transition]) -> list[list[Transition]]:
             for cell in cells:
                 side[transition.priority, cell, change].append(transition)
 
+    # Union-find over the places, so that no pair of transitions need be compared.
     leaders = {transition: transition for transition in immediates}
 
     def leader(transition: Transition) -> Transition:

@@ -48,7 +48,8 @@ class Level:
 
 class Crossings:
     def __init__(self, scope: Scope) -> None:
-        self._scope, self._thresholds = scope, scope.model.thresholds
+        self._scope = scope
+        self._thresholds = scope.model.thresholds
         self.levels: dict[Node, Level] = {}
         self._woken: Node | None = None
         self._arrivals: dict[Node, Node] = {}
@@ -75,6 +76,7 @@ class Crossings:
     def compare(self, operator: str, left: Node, right: Node) -> Node | None:
         """Return the comparison if it is a threshold."""
         time = self._scope.time
+        # What moves goes on the left, so that `10 <= tank` and `tank >= 10` are one threshold.
         if right is time or right in self.levels:
             operator, left, right = _MIRRORED[operator], right, left
         if not (left is time or left in self.levels) or self.moving(right):
@@ -82,10 +84,14 @@ class Crossings:
         if left is time:
             self._woken = self._woken or self._scope.new_cell(Range(-1.0, math.inf), initial=-1.0)
             reached = time >= right
+            # At the very instant, `time > t` turns true only once the crossing has had its turn.
             passed = where(self._woken.equals(time), reached, time > right)
         else:
-            side, near = self.levels[left].side, bounds.near(left, right)
-            reached, passed = where(near, side >= 0, left > right), where(near, side > 0, left > right)
+            side = self.levels[left].side
+            near = bounds.near(left, right)
+            # Within the margin rounding could say either, so `side` decides.
+            reached = where(near, side >= 0, left > right)
+            passed = where(near, side > 0, left > right)
         self._thresholds.update((node, (left, right)) for node in (reached, passed) if node.value is None)
         at = all_of(reached, ~passed)
         if operator in ("==", "!=") and left not in self._arrivals:
@@ -125,6 +131,7 @@ class Crossings:
             for threshold, consulted in self._consulted(root, known).items():
                 mover, value = self._thresholds[threshold]
                 found.setdefault(mover, {}).setdefault(value, []).append(consulted)
+        # A threshold behind a false `and` makes no event, which spares the run needless rounds.
         active = {
             mover: [(value, any_of(*dict.fromkeys(conditions))) for value, conditions in values.items()]
             for mover, values in found.items()
@@ -143,35 +150,25 @@ class Crossings:
             self._add_event(event, nodes.apply("min", NEVER, NEVER, *ahead))
 
     def _add_level_event(self, level: Level, thresholds: Sequence[tuple[Node, Node]]) -> None:
-        place, marking = level.place, level.place.marking
+        place = level.place
+        marking = level.place.marking
         direction = where(level.speed < 0, -1, 1)
         # Levels are multiplied by the direction, so that the least is the first to be reached.
-        ahead = [
-            where(
-                all_of(
-                    on,
-                    where(
-                        bounds.near(marking, value),
-                        ~level.side.equals(direction),
-                        (value - marking) * direction > 0,
-                    ),
-                ),
-                value * direction,
-                NEVER,
-            )
-            for value, on in thresholds
-        ]
+        ahead = []
+        for value, consulted in thresholds:
+            approaching = (value - marking) * direction > 0
+            to_pass = where(bounds.near(marking, value), ~level.side.equals(direction), approaching)
+            ahead.append(where(all_of(consulted, to_pass), value * direction, NEVER))
         bound = where(level.speed < 0, NEVER if place.declaration.signed else FALSE, place.capacity or NEVER)
         on_bound = where(level.speed < 0, level.empty, level.full)
         target = nodes.apply("min", bound, *ahead, NEVER) * direction
         wait = where(bounds.near(marking, target), 0, (target - marking) / level.speed)
-        due = where(
-            any_of(level.speed.equals(0), on_bound, nodes.apply("abs", target).equals(NEVER)),
-            NEVER,
-            self._scope.time + wait,
-        )
+        no_target = any_of(level.speed.equals(0), on_bound, nodes.apply("abs", target).equals(NEVER))
+        due = where(no_target, NEVER, self._scope.time + wait)
+        # The target is remembered, because at the event itself it would already be the next one.
         goal = self._scope.new_cell(ANY_NUMBER)
         at_bound = (goal * direction).equals(bound)
+        # The level is set to the threshold itself, so rounding cannot leave it a hair short.
         effects = {place.cell: goal} | self._passing(
             marking, level.side, where(at_bound, 0, direction), FALSE
         )
@@ -183,13 +180,15 @@ class Crossings:
 
     def _passing(self, mover: Node, cell: Node, past: Node, upon: Node) -> Effects:
         """Go past a threshold. So that `==` can hold, what it compares first settles on the threshold."""
-        arrival, time = self._arrivals.get(mover), self._scope.time
+        arrival = self._arrivals.get(mover)
+        time = self._scope.time
         if arrival is None:
             return {cell.data: past}
         return {cell.data: where(arrival.equals(time), past, upon), arrival.data: time}
 
     def _add_event(self, event: Transition, due: Node) -> None:
-        clock, model = self._scope.new_cell(NOT_NEGATIVE, initial=math.inf), self._scope.model
+        clock = self._scope.new_cell(NOT_NEGATIVE, initial=math.inf)
+        model = self._scope.model
         event.clock = clock.data
         model.scheduling.append(Rule(~due.equals(clock), {clock.data: due}, event.label))
         model.timed.append(event)

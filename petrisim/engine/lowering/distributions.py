@@ -19,7 +19,9 @@ class Distribution:
     """A distribution with its arguments, each checked as it is used."""
 
     def __init__(self, name: str, arguments: Mapping[str, Node], location: Location) -> None:
-        self._name, self._arguments, self._location = name, arguments, location
+        self._name = name
+        self._arguments = arguments
+        self._location = location
 
     def sample(self, uniform: Node) -> Node:
         return getattr(self, f"_{self._name}")(uniform)
@@ -71,12 +73,14 @@ class Distribution:
     def _lognormal(self, uniform: Node) -> Node:
         mean = self._positive("mean")
         ratio = self._size("sd") / mean
+        # Of the logarithm, from the mean and deviation of the draw itself.
         variance = apply("log", 1 + ratio * ratio)
         return mean * apply("exp", apply("sqrt", variance) * apply("standard_normal", uniform) - variance / 2)
 
     def _gamma(self, uniform: Node) -> Node:
         shape = self._positive("shape")
         scale = self._size("scale") if "scale" in self._arguments else self._size("mean") / shape
+        # The method needs a shape of 1 or more. Gamma(a) is Gamma(a + 1) times U**(1/a).
         value = apply("standard_gamma", where(shape < 1, shape + 1, shape), apply("redraw", uniform, 0))
         return scale * value * where(shape < 1, apply("power", uniform, 1 / shape), 1)
 
@@ -106,9 +110,11 @@ class Distribution:
 
 def _gamma_function(x: Node) -> Node:
     """Euler's gamma function from 1 upward, by Stirling's series at x + 8."""
-    shifted, product = x + 8, x
+    shifted = x + 8
+    product = x
     for step in range(1, 8):
         product = product * (x + step)
+    # The shift makes the series accurate, and dividing by the product undoes it.
     series: Node | float = 0.0
     for coefficient in _STIRLING_SERIES:
         series = series / (shifted * shifted) + coefficient

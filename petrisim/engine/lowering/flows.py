@@ -20,7 +20,8 @@ from petrisim.net import elements
 _RATE = Range(0.0, bounds.LARGEST_WEIGHT)
 _SHARE = Range(0.0, 1.0)
 _SETTLED_SHARE = 1e-14
-_ROUNDS_TOGETHER, _MOST_ROUNDS = 6, 50_000
+_ROUNDS_TOGETHER = 6
+_MOST_ROUNDS = 50_000
 
 
 @dataclass(eq=False)
@@ -46,7 +47,9 @@ class Flows:
     """Adds the rules that keep each level's speed up to date. They come before any other observer."""
 
     def __init__(self, scope: Scope, nowhere: Place) -> None:
-        self._scope, self._model, self._nowhere = scope, scope.model, nowhere
+        self._scope = scope
+        self._model = scope.model
+        self._nowhere = nowhere
         self._drains: dict[Place, Side] = {}
         self._feeds: dict[Place, Side] = {}
         self._stale = scope.new_cell(TRUTH)
@@ -56,8 +59,10 @@ class Flows:
             self._instance(declaration, colours)
 
     def _instance(self, declaration: elements.Flow, colours: tuple[int, ...]) -> None:
-        scope, label = self._scope, self._scope.label(declaration, colours)
-        subject, lets = f"flow '{label}'", {let.name: let for let in declaration.lets}
+        scope = self._scope
+        label = self._scope.label(declaration, colours)
+        subject = f"flow '{label}'"
+        lets = {let.name: let for let in declaration.lets}
         frame = Frame(label, lets=lets).bound(declaration.binders, colours)
         links = Links(scope, declaration, frame, self._nowhere, watching=True)
         enabled = all_of(*links.conditions)
@@ -66,11 +71,9 @@ class Flows:
         rate = scope.translate.value(declaration.rate, frame)
         fault = Fault("the rate is {}, but it must be finite and not negative", declaration.rate.location)
         rate = nodes.checked(rate, all_of(rate >= 0, rate <= _RATE.high), fault, _RATE)
-        priority = (
-            scope.fixed(declaration.priority, f"the priority of '{label}'", frame)
-            if declaration.priority
-            else 1
-        )
+        priority = 1.0
+        if declaration.priority:
+            priority = scope.fixed(declaration.priority, f"the priority of '{label}'", frame)
         flow = _Flow(priority, self._remember(where(enabled, rate, 0), _RATE, subject))
         steady = [rate]
         for arcs, role, sides in (
@@ -79,11 +82,9 @@ class Flows:
         ):
             for link, _ in links.totals(links.links(arcs, role, frame), role, signed=False):
                 steady.append(link.weight)
-                weight = (
-                    link.weight
-                    if link.weight.value is not None
-                    else self._remember(where(enabled, link.weight, 0), _RATE, subject)
-                )
+                weight = link.weight
+                if weight.value is None:
+                    weight = self._remember(where(enabled, weight, 0), _RATE, subject)
                 sides.setdefault(link.place, []).append((flow, weight))
         if movers := [mover for value in steady for mover in scope.crossings.moving(value)]:
             level = scope.crossings.levels.get(movers[0])
@@ -103,7 +104,9 @@ class Flows:
         return cell
 
     def finish(self) -> None:
-        scope, model, levels = self._scope, self._model, self._scope.crossings.levels.values()
+        scope = self._scope
+        model = self._model
+        levels = self._scope.crossings.levels.values()
         if not levels:
             return
         held = {
@@ -113,28 +116,22 @@ class Flows:
         cuts = [cut for level in levels for cut in self._cuts(level, *held[level])]
         self._share_out({cut[0].data: self._allowed(*cut) for cut in cuts}, [cut[0] for cut in cuts])
         until = scope.new_cell(scope.time.range)
-        model.until, elapsed = until.data, until - scope.time
+        model.until = until.data
+        elapsed = until - scope.time
         for level in levels:
-            place, (empty, full) = level.place, held[level]
+            place = level.place
+            empty, full = held[level]
             inflow, outflow = (_carried(sides.get(place, [])) for sides in (self._feeds, self._drains))
-            speed, rounding = inflow - outflow, 1e-11 * (inflow + outflow)
-            speed = where(
-                any_of(
-                    all_of(empty, speed <= rounding),
-                    all_of(full, speed >= -rounding),
-                    apply("abs", speed) <= 1e-4 * rounding,
-                ),
-                0,
-                speed,
-            )
+            speed = inflow - outflow
+            rounding = 1e-11 * (inflow + outflow)
+            # Flows that balance but for rounding must leave the level still, or it would creep off a bound.
+            pinned = all_of(empty, speed <= rounding), all_of(full, speed >= -rounding)
+            speed = where(any_of(*pinned, apply("abs", speed) <= 1e-4 * rounding), 0, speed)
             model.observers.append(Rule(~speed.equals(level.speed), {level.speed.data: speed}, "the flows"))
             known = place.marking.range
-            moved = apply(
-                "min",
-                apply("max", place.marking + level.speed * elapsed, known.low),
-                place.capacity or known.high,
-                known.high,
-            )
+            # The event at a bound comes at a rounded time, so the level may overshoot by a hair.
+            moved = apply("max", place.marking + level.speed * elapsed, known.low)
+            moved = apply("min", moved, place.capacity or known.high, known.high)
             model.drift |= {
                 place.cell: moved,
                 level.side.data: where(bounds.near(moved, place.marking), level.side, 0),
@@ -145,9 +142,9 @@ class Flows:
         drains, feeds = self._drains.get(level.place, []), self._feeds.get(level.place, [])
         cuts = []
         for at_bound, limited, supplying in ((empty, drains, feeds), (full, feeds, drains)):
-            for priority in (
-                dict.fromkeys(flow.priority for flow, _ in limited) if at_bound is not nodes.FALSE else ()
-            ):
+            if at_bound is nodes.FALSE:
+                continue
+            for priority in dict.fromkeys(flow.priority for flow, _ in limited):
                 share = self._scope.new_cell(_SHARE, initial=1.0)
                 own = [(flow, weight) for flow, weight in limited if flow.priority == priority]
                 for flow, weight in own:
@@ -165,6 +162,7 @@ class Flows:
         """
         available = apply("max", _carried(supplying, level) - _carried(earlier, level), 0)
         asked = [(weight * flow.rate, flow.share(level)) for flow, weight in own]
+        # Those held lower elsewhere take what they can, and the free ones share the rest.
         held = total([where(other < share, rate * other, 0) for rate, other in asked])
         free = total([where(other < share, 0, rate) for rate, other in asked])
         plain = available / total([rate for rate, _ in asked])
@@ -172,7 +170,9 @@ class Flows:
         return where(all_of(at_bound, _carried(own, level) > available), apply("min", better, 1), 1)
 
     def _share_out(self, better: Effects, shares: Sequence[Node]) -> None:
-        rounds, subject = self._scope.new_cell(COUNT), "the flows"
+        rounds = self._scope.new_cell(COUNT)
+        subject = "the flows"
+        # Starting from full shares makes the result depend on the marking alone, and not on its past.
         afresh = dict.fromkeys(better, nodes.TRUE) | {self._stale.data: nodes.FALSE, rounds.data: nodes.FALSE}
         fault = Fault(
             "their rates at the places' bounds do not settle; give them priorities",

@@ -28,6 +28,7 @@ class Source:
 
     def uniform(self, count: Node) -> Node:
         value = nodes.draw(streams.text_key(self.next_name()), count)
+        # A colour may differ between lanes, so it branches the stream and is not part of its name.
         for colour in self.colours:
             value = nodes.apply("redraw", value, colour)
         return value

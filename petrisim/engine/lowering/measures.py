@@ -25,7 +25,9 @@ class Measures:
     """Adds measures to a model. `first` is infinite, and a quotient NaN, where it has no value."""
 
     def __init__(self, scope: Scope, transitions: Transitions, warmup: float) -> None:
-        self._scope, self._model, self._transitions = scope, scope.model, transitions
+        self._scope = scope
+        self._model = scope.model
+        self._transitions = transitions
         self._declarations = {measure.name: measure for measure in scope.model.net.all(elements.Measure)}
         self._lowered: dict[str, list[Measure]] = {}
         self._observed: dict[tuple[str, Node], Node] = {}
@@ -34,7 +36,8 @@ class Measures:
         self._warm = nodes.TRUE
         if warmup:
             clock = scope.new_cell(NOT_NEGATIVE, initial=warmup)
-            self._restart[clock.data], self._warm = NEVER, clock.equals(NEVER)
+            self._restart[clock.data] = NEVER
+            self._warm = clock.equals(NEVER)
             self.warmup_event = Transition("the end of the warm-up", None, self._restart, clock=clock.data)
 
     def instances(self, name: str) -> list[Measure]:
@@ -98,7 +101,9 @@ class Measures:
                 self._find_means(operand, owner, means, seen)
 
     def _observe(self, call: Call, frame: Frame) -> Node:
-        function, (argument,) = call.function, call.arguments
+        function = call.function
+        (argument,) = call.arguments
+        # final() looks only at the end, so its comparisons need no events.
         frame = replace(frame, observe=None, measure=None, watching=function != "final")
         if function == "count":
             assert isinstance(argument, Name)
@@ -112,7 +117,8 @@ class Measures:
         return observation.result
 
     def _watch(self, call: Call, value: Node, owner: str) -> Node:
-        function, crossings = call.function, self._scope.crossings
+        function = call.function
+        crossings = self._scope.crossings
         if function == "final":
             return value
         if function in ("ever", "first"):
@@ -128,14 +134,17 @@ class Measures:
         if function == "peak":
             return self._once("peak", value, owner)
         fault = Fault(f"the value in {function}() is {{}}, but it must be finite", call.location)
+        # An infinite value over no time would make the area NaN.
         value = nodes.checked(value, nodes.apply("abs", value) <= _FINITE.high, fault, _FINITE)
-        integral, duration = self._once("integral", value, owner), self._scope.time - self._warmup
+        integral = self._once("integral", value, owner)
+        duration = self._scope.time - self._warmup
         return (
             integral if function == "integral" else nodes.where(duration > 0, integral / duration, math.nan)
         )
 
     def _counted(self, reference: Name, frame: Frame) -> tuple[Transition, ...]:
-        scope, wanted = self._scope, dict[int, int]()
+        scope = self._scope
+        wanted: dict[int, int] = {}
         shape = scope.shape(scope.names[reference.name].binders)
         for position, index in enumerate(reference.indices):
             if not isinstance(index, Star):
@@ -153,6 +162,7 @@ class Measures:
         return tuple(chosen)
 
     def _once(self, kind: str, value: Node, owner: str) -> Node:
+        # Measures that watch the same value share its cells.
         if (kind, value) not in self._observed:
             self._observed[kind, value] = getattr(self, f"_{kind}")(value, f"measure '{owner}'")
         return self._observed[kind, value]
@@ -160,6 +170,7 @@ class Measures:
     def _count(self, firings: Node, subject: str) -> Node:
         if not self._warmup:
             return firings
+        # The count also numbers the draws, so the warm-up is subtracted and the count never reset.
         before = self._scope.new_cell(COUNT)
         self._restart[before.data] = firings
         return nodes.where(self._warm, firings - before, 0)
@@ -178,13 +189,16 @@ class Measures:
             self._model.observers.append(Rule(value > peak, {peak.data: value}, subject))
             return nodes.where(self._warm, peak, math.nan)
         line = _Line(self._scope, value, started=-math.inf)
+        # A straight line is highest at one of its ends.
         highest = nodes.apply("max", peak, line.level, line.level + line.rise)
         self._model.observers.append(Rule(line.bends, line.anew | {peak.data: highest}, subject))
         self._restart |= {line.since.data: self._scope.time, line.level.data: -NEVER}
         return nodes.where(self._warm, highest, math.nan)
 
     def _integral(self, value: Node, subject: str) -> Node:
-        area, line = self._scope.new_cell(ANYTHING), _Line(self._scope, value)
+        area = self._scope.new_cell(ANYTHING)
+        line = _Line(self._scope, value)
+        # The area grows only when the line bends, so an event that leaves the value alone costs one test.
         up_to_now = area + (line.level + line.rise / 2) * line.elapsed
         self._model.observers.append(Rule(line.bends, line.anew | {area.data: up_to_now}, subject))
         self._restart |= {
@@ -199,15 +213,15 @@ class _Line:
     """The straight line that a watched value has followed since it last jumped or changed its slope."""
 
     def __init__(self, scope: Scope, value: Node, started: float = 0.0) -> None:
-        self.level, self.since = (
-            scope.new_cell(ANY_NUMBER if started else _FINITE, started),
-            scope.new_cell(scope.time.range),
-        )
-        self.elapsed, self.rise = scope.time - self.since, nodes.FALSE
+        self.level = scope.new_cell(ANY_NUMBER if started else _FINITE, started)
+        self.since = scope.new_cell(scope.time.range)
+        self.elapsed = scope.time - self.since
+        self.rise = nodes.FALSE
         self.anew = {self.level.data: value, self.since.data: scope.time}
         self.bends = ~value.equals(self.level)
         slope = scope.crossings.slope(value)
         if slope and slope is not nodes.FALSE:
             followed = scope.new_cell(ANYTHING)
-            self.anew[followed.data], self.rise = slope, followed * self.elapsed
+            self.anew[followed.data] = slope
+            self.rise = followed * self.elapsed
             self.bends = nodes.any_of(self.bends, ~slope.equals(followed), self.elapsed > 0)

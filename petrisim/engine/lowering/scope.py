@@ -55,8 +55,10 @@ class Scope:
         self._places: dict[str, list[Place]] = {}
         self._rising: set[Table] = set()
         self._horizon: float | None = None
-        self.time, self.tick = self.new_cell(Range(0.0, 1e300)), self.new_cell(COUNT)
+        self.time = self.new_cell(Range(0.0, 1e300))
+        self.tick = self.new_cell(COUNT)
         assert (self.time.data, self.tick.data) == (TIME, TICK)
+        # The third of the engine's own cells, FIRINGS.
         self.new_cell(COUNT)
         self._parameters: dict[str, Node] = {}
         for name, known in varying.items():
@@ -92,6 +94,7 @@ class Scope:
         if not 1e-100 < value < 1e100:
             message = f"{subject} is {number_text(value)}, but it must be above 0 and finite"
             raise PetrisimError(message, expression.location)
+        # A few units in the last place allow for the rounding in, say, 1 / 60 * 10.
         simple = Fraction(value).limit_denominator(10**6)
         return simple if abs(simple - Fraction(value)) <= 4 * math.ulp(value) else Fraction(repr(value))
 
@@ -140,18 +143,21 @@ class Scope:
 
     def parameter(self, name: str) -> Node:
         if name not in self._parameters:
-            declaration, subject = self.names[name], f"parameter '{name}'"
+            declaration = self.names[name]
+            subject = f"parameter '{name}'"
             assert isinstance(declaration, elements.Parameter)
             value = self.translate.number(declaration.value, Frame(name, at_start=True))
             if declaration.choices:
                 value = self._choice(declaration, value)
             if _varies(value) and not self.model.inputs:
                 raise PetrisimError(f"{subject} must be the same in every replication", declaration.location)
+            # A parameter that follows a varied one is worked out in each lane, and any other is folded in.
             self._parameters[name] = self.at_start(value, subject)
         return self._parameters[name]
 
     def _choice(self, declaration: elements.Parameter, value: Node) -> Node:
-        size, written = self.colour_size(declaration.choices), declaration.value
+        size = self.colour_size(declaration.choices)
+        written = declaration.value
         members = ", ".join(getattr(self.names[declaration.choices], "members", ())) or f"1 to {size}"
         owner = self.names.get(getattr(written, "name", ""))
         if isinstance(owner, elements.Colour) and owner.name != declaration.choices:
@@ -177,10 +183,7 @@ class Scope:
             try:
                 self._files[file] = read_table(file.path, file.column, declaration.unit)
             except PetrisimError as error:
-                hint = tables.column_hint(declaration) * str(error).endswith("not a number; correct it")
-                raise PetrisimError(
-                    f"table '{declaration.name}': {error}{hint}", declaration.location
-                ) from None
+                raise PetrisimError(f"table '{declaration.name}': {error}", declaration.location) from None
         return self._files[file]
 
     def _drawn_table(self, declaration: elements.Table, source: elements.PythonTable) -> Table:
@@ -188,6 +191,7 @@ class Scope:
             nodes.python_number(self.fixed(name, f"'{name.name}'")) for name in source.parameters
         )
         drawing = Drawing(declaration.name, source.function, arguments, declaration.location)
+        # With no binders, only a trial call can tell the shape.
         shape = self.shape(declaration.binders) or drawing.entries(0, 1, None).shape
         table = Table(declaration.name, shape, ranges.ANY_NUMBER, drawing=drawing)
         self.model.start.append(table)
@@ -195,7 +199,8 @@ class Scope:
 
     def listed_table(self, name: str, literal: Expression) -> Table:
         if (name, literal) not in self._tables:
-            frame, shape = Frame(name, at_start=True).drawing_for("entry"), list_shape(literal) or ()
+            frame = Frame(name, at_start=True).drawing_for("entry")
+            shape = list_shape(literal) or ()
             entries = tuple(self.translate.number(entry, frame) for entry in list_entries(literal))
             known = ranges.hull(entry.range for entry in entries or [nodes.FALSE])
             self._tables[name, literal] = self._filled(Table(name, shape, known, entries=entries))
@@ -206,6 +211,7 @@ class Scope:
         if math.prod(shape) > MOST_TABLE_ENTRIES:
             message = f"this table has {math.prod(shape):,} entries, and the limit is {MOST_TABLE_ENTRIES:,}"
             raise PetrisimError(message, declaration.location)
+        # The bound on TICK tells the ranges that no index can leave the table.
         colours = tables.colours_at(nodes.apply("min", self.tick, max(math.prod(shape) - 1, 0)), shape)
         frame = Frame(declaration.name, at_start=True).drawing_for("entry", colours)
         value = self.translate.number(formula, frame.bound(declaration.binders, colours))
@@ -236,7 +242,8 @@ class Scope:
         return self._places[name]
 
     def _place(self, declaration: elements.Place, colours: tuple[int, ...]) -> Place:
-        label, location = self.label(declaration, colours), declaration.location
+        label = self.label(declaration, colours)
+        location = declaration.location
         frame = Frame(label, at_start=True).bound(declaration.binders, colours).drawing_for("initial")
         capacity = None
         if declaration.capacity:

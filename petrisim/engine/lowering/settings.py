@@ -25,7 +25,9 @@ def configured(
     net: NetDefinition, params: Mapping[str, Any], horizon: float | str | None = None
 ) -> NetDefinition:
     """Return the net with these values written into it."""
-    names, changed, problems = net.names(), dict[str, Element](), list[Problem]()
+    names = net.names()
+    changed: dict[str, Element] = {}
+    problems: list[Problem] = []
     for name, value in params.items():
         try:
             changed[name] = _changed(settable(net, names, name), value, names)
@@ -43,6 +45,7 @@ def configured(
             elements.Horizon(value=_value(horizon, location), unit=net.time_unit, location=location)
         )
     net = replace(net, elements=tuple(statements))
+    # Numbers cannot make a valid net invalid, and a sweep sets thousands of them.
     if not all(_is_number(value) for value in [*params.values(), 0 if horizon is None else horizon]):
         validate(net)
     return net

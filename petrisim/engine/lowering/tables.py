@@ -74,7 +74,9 @@ def interpolate(x: Node, xs: Table, ys: Table, location: Location) -> Node:
         )
     last = xs.size - 1
     x = nodes.apply("min", nodes.apply("max", x, lookup(xs, nodes.FALSE)), lookup(xs, nodes.constant(last)))
-    segment, remaining = nodes.FALSE, last
+    segment = nodes.FALSE
+    remaining = last
+    # A binary search with a fixed number of steps, so that all lanes take the same path.
     while remaining > 1:
         step = remaining // 2
         segment = nodes.where(lookup(xs, segment + step) <= x, segment + step, segment)
@@ -82,6 +84,7 @@ def interpolate(x: Node, xs: Table, ys: Table, location: Location) -> Node:
     left, right = lookup(xs, segment), lookup(xs, segment + 1)
     share = (x - left) / (right - left)
     share = nodes.apply("min", 1, nodes.apply("max", 0, share))
+    # In this form both ends give the table's own values exactly.
     return lookup(ys, segment) * (1 - share) + lookup(ys, segment + 1) * share
 
 

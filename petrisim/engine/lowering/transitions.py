@@ -22,7 +22,8 @@ class Transitions:
     """Adds transitions to a model, and knows each one's colours and firing count."""
 
     def __init__(self, scope: Scope) -> None:
-        self._scope, self._model = scope, scope.model
+        self._scope = scope
+        self._model = scope.model
         self.by_name: dict[str, dict[tuple[int, ...], Transition]] = {}
         self._counts: dict[Transition, Node] = {}
         self._overruns: dict[tuple[str, str], list[Overrun]] = {}
@@ -44,12 +45,15 @@ class Transitions:
         return count
 
     def _instance(self, declaration: elements.Transition, colours: tuple[int, ...]) -> Transition:
-        scope, label = self._scope, self._scope.label(declaration, colours)
+        scope = self._scope
+        label = self._scope.label(declaration, colours)
         lets = {let.name: let for let in declaration.lets}
         frame = Frame(label, lets=lets, count=scope.new_cell(COUNT)).bound(declaration.binders, colours)
         arcs = Arcs(scope, declaration, frame, self.nowhere)
         transition = Transition(label, declaration, arcs.effects, priority=1.0, footprint=arcs.footprint)
-        transition.location, self._counts[transition] = declaration.location, frame.count
+        transition.location = declaration.location
+        self._counts[transition] = frame.count
+        # The firing count is the position in the streams, so it is kept only if something draws or counts.
         if nodes.is_random(*arcs.effects.values()):
             self.count(transition)
         for overrun in arcs.overruns:
@@ -67,6 +71,7 @@ class Transitions:
             )
             valid = nodes.all_of(chance >= 0, chance <= bounds.LARGEST_WEIGHT)
             transition.chance = nodes.checked(chance, valid, fault, Range(0.0, bounds.LARGEST_WEIGHT))
+            # A chance of 0 disables it, or it would still fire when it has no rival.
             conditions.append(transition.chance > 0)
         transition.enabled = nodes.truth(nodes.all_of(*conditions))
         if not declaration.period:
@@ -87,7 +92,8 @@ class Transitions:
 
         Also note when a run that only a `stop` should end comes to a deadlock, unless a measure tells that.
         """
-        model, time = self._model, self._scope.time
+        model = self._model
+        time = self._scope.time
         for (name, table), overruns in self._overruns.items():
             # `slot` has no value outside a tick, so what depends on it cannot excuse an address.
             conditions = [_without_slot(overrun.condition) for overrun in overruns]
@@ -95,6 +101,7 @@ class Transitions:
             new = nodes.all_of(nodes.any_of(*conditions), first.equals(NEVER))
             model.observers.append(Rule(new, {first.data: time}, f"transition '{name}'"))
             addresses = set().union(*(overrun.addresses for overrun in overruns))
+            # An address that is cleared within the instant would never be seen by the observer.
             for other in model.immediates + model.timed:
                 if addresses & (other.footprint.consumes | other.footprint.overwrites):
                     other.effects[first.data] = nodes.where(new, time, first)

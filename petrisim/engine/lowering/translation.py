@@ -48,6 +48,7 @@ _COMPARISONS = {
 
 
 _FOLDS = {"sum": ("add", 0.0), "min": ("min", math.inf), "max": ("max", -math.inf)}
+# A longer sum over tables stays a loop, which compiles far faster than its terms in a row.
 _LONGEST_UNROLLED = 48
 
 
@@ -109,7 +110,8 @@ class Translator:
         return Distribution(call.function, arguments, call.location)
 
     def _name(self, reference: Name, frame: Frame) -> Node:
-        name, scope = reference.name, self._scope
+        name = reference.name
+        scope = self._scope
         if name in frame.binders:
             return frame.binders[name]
         if frame.measure and (mean := frame.measure(reference, frame)):
@@ -136,13 +138,15 @@ class Translator:
         return nodes.constant(scope.horizon())
 
     def _marking(self, declaration: elements.Place, reference: Name, frame: Frame) -> Node:
-        places, shape = self._scope.places(declaration.name), self._scope.shape(declaration.binders)
+        places = self._scope.places(declaration.name)
+        shape = self._scope.shape(declaration.binders)
         indices = self.indices(reference, shape, f"the colours of place '{declaration.name}'", frame)
         if faulty := next(filter(tables.always_faults, indices), None):
             return faulty
         position = tables.flat_position(indices, shape)
         if position.value is not None:
-            places, position = [places[int(position.value)]], nodes.FALSE
+            places = [places[int(position.value)]]
+            position = nodes.FALSE
         frame.reads.update(place.cell for place in places)
         return nodes.pick(position, [place.initial if frame.at_start else place.marking for place in places])
 
@@ -153,6 +157,7 @@ class Translator:
     def _let(self, let: elements.Let, reference: Name, frame: Frame) -> Node:
         colours = self._arguments(let, reference, frame)
         key = (let.name, frame.watching, frame.count, *colours)
+        # One node for all uses, so a random let is drawn once in a firing.
         if key not in frame.known_lets:
             inner = frame.drawing_for(f"let {let.name}", colours).bound(let.binders, colours)
             frame.known_lets[key] = _after(colours, self.value(let.value, inner))
@@ -169,6 +174,7 @@ class Translator:
             outer = replace(frame, binders={}, lets={}, reads=reads, observe=None, measure=None)
             inner = outer.inside(frame.source.next_name() if random else "", define.binders, colours)
             value = _after(colours, self.value(define.value, inner))
+            # Each use of a random definition draws anew, so only the others are shared.
             if not random:
                 self._known_defines[key] = value, reads
         frame.reads.update(reads)
@@ -191,6 +197,7 @@ class Translator:
         if first in ("+", "-"):
             if chain.operators == ("-",):
                 return value - rest[0]
+            # One flat node keeps a long sum shallow. Adding -x rounds as subtracting x does.
             terms = (term if sign == "+" else -term for sign, term in zip(chain.operators, rest, strict=True))
             return nodes.apply("add", value, *terms)
         for sign, operand, written in zip(chain.operators, rest, chain.operands[1:], strict=True):
@@ -209,8 +216,10 @@ class Translator:
             safe = nodes.any_of(~left.equals(0), ~(right < 0))
             return nodes.apply("power", nodes.checked(left, safe, fault, ANYTHING), right)
         if frame.observe:
+            # In a measure a quotient by 0 is undefined for that replication, and no fault.
             right = nodes.where(right.equals(0), math.nan, right)
         else:
+            # Once checked, the divisor's range leaves out 0, so the quotient needs no check for NaN.
             smallest = 1.0 if right.range.whole else math.ulp(0.0)
             known = ANYTHING._replace(low=smallest) if right.range.low >= 0 else ANYTHING
             fault = Fault(f"division by zero: {_quoted(written)} is 0", written.location)
@@ -222,6 +231,7 @@ class Translator:
     def _comprehension(self, loop: syntax.Comprehension, frame: Frame) -> Node:
         keys = loop.body.items if isinstance(loop.body, syntax.TupleLiteral) else (loop.body,)
         translate = self.value if loop.function == "sum" else self.number
+        # The name is taken either way, so later streams do not depend on how this loop is lowered.
         source = frame.source.next_name()
         grouped = self._runs_over_places(loop)
         if not grouped and (looped := self._as_loop(loop, frame)):
@@ -252,8 +262,10 @@ class Translator:
 
     def _as_loop(self, loop: syntax.Comprehension, frame: Frame) -> Node | None:
         """Return a long sum, min or max over tables as a loop, which gives what its terms in a row would."""
-        shape, fold = self._scope.shape(loop.binders), _FOLDS.get(loop.function)
-        size, summed = math.prod(shape), loop.function == "sum"
+        shape = self._scope.shape(loop.binders)
+        fold = _FOLDS.get(loop.function)
+        size = math.prod(shape)
+        summed = loop.function == "sum"
         observes = any(isinstance(part, Call) and part.function in OBSERVATIONS for part in syntax.walk(loop))
         if not fold or observes or frame.measure or (loop.condition and not summed):
             return None
@@ -275,12 +287,14 @@ class Translator:
         frame.reads.update(inner.reads)
         looped = nodes.fold(*fold, index, size, term)
         with contextlib.suppress(Faulted):
+            # A loop over fixed tables is worked out now. If it faults, that is left for the run to meet.
             if not any(_differs(part) for part in parts if part is not index):
                 return nodes.constant(Evaluator(0)(looped))
         return looped
 
     def _python(self, call: syntax.PythonCall, frame: Frame) -> Node:
-        operands, shapes = list[Node](), list[tuple[int, ...]]()
+        operands: list[Node] = []
+        shapes: list[tuple[int, ...]] = []
         for name in call.arguments:
             place = self._scope.names.get(name.name)
             binders = place.binders if isinstance(place, elements.Place) else ()
