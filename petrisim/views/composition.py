@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,9 +14,9 @@ from petrisim.views.placement import Label, Spot
 if TYPE_CHECKING:
     import graphviz
 
-_SPACE = 12.0
-_FINALISTS = 3
-_RING = 8 / 72
+_SPACE = 12.0  # Points between two parts.
+_FINALISTS = 3  # Placing labels is slow, so only the least tangled layouts are tried.
+_RING = 8 / 72  # Inches that a second outline adds to a node.
 _KEPT = {
     *("label", "class", "style", "color", "fillcolor", "penwidth", "peripheries", "fontname", "fontsize"),
     *("fontcolor", "shape", "width", "height", "fixedsize", "dir", "arrowhead", "arrowtail", "arrowsize"),
@@ -29,8 +29,8 @@ def composed(choices: Sequence[Sequence[Drawn]]) -> str:
 
     parts = [_tidiest(graphs) for graphs in choices]
     width = max(part.high[0] - part.low[0] for part in parts)
-    height = top = sum(part.high[1] - part.low[1] + _SPACE for part in parts) - _SPACE
-    whole = graphviz.Digraph("net", graph_attr={"bb": f"0,0,{width},{height}", "pad": "0.15"})
+    top = sum(part.high[1] - part.low[1] + _SPACE for part in parts) - _SPACE
+    whole = graphviz.Digraph("net", graph_attr={"bb": f"0,0,{width},{top}", "pad": "0.15"})
     whole.attr(notranslate="true")
     for part in parts:
         part.add_to(whole, np.array([-part.low[0], top - part.high[1]]))
@@ -60,30 +60,31 @@ class _Part:
         boxes = {node["_gvid"]: _box(node) for node in self._nodes}
         lines = [geometry.outline(geometry.points(each["bb"])) for each in self._clusters]
         self._labels: dict[int, Label] = {}
-        for edge in self._edges:
-            loop = geometry.is_loop(edge)
-            lines += [] if loop else [geometry.evenly(geometry.curve(edge["pos"], 12))]
-            if "_ldraw_" in edge:
-                label = self._labels[edge["_gvid"]] = _label(edge)
-                label.arc = None if loop else lines[-1]
-                label.spots += (
-                    placement.spots_around(label, boxes[edge["tail"]].tolist())
-                    if loop
-                    else placement.spots_along(label, lines[-1], Spot(*geometry.points(edge["lp"])[0]))
-                )
         homes = {node: each["bb"] for each in self._clusters for node in each.get("nodes", ())}
-        for edge in filter(geometry.is_loop, self._edges):
-            if edge["tail"] in homes and edge["_gvid"] in self._labels:
-                self._labels[edge["_gvid"]].keep_within(geometry.points(homes[edge["tail"]]).ravel().tolist())
+        for edge in self._edges:
+            if not geometry.is_loop(edge):
+                lines.append(geometry.evenly(geometry.curve(edge["pos"], 12)))
+            if "_ldraw_" not in edge:  # It has no label.
+                continue
+            label = self._labels[edge["_gvid"]] = _label(edge)
+            if geometry.is_loop(edge):  # An unseen loop carries its node's label.
+                label.spots += placement.spots_around(label, boxes[edge["tail"]].tolist())
+                if edge["tail"] in homes:
+                    label.keep_within(geometry.points(homes[edge["tail"]]).ravel().tolist())
+            else:
+                label.arc = lines[-1]
+                label.spots += placement.spots_along(label, label.arc, Spot(*geometry.points(edge["lp"])[0]))
         self._headings = [_label(cluster) for cluster in self._clusters]
         for cluster, heading in zip(self._clusters, self._headings, strict=True):
             heading.spots += placement.spots_atop(heading, geometry.points(cluster["bb"]).ravel().tolist())
         labels = [*self._headings, *self._labels.values()]
-        solid, points = np.vstack(list(boxes.values())), np.vstack([np.empty((0, 2)), *lines])
+        solid = np.vstack(list(boxes.values()))
+        points = np.vstack([np.empty((0, 2)), *lines])
         self.clashes = placement.place(labels, points, solid)
         written = (label.boxes(label.spot).reshape(-1, 2) for label in labels)
         corners = np.vstack([solid.reshape(-1, 2), points, *written])
-        self.low, self.high = corners.min(0), corners.max(0)
+        self.low = corners.min(0)
+        self.high = corners.max(0)
 
     def add_to(self, whole: graphviz.Digraph, shift: np.ndarray) -> None:
         for cluster, heading in zip(self._clusters, self._headings, strict=True):
@@ -97,14 +98,14 @@ class _Part:
             whole.node(node["name"], **attributes)
         for edge in self._edges:
             attributes = _attributes(edge, shift, "pos")
-            if label := self._labels.get(edge["_gvid"]):
-                attributes = _labelled(attributes, label, shift)
+            if edge["_gvid"] in self._labels:
+                attributes = _labelled(attributes, self._labels[edge["_gvid"]], shift)
             whole.edge(self._names[edge["tail"]], self._names[edge["head"]], **attributes)
 
 
 def _attributes(drawn: Drawn, shift: np.ndarray, *positions: str) -> dict[str, str]:
     kept = {name: value for name, value in drawn.items() if name in _KEPT}
-    if kept.get("label", "").startswith("<TABLE"):
+    if kept.get("label", "").startswith("<TABLE"):  # JSON drops the brackets that mark it as HTML.
         kept["label"] = f"<{kept['label']}>"
     return kept | {name: _moved(drawn[name], shift) for name in positions if name in drawn}
 
@@ -119,30 +120,27 @@ def _labelled(attributes: dict[str, str], label: Label, shift: np.ndarray) -> di
 
 def _moved(position: str, shift: np.ndarray) -> str:
     """Shift a point, a box or a spline, whose arrows' tips are marked "s," and "e,"."""
-    return " ".join(
-        piece[: 2 * (piece[0] in "se")]
-        + ",".join(f"{each:.2f}" for each in (geometry.points(piece) + shift).flat)
-        for piece in position.split()
-    )
+    pieces = []
+    for piece in position.split():
+        tip = piece[:2] if piece[0] in "se" else ""
+        pieces.append(tip + ",".join(f"{each:.2f}" for each in (geometry.points(piece) + shift).flat))
+    return " ".join(pieces)
 
 
 def _box(node: Drawn) -> np.ndarray:
-    centre, half = (
-        geometry.points(node["pos"])[0],
-        36 * np.array([float(node["width"]), float(node["height"])]),
-    )
+    centre = geometry.points(node["pos"])[0]
+    half = 36 * np.array([float(node["width"]), float(node["height"])])  # Sizes are in inches of 72 points.
     return np.concatenate([centre - half, centre + half])
 
 
 def _label(drawn: Drawn) -> Label:
+    """Measure a label's lines from the steps with which dot would draw it."""
     middle = geometry.points(drawn["lp"])[0, 1]
-
-    def lines() -> Iterator[tuple[float, float, float]]:
-        size = 0.0
-        for step in drawn["_ldraw_"]:
-            size = step.get("size", size)
-            if step["op"] == "T":
-                base = step["pt"][1] - middle
-                yield step["width"], base - 0.25 * size, base + 0.85 * size
-
-    return Label(np.array(list(lines()) or [(0.0, 0.0, 0.0)]))
+    lines = []
+    size = 0.0
+    for step in drawn["_ldraw_"]:
+        size = step.get("size", size)
+        if step["op"] == "T":  # Text, whose letters reach a little below its baseline.
+            base = step["pt"][1] - middle
+            lines.append((step["width"], base - 0.25 * size, base + 0.85 * size))
+    return Label(np.array(lines or [(0.0, 0.0, 0.0)]))

@@ -29,8 +29,11 @@ _SYMBOLS = dict.fromkeys(("address", "lookup", "entry"), "database arc") | {
     kind: f"{kind} arc" for kind in ("test", "inhibitor", "flush", "set")
 }
 _MOST_COLOURS_LISTED = 24
-_FEW_NODES, _MANY_ARCS, _WIDEST_FAN = 16, 300, 4
-_MOST_TRIES, _EFFORT = 10, 200_000
+_FEW_NODES = 16
+_MANY_ARCS = 300
+_WIDEST_FAN = 4
+_MOST_TRIES = 10
+_EFFORT = 200_000  # Shared among the tries, each of which costs about the square of the graph's size.
 
 
 class NetDrawing:
@@ -39,7 +42,9 @@ class NetDrawing:
     def __init__(
         self, model: Model, subnet: str | None = None, marking: Mapping[str, float] | None = None
     ) -> None:
-        self._model, self._net, self._subnet, self._marking = model, model.net, subnet, marking
+        self._net = model.net
+        self._subnet = subnet
+        self._marking = marking
         every = structure.nodes(self._net)
         inside = {name for name, each in every.items() if subnet in (None, each.subnet)}
         self.links = [link for link in structure.links(self._net) if inside & {link.activity, link.end.name}]
@@ -56,30 +61,32 @@ class NetDrawing:
 
     def _shortened(self, link: Link) -> Link:
         """End a long arc between subnets on a grey copy of its place, unless tokens travel along it."""
-        place, home = link.end.name, self._homes[link.activity]
+        place = link.end.name
+        home = self._homes[link.activity]
         descent = (self._levels[self._homes[place]] - self._levels[home]) * (1 if link.outward else -1)
         if descent in (0, 1) or self._symbol(link) in ("arc", "database arc"):
             return link
         copy = f"{place} for {self._levels[home]}"
-        self.nodes[copy], self._homes[copy] = self.nodes[place], home
+        self.nodes[copy] = self.nodes[place]
+        self._homes[copy] = home
         self._positions.setdefault(copy, self._positions[link.activity] + (0.5 if link.outward else -0.5))
         return replace(link, end=replace(link.end, name=copy))
 
+    def _ends(self, link: Link) -> list[str]:
+        """Return the names of a link's upper and lower end."""
+        return sorted((link.activity, link.end.name), key=self._positions.__getitem__)
+
     def rows_crossed(self) -> int:
         """Return about how many rows of nodes all arcs pass, on which the time of the layout depends."""
-        ends = [
-            sorted((link.activity, link.end.name), key=self._positions.__getitem__) for link in self.links
-        ]
+        ends = [self._ends(link) for link in self.links]
         rows = dict.fromkeys(self.nodes, 0)
         for upper, lower in sorted(ends, key=lambda pair: self._positions[pair[0]]):
             rows[lower] = max(rows[lower], rows[upper] + 1)
         return sum(rows[lower] - rows[upper] for upper, lower in ends)
 
     def sheet(self, title: Sequence[Line], legend: bool) -> notation.Sheet:
-        key, size = (
-            Key(self._net, 40 if len(self.nodes) <= _FEW_NODES else 24),
-            len(self.nodes) + len(self.links),
-        )
+        key = Key(self._net, 40 if len(self.nodes) <= _FEW_NODES else 24)
+        size = len(self.nodes) + len(self.links)
         tries = max(1, min(_MOST_TRIES, size // 4, _EFFORT // (size * size + 1)))
         used = {*map(notation.node_symbol, self.nodes.values()), *map(self._symbol, self.links)}
         if not all(map(self._at_home, self.nodes)):
@@ -92,9 +99,11 @@ class NetDrawing:
         )
 
     def _body(self, key: Key, attempt: int) -> graphviz.Digraph:
-        graph, groups = notation.new_graph(), defaultdict(list)
+        """Return the graph. Each attempt has another order and spacing, which dot lays out differently."""
+        graph = notation.new_graph()
+        groups = defaultdict(list)
         shuffle = random.Random(attempt).shuffle if attempt else lambda _: None
-        graph.attr(ranksep=("0.28", "0.36")[attempt % 2], nodesep=("0.17", "0.22")[attempt % 3 > 1])
+        graph.attr(ranksep="0.36" if attempt % 2 else "0.28", nodesep="0.22" if attempt % 3 == 2 else "0.17")
         if len(self.links) > _MANY_ARCS:
             graph.attr(mclimit="0.2", nslimit="1")  # Fewer rounds of dot's searches.
         for name, home in self._homes.items():
@@ -111,12 +120,12 @@ class NetDrawing:
         shuffle(links)
         for link in links:
             self._add_link(graph, link, key, slack_tests=attempt % 5 < 4)
-        for bottoms, tops in self._stacking:
+        for bottoms, tops in self._stacking:  # Unseen arcs hold one subnet above another.
             for upper, lower in itertools.product(bottoms, tops):
                 if upper == bottoms[-1] or lower == tops[0]:
                     main = (upper, lower) == (bottoms[-1], tops[0])
                     # A long stack drifts sideways unless these pull hard.
-                    pull = main * max(1, 3 * (len(self._levels) - 5))
+                    pull = max(1, 3 * (len(self._levels) - 5)) if main else 0
                     graph.edge(upper, lower, style="invis", weight=str(pull))
         return graph
 
@@ -124,7 +133,8 @@ class NetDrawing:
         return name == self.nodes[name].name and self._subnet in (None, self.nodes[name].subnet)
 
     def _add_node(self, graph: graphviz.Digraph, name: str, key: Key) -> None:
-        element, own = self.nodes[name], self._at_home(name)
+        element = self.nodes[name]
+        own = self._at_home(name)
         attributes = notation.NODES[notation.node_symbol(element)] | {"class": f"is-{element.name}"}
         lines = notation.wrapped(element.name, "name", 30, 4)
         details: list[str] = []
@@ -149,19 +159,17 @@ class NetDrawing:
 
     def _place_labels(self, place: elements.Place, key: Key, own: bool) -> tuple[str, list[str]]:
         """Return what stands inside a place, which is the sum over its colours, and what stands beside it."""
-        details = ["signed"] * place.signed
+        details = ["signed"] if place.signed else []
         if place.capacity and own:
             details.append(key.short("capacity ", place.capacity))
         colours = self._colours[place.name]
-        given = [
-            each.initial.value if self._marking is None else self._marking.get(each.label) for each in colours
-        ]
+        marking = self._marking
+        given = [each.initial.value if marking is None else marking.get(each.label) for each in colours]
         values = [value for value in given if value is not None]
         if len(values) < len(given):
-            drawn = self._marking is None and own
-            return "?" * drawn, details + [
-                key.short("starts at ", place.initial)
-            ] * drawn if drawn else details
+            if self._marking is None and own:  # The initial marking is random.
+                return "?", [*details, key.short("starts at ", place.initial)]
+            return "", details
         if len(values) > 1 and any(values) and own:
             if len(set(values)) == 1:
                 details.append(f"{len(values)} × {short_number(values[0])}")
@@ -184,21 +192,23 @@ class NetDrawing:
             sign = {"set": "= ", "test": "≥ ", "inhibitor": "< "}.get(link.kind, "")
             lines.append(key.short(sign, link.weight))
         ends = (link.activity, link.end.name) if link.outward else (link.end.name, link.activity)
-        if upward := self._positions[ends[0]] > self._positions[ends[1]]:
+        upward = self._positions[ends[0]] > self._positions[ends[1]]
+        if upward:  # Dot ranks a tail above its head, so write the arc downward and turn its arrow round.
             ends = ends[::-1]
             attributes |= {"dir": "back", "arrowtail": attributes.pop("arrowhead", "normal")}
         local = self._homes[link.activity] == self._homes[link.end.name]
         slack = link.kind in ("inhibitor", "flush") or (link.kind == "test" and slack_tests)
+        # Dot keeps heavy arcs short and straight: those along which tokens move down a subnet.
         attributes["weight"] = "4" if local and not upward and not slack else "1"
         if link.end.name in self._lowered:
             attributes["minlen"] = "2"
-        shown = " ".join(lines)
-        graph.edge(*ends, notation.label([(shown, "detail")], 2) if shown else None, **attributes)
+        graph.edge(*ends, notation.label([(" ".join(lines), "detail")], 2) if lines else None, **attributes)
 
     @functools.cached_property
     def _lowered(self) -> set[str]:
         """Every second of many places that hang on one transition alone: two rows are narrower than one."""
-        arcs, fans = Counter(link.end.name for link in self.links), defaultdict(list)
+        arcs = Counter(link.end.name for link in self.links)
+        fans = defaultdict(list)
         for link in self.links:
             if arcs[link.end.name] == 1:
                 fans[link.activity, link.outward].append(link.end.name)
@@ -209,48 +219,40 @@ class NetDrawing:
         """The lowest nodes of a subnet and the highest of one that uses it, to stack for a narrow net."""
         if self._subnet is not None or len(self.nodes) <= _FEW_NODES:
             return []
-        inner = [
-            sorted((link.activity, link.end.name), key=self._positions.__getitem__)
-            for link in self.links
-            if self._homes[link.activity] == self._homes[link.end.name]
-        ]
-        uppers, lowers = {upper for upper, _ in inner}, {lower for _, lower in inner}
+        inner = [link for link in self.links if self._homes[link.activity] == self._homes[link.end.name]]
+        uppers = {self._ends(link)[0] for link in inner}
+        lowers = {self._ends(link)[1] for link in inner}
         members = defaultdict(list)
         for name, home in self._homes.items():
-            members[home].append(name)
-        order, pairs = list(self._levels), set[tuple[int, ...]]()
+            members[self._levels[home]].append(name)
+        pairs = set()
         for name, read in structure.names_read(self._net).items():
             for other in read & self.nodes.keys():
                 pairs.add(tuple(sorted(self._levels[self._homes[each]] for each in (name, other))))
         pairs = {pair for pair in pairs if pair[0] != pair[1]}
-        unseen = []
+        stacked = []
         for first, last in sorted(pairs):
-            if not any(
-                (first, between) in pairs and (between, last) in pairs for between in range(first, last)
-            ):
-                unseen.append(
-                    (
-                        [name for name in members[order[first]] if name not in uppers],
-                        [name for name in members[order[last]] if name not in lowers],
-                    )
-                )
-        return unseen
+            # Two subnets with a third stacked between them need nothing more.
+            if not any((first, level) in pairs and (level, last) in pairs for level in range(first, last)):
+                bottoms = [name for name in members[first] if name not in uppers]
+                tops = [name for name in members[last] if name not in lowers]
+                stacked.append((bottoms, tops))
+        return stacked
 
 
 def _activity_labels(activity: Activity, key: Key) -> list[str]:
+    # A distribution is plainly a delay, so the word is left out unless the key's number stands in for it.
+    delay = getattr(activity, "delay", None)
     clauses = {
-        "delay": ""
-        if getattr(getattr(activity, "delay", None), "function", "") in DISTRIBUTIONS
-        else "delay ",
+        "delay": "" if getattr(delay, "function", "") in DISTRIBUTIONS else "delay ",
         "period": "every ",
         "rate": "rate ",
         "servers": "servers ",
         "priority": "priority ",
         "chance": "chance ",
     }
-    details = [
-        key.short(word, value) for field, word in clauses.items() if (value := getattr(activity, field, None))
-    ]
+    given = {word: getattr(activity, field, None) for field, word in clauses.items()}
+    details = [key.short(word, value) for word, value in given.items() if value]
     details = [f"delay {each}" if each.startswith("#") else each for each in details]
     if memory := getattr(activity, "memory", None):
         details.append(f"memory {memory}")

@@ -10,27 +10,29 @@ import numpy as np
 Drawn = dict[str, Any]
 """A graph, cluster, node or edge. Lengths are in points, and y grows upward."""
 
-_PAGE_WIDTH = 760
+_PAGE_WIDTH = 760  # Points. A wider picture is shrunk to fit a report.
 
 
 def tangle(graph: Drawn) -> float:
     """Return a score that grows with crossings, bends, length, width, and arrowheads that hide each other."""
     arcs = [each for each in visible_edges(graph) if not is_loop(each)]
+    # Points are complex numbers here, so that a product gives the side of a line and a quotient an angle.
     paths = [(curve(each["pos"], 4) @ (1, 1j)).astype(np.complex64) for each in arcs]
     if not paths:
         return 0.0
-    starts, steps = np.concatenate([path[:-1] for path in paths]), np.concatenate(list(map(np.diff, paths)))
+    starts = np.concatenate([path[:-1] for path in paths])
+    steps = np.concatenate([np.diff(path) for path in paths])
 
     def side(ends: np.ndarray) -> np.ndarray:
         return ((ends - starts[:, None]) * steps.conj()[:, None]).imag
 
+    # Two steps cross if each has its ends on opposite sides of the other.
     straddles = side(starts) * side(starts + steps) < -0.01
     crossings = (straddles & straddles.T).sum() / 2
     moves = [move[np.abs(move) > 0.5] for move in map(np.diff, paths)]
     bends = sum(np.abs(np.angle(move[1:] / move[:-1])).sum() for move in moves)
-    tips = np.array(
-        [path[-1] if each["pos"][0] == "e" else path[0] for each, path in zip(arcs, paths, strict=True)]
-    )
+    heads = [-1 if each["pos"][0] == "e" else 0 for each in arcs]  # An arrow is at its end, or at its start.
+    tips = np.array([path[head] for path, head in zip(paths, heads, strict=True)])
     hidden = ((np.abs(tips - tips[:, None]) < 7).sum() - len(tips)) / 2
     width, height = points(graph["bb"])[1]
     size = np.abs(steps).sum() / 15 + (width + height) / 4 + max(0, width - _PAGE_WIDTH)

@@ -9,14 +9,15 @@ from petrisim.net.expressions import Expression
 from petrisim.net.printing import indexed, joined, text
 from petrisim.views import notation
 
-_LINE = 58
+_LINE = 58  # Characters.
 
 
 class Key:
     """A label of more than `longest` characters is replaced by a number."""
 
     def __init__(self, net: NetDefinition, longest: int) -> None:
-        self._net, self._longest = net, longest
+        self._net = net
+        self._longest = longest
         self._numbers: dict[str, int] = {}
         self._mentioned: list[str] = []
         self._lets: list[tuple[str, str]] = []
@@ -47,18 +48,17 @@ class Key:
         if not entries:
             return ""
         wrapped = [(name, notation.wrapped(meaning, "detail", _LINE, 40)) for name, meaning in entries]
-        total, used, columns = sum(len(lines) for _, lines in wrapped), 0, [list[str](), list[str]()]
+        total = sum(len(lines) for _, lines in wrapped)
+        used = 0
+        left: list[str] = []
+        right: list[str] = []
         for name, lines in wrapped:
-            row = (
-                notation.cell(notation.wrapped(name, "aside", 24, 4))
-                + '<TD WIDTH="6"></TD>'
-                + notation.cell(lines)
-            )
-            columns[wide and 2 * used >= total].append(row)
+            term = notation.cell(notation.wrapped(name, "aside", 24, 4))
+            column = right if wide and 2 * used >= total else left
+            column.append(f'{term}<TD WIDTH="6"></TD>{notation.cell(lines)}')
             used += len(lines)
-        body = '<TD WIDTH="18"></TD>'.join(
-            f'<TD VALIGN="TOP">{notation.table(rows, 2)}</TD>' for rows in columns if rows
-        )
+        columns = [f'<TD VALIGN="TOP">{notation.table(rows, 2)}</TD>' for rows in (left, right) if rows]
+        body = '<TD WIDTH="18"></TD>'.join(columns)
         return f"<{notation.table([notation.cell([('Key', 'name')]), body], 3)}>"
 
     def _definitions(self) -> list[tuple[str, str]]:
@@ -69,8 +69,5 @@ class Key:
             for each in self._net.all(elements.Colour)
             if each.name in used
         ]
-        return colours + [
-            (indexed(each.name, each.binders), f"= {text(each.value)}")
-            for each in defines
-            if each.name in used
-        ]
+        shown = [each for each in defines if each.name in used]
+        return colours + [(indexed(each.name, each.binders), f"= {text(each.value)}") for each in shown]

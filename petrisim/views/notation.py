@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     import graphviz
 
 FONT = "Arial,Liberation Sans,Helvetica,DejaVu Sans,sans-serif"
-NAME_SIZE, DETAIL_SIZE = 12, 10.5
-FAINT, PURPLE = "#98a2ad", "#8459b3"
+NAME_SIZE = 12
+DETAIL_SIZE = 10.5
+FAINT = "#98a2ad"
+PURPLE = "#8459b3"
 CLUSTER = {
     "style": "rounded,filled",
     "fillcolor": "#f6f8fa",
@@ -86,9 +88,9 @@ def marking_text(value: float, fluid: bool) -> str:
     """Return what fits inside a place: dots for a few tokens, and else a short number."""
     if not fluid and value < 3:
         return "●" * int(value)
-    for size, suffix in ((1e12, ""), (1e9, "G"), (1e6, "M"), (1e4, "k")):
-        if abs(value) >= 0.9995 * size:
-            return f"{value / (1e3 if suffix == 'k' else size):.3g}{suffix}" if suffix else f"{value:.0e}"
+    for least, unit, suffix in ((1e12, 1, ""), (1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
+        if abs(value) >= 0.9995 * least:  # From here, three digits round up to `least`.
+            return f"{value / unit:.3g}{suffix}" if suffix else f"{value:.0e}"
     if 0 < abs(value) < 1:
         return f"{value:.2f}" if abs(value) >= 0.005 else "≈0"
     return short_number(value, 3)
@@ -122,7 +124,9 @@ def table(rows: Iterable[str], padding: int = 0) -> str:
 
 def label(lines: Sequence[Line], padding: int = 0) -> str:
     content = table(cell([line]) for line in lines)
-    return f"<{table([f'<TD>{content}</TD>'], padding) if padding else content}>" if lines else ""
+    if padding:
+        content = table([f"<TD>{content}</TD>"], padding)
+    return f"<{content}>" if lines else ""
 
 
 def new_graph() -> graphviz.Digraph:
@@ -149,8 +153,10 @@ def add_node(graph: graphviz.Digraph, name: str, lines: Sequence[Line], attribut
 
 def legend_graph(used: Collection[str]) -> graphviz.Digraph:
     """Return a row of the nodes' symbols that are used, over a row of the arcs'."""
-    nodes, arcs = ([symbol for symbol in kind if symbol in used] for kind in (NODES, ARCS))
-    graph, unseen = new_graph(), {"shape": "point", "width": "0.01", "style": "invis"}
+    nodes = [symbol for symbol in NODES if symbol in used]
+    arcs = [symbol for symbol in ARCS if symbol in used]
+    unseen = {"shape": "point", "width": "0.01", "style": "invis"}
+    graph = new_graph()
     graph.attr(nodesep="0.08", ranksep="0.1")
     with graph.subgraph(name="cluster_legend") as legend:
         legend.attr(**CLUSTER | {"fillcolor": "white", "margin": "9", "label": label([("Legend", "name")])})
@@ -184,8 +190,9 @@ class Sheet:
 
     def parts(self) -> list[list[str]]:
         """Return each part as the graphs to choose from."""
-        title, key = _text_graph("the title", self.title), _text_graph("the key", self.key)
-        parts = [title], self.bodies, [self.legend] if self.legend else [], [key]
+        legend = [self.legend] if self.legend else []
+        title = [_text_graph("the title", self.title)]
+        parts = [title, self.bodies, legend, [_text_graph("the key", self.key)]]
         return [[graph.source for graph in part] for part in parts if part and part[0].body]
 
     def dot(self) -> str:

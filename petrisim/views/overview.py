@@ -15,27 +15,24 @@ _MOST_NAMES = 5
 
 
 def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> notation.Sheet:
-    graph, nodes = notation.new_graph(), structure.nodes(net)
+    graph = notation.new_graph()
     graph.attr(nodesep="0.4", ranksep="0.45")
     numbers = {subnet: number for number, subnet in enumerate(structure.subnets(net))}
-    counts = Counter((each.subnet, each.kind) for each in nodes.values())
+    counts = Counter((each.subnet, each.kind) for each in structure.nodes(net).values())
     box = {"shape": "box", "fixedsize": "false", "margin": "0.14,0.08"}
     box |= {name: notation.CLUSTER[name] for name in ("style", "fillcolor", "color")}
     for subnet, number in numbers.items():
-        sizes = [
-            counted(count, kind)
-            for kind in ("place", "transition", "flow")
-            if (count := counts[subnet, kind])
-        ]
-        lines = [
-            (subnet or ("outside the subnets" if len(numbers) > 1 else net.name), "heading"),
-            *notation.wrapped(net.subnets.get(subnet, ""), "detail", 32, 5),
-            (", ".join(sizes), "aside"),
-        ]
+        kinds = [kind for kind in ("place", "transition", "flow") if counts[subnet, kind]]
+        sizes = ", ".join(counted(counts[subnet, kind], kind) for kind in kinds)
+        heading = subnet or ("outside the subnets" if len(numbers) > 1 else net.name)
+        description = notation.wrapped(net.subnets.get(subnet, ""), "detail", 32, 5)
+        lines = [(heading, "heading"), *description, (sizes, "aside")]
         graph.node(f"subnet {number}", notation.label(lines), **box)
 
     for (source, target, symbol), names in _shared(net).items():
-        ends, attributes = [numbers[source], numbers[target]], dict(notation.ARCS[symbol])
+        ends = [numbers[source], numbers[target]]
+        attributes = dict(notation.ARCS[symbol])
+        # Many subnets stay in one column only if neighbours pull hard on each other.
         attributes["weight"] = "20" if abs(ends[0] - ends[1]) == 1 and len(numbers) > 6 else "1"
         if ends[0] > ends[1]:
             attributes |= {"dir": "back"}
@@ -51,9 +48,11 @@ def overview_sheet(net: NetDefinition, title: Sequence[Line], legend: bool) -> n
 def _shared(net: NetDefinition) -> dict[tuple[str, str, str], list[str]]:
     """Return the places that pass from one subnet to another, by source, target and symbol."""
     found: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
-    nodes, changed = structure.nodes(net), set()
+    nodes = structure.nodes(net)
+    changed = set()
     for link in structure.links(net):
-        actor, owner = nodes[link.activity].subnet, nodes[link.end.name].subnet
+        actor = nodes[link.activity].subnet
+        owner = nodes[link.end.name].subnet
         if actor != owner and link.kind not in ("test", "inhibitor", "lookup"):
             source, target = (owner, actor) if link.kind in ("input", "address") else (actor, owner)
             found[source, target, "arc"][link.end.name] = None

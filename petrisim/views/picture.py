@@ -13,7 +13,8 @@ from petrisim.views.diagram import NetDrawing
 from petrisim.views.overview import overview_sheet
 from petrisim.views.rendering import TooLarge, laid_out, render
 
-MOST_NODES, MOST_ARCS = 400, 900
+MOST_NODES = 400
+MOST_ARCS = 900
 _MOST_ROWS_CROSSED = 5000
 _SUBNETS_NAMED = 12
 
@@ -22,7 +23,9 @@ class Picture:
     """`refusal` says why it is too large to lay out, if it is, and `advice` what to do then."""
 
     def __init__(self, sheet: Callable[[], notation.Sheet], advice: str, refusal: str = "") -> None:
-        self._sheet, self._advice, self._refusal = sheet, advice, refusal
+        self._sheet = sheet  # A function, so that nothing is built for a picture that is never drawn.
+        self._advice = advice
+        self._refusal = refusal
 
     def dot(self) -> str:
         return self._sheet().dot()
@@ -58,11 +61,10 @@ def net_picture(
     drawing = NetDrawing(model, subnet, marking)
     title = _title(net, f"{net.name}: {subnet}" if subnet else net.name, note) if titled else []
     subject = f"subnet '{subnet}'" if subnet else "this net"
-    refusal = _refusal(subject, len(drawing.nodes), len(drawing.links))
+    arcs = len(drawing.links)
+    refusal = _refusal(subject, len(drawing.nodes), arcs)
     if not refusal and drawing.rows_crossed() > _MOST_ROWS_CROSSED:
-        refusal = (
-            f"{subject} is too large to lay out: too many of its {len(drawing.links)} arcs join distant parts"
-        )
+        refusal = f"{subject} is too large to lay out: too many of its {arcs} arcs join distant parts"
     return Picture(lambda: drawing.sheet(title, legend), _advice(net, subnet), refusal)
 
 
@@ -87,22 +89,18 @@ def _check_subnet(net: NetDefinition, subnet: str) -> None:
 
 def _subnet_names(net: NetDefinition) -> str:
     names = list(filter(None, structure.subnets(net)))
-    return ", ".join(names[:_SUBNETS_NAMED]) + ", …" * (len(names) > _SUBNETS_NAMED)
+    return ", ".join(names[:_SUBNETS_NAMED]) + (", …" if len(names) > _SUBNETS_NAMED else "")
 
 
 def _refusal(subject: str, nodes: int, arcs: int) -> str:
     if nodes <= MOST_NODES and arcs <= MOST_ARCS:
         return ""
-    return (
-        f"{subject} is too large to lay out, with {nodes:,} nodes and {arcs:,} arcs "
-        f"(the limits are {MOST_NODES} and {MOST_ARCS})"
-    )
+    limits = f"the limits are {MOST_NODES} and {MOST_ARCS}"
+    return f"{subject} is too large to lay out, with {nodes:,} nodes and {arcs:,} arcs ({limits})"
 
 
 def _advice(net: NetDefinition, subnet: str | None) -> str:
     if subnet is None and len(structure.subnets(net)) > 1:
-        return (
-            f"; draw one part with --subnet NAME (subnet=), one of {_subnet_names(net)}, "
-            "or the subnets alone with --overview"
-        )
+        one_part = f"draw one part with --subnet NAME (subnet=), one of {_subnet_names(net)}"
+        return f"; {one_part}, or the subnets alone with --overview"
     return "; divide it with 'subnet' lines and draw one part with --subnet NAME, or save it as .dot"

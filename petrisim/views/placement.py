@@ -10,8 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-_GAP, _NEAR = 4.0, 12.0
-_CROSSING_COST, _OVERLAP_COST = 12.0, 400.0
+_GAP = 4.0  # Points between a node and its label.
+_NEAR = 12.0  # Points within which a line might be taken for a label's own.
+_CROSSING_COST = 12.0
+_OVERLAP_COST = 400.0
 _ROUNDS = 3
 _REACH = 120
 """How many of an arc's points its label may move along it."""
@@ -48,22 +50,25 @@ class Label:
     def keep_within(self, box: Sequence[float]) -> None:
         """Drop the spots whose centres lie outside a box, unless all do."""
         left, bottom, right, top = box
-        self.spots = [
-            spot for spot in self.spots if left < spot.x < right and bottom < spot.y < top
-        ] or self.spots
+        inside = [spot for spot in self.spots if left < spot.x < right and bottom < spot.y < top]
+        self.spots = inside or self.spots
 
     def boxes(self, *spots: Spot) -> np.ndarray:
         """Return left, bottom, right and top, for each of these spots and each line."""
         x, y, flush_right = np.array([(spot.x, spot.y, spot.flush_right) for spot in spots]).T[..., None]
-        (widths, bottoms, tops), half = self.lines.T, self.half_size[0]
+        widths, bottoms, tops = self.lines.T
+        half = self.half_size[0]
         left = x - half + flush_right * (2 * half - widths)
         return np.stack([left, y + bottoms, left + widths, y + tops], axis=-1)
 
 
 def spots_around(label: Label, box: Sequence[float]) -> Iterator[Spot]:
     """Yield spots beside a node, the one to its right first."""
-    (across, up), (left, bottom, right, top) = label.half_size, box
-    x, y, reach = (left + right) / 2, (bottom + top) / 2, up + (top - bottom) / 2
+    across, up = label.half_size
+    left, bottom, right, top = box
+    x = (left + right) / 2
+    y = (bottom + top) / 2
+    reach = up + (top - bottom) / 2
     for share in (0, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1, -1):
         for gap in (_GAP, 3 * _GAP, 6 * _GAP):
             cost = 6 * abs(share) + gap - _GAP
@@ -87,7 +92,8 @@ def spots_along(label: Label, path: np.ndarray, first: Spot) -> Iterator[Spot]:
 
 def spots_atop(label: Label, box: Sequence[float]) -> Iterator[Spot]:
     """Yield spots along the inside of a cluster's top, best in a corner."""
-    (across, up), (left, _, right, top) = label.half_size, box
+    across, up = label.half_size
+    left, _, right, top = box
     for step, x in enumerate(np.linspace(left + across + 9, right - across - 9, 13)):
         yield Spot(x, top - up - 6, step == 12, {0: 0, 12: 4}.get(step, 8 + step / 4))
 
@@ -101,6 +107,7 @@ def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> int:
         return 0
     options = [label.boxes(*label.spots) for label in labels]
     regions = np.array([[*own.min((0, 1))[:2] - _NEAR, *own.max((0, 1))[2:] + _NEAR] for own in options])
+    # Each point becomes a box of no size. Sorted by height, those near a label are found by bisection.
     dots = np.hstack([lines, lines])[lines[:, 1].argsort()]
     heights = dots[:, 1].copy()
     nearby = [_within(dots[slice(*heights.searchsorted(region[1::2]))], region) for region in regions]
@@ -117,14 +124,12 @@ def place(labels: Sequence[Label], lines: np.ndarray, boxes: np.ndarray) -> int:
     order = sorted(range(len(labels)), key=lambda at: labels[at].arc is not None)
     for turn, at in itertools.product(range(_ROUNDS), order):
         others = taken(at, turn > 0 or labels[at].arc is not None)
-        crowding = _OVERLAP_COST * _overlaps(options[at], others, 1.0) + 10 * _overlaps(
-            options[at], others, 9.0
-        )
+        crowding = _OVERLAP_COST * _overlaps(options[at], others, 1.0)
+        crowding += 10 * _overlaps(options[at], others, 9.0)
         labels[at].chosen = int((costs[at] + crowding).argmin())
-    return sum(
-        bool(_overlaps(options[at][[label.chosen]], np.vstack([nearby[at], boxes, taken(at)]), 0.5)[0])
-        for at, label in enumerate(labels)
-    )
+    chosen = [own[[label.chosen]] for own, label in zip(options, labels, strict=True)]
+    obstacles = [np.vstack([nearby[at], boxes, taken(at)]) for at in range(len(labels))]
+    return sum(bool(_overlaps(own, others, 0.5)[0]) for own, others in zip(chosen, obstacles, strict=True))
 
 
 def _cost(label: Label, options: np.ndarray, lines: np.ndarray, boxes: np.ndarray) -> np.ndarray:

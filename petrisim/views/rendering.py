@@ -20,11 +20,12 @@ from petrisim.views.composition import composed
 
 LONGEST_LAYOUT_SECONDS = 60
 
+# It draws several graphs at one start-up, and ends each layout with a zero byte to tell them apart.
 _PROGRAM = """
 import json, sys, pygraphviz
 for source in json.load(sys.stdin):
     sys.stdout.buffer.write(pygraphviz.AGraph(string=source).draw(format=sys.argv[1], prog=sys.argv[2]))
-    sys.stdout.buffer.write(b"\\0" * (sys.argv[1] == "json"))
+    sys.stdout.buffer.write(b"\\0" if sys.argv[1] == "json" else b"")
 """
 # Twice the size for a sharp picture, but no more than 8,000 pixels each way.
 _PIXELS = 'graph [dpi=144 size="55,55"]}'
@@ -58,6 +59,7 @@ def _graphviz(sources: Sequence[str], kind: str, program: str, advice: str = "")
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))} | _fonts(folder)
         try:
+            # -P keeps a file of the user's, such as json.py, from standing in for a module.
             finished = subprocess.run(
                 [sys.executable, "-P", "-c", _PROGRAM, kind, program],
                 input=json.dumps(sources).encode(),

@@ -21,7 +21,8 @@ _ARC_FIELDS = {
     "flush": "flushes",
     "set": "sets",
 }
-_TAKING, _GIVING = ("input", "address"), ("output", "set", "entry")
+_TAKING = ("input", "address")
+_GIVING = ("output", "set", "entry")
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,11 @@ def names_read(net: NetDefinition) -> dict[str, set[str]]:
 
 def reading_order(model: Model) -> list[str]:
     """Return the nodes subnet by subnet, each transition after those that feed it or take precedence."""
-    net, by_activity, members = model.net, defaultdict(list), defaultdict(list)
-    for link in links(net):
+    by_activity = defaultdict(list)
+    for link in links(model.net):
         by_activity[link.activity].append(link)
-    for each in nodes(net).values():
+    members = defaultdict(list)
+    for each in nodes(model.net).values():
         members[each.subnet].append(each)
     priorities = {each.declaration.name: each.priority for each in model.immediates if each.declaration}
     return [name for group in members.values() for name in _in_order(group, by_activity, priorities)]
@@ -90,23 +92,24 @@ def reading_order(model: Model) -> list[str]:
 def _in_order(
     group: list[Element], by_activity: dict[str, list[Link]], priorities: dict[str, float]
 ) -> list[str]:
+    """Order one subnet's nodes by playing it: an activity comes once the places it takes from are fed."""
     activities = [each.name for each in group if isinstance(each, Activity)]
     activities.sort(key=lambda name: -priorities.get(name, float("inf")))
     fed = {link.end.name for name in activities for link in by_activity[name] if link.kind in _GIVING}
     own = {each.name for each in group}
     empty = {each.name for each in group if each.name in fed and getattr(each, "initial", None) == ZERO}
-    lacking = [
-        {link.end.name for link in by_activity[name] if link.kind in _TAKING} & empty for name in activities
-    ]
+    taken = [{link.end.name for link in by_activity[name] if link.kind in _TAKING} for name in activities]
+    lacking = [places & empty for places in taken]
     takers = defaultdict(list)
     for position, places in enumerate(lacking):
         for place in places:
             takers[place].append(position)
 
     # An immediate transition keeps its turn, fed or not: the picture then reads down the priorities.
-    ranked = len({priorities[name] for name in activities if name in priorities}) > 1 and all(
-        name in priorities or not places for name, places in zip(activities, lacking, strict=True)
-    )
+    unfed = {name for name, places in zip(activities, lacking, strict=True) if places}
+    levels = {priorities[name] for name in activities if name in priorities}
+    ranked = len(levels) > 1 and unfed <= priorities.keys()
+    # Those that lack nothing come off the heap first. In a cycle all lack something, and the first goes.
     waiting = [(bool(places) and not ranked, position) for position, places in enumerate(lacking)]
     heapq.heapify(waiting)
     order: dict[str, None] = {}
