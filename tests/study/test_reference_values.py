@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import wind_diesel_chain
 from support import ROOT, assert_agrees
 
 import petrisim as ps
@@ -13,7 +14,7 @@ WIND_DIESEL_MEASURES = ("lole", "eens", "lolf", "wind_energy", "diesel_energy", 
 
 
 @pytest.mark.parametrize(
-    ("params", "exact"),
+    ("params", "tabled"),
     [
         ({}, (843.33, 2776.19, 462.95, 62019.9, 69130.0, 26225.4)),
         ({"turbines": 2}, (729.69, 3132.04, 472.13, 124039.8, 52987.1, 72458.4)),
@@ -23,12 +24,19 @@ WIND_DIESEL_MEASURES = ("lole", "eens", "lolf", "wind_energy", "diesel_energy", 
         ({"diesel_kw": 18}, (242.89, 2021.34, 110.93, 62019.9, 72648.4, 28989.0)),
     ],
 )
-def test_wind_diesel(params, exact):
+def test_wind_diesel(params, tabled):
+    exact = wind_diesel_chain.expectations(**params)
+    # The manual and the plants' tests quote the table, which holds to one unit of its last digit.
+    computed = [exact[name] for name in WIND_DIESEL_MEASURES]
+    assert computed[:3] == pytest.approx(tabled[:3], abs=0.01)
+    assert computed[3:] == pytest.approx(tabled[3:], abs=0.1)
+
     results = ps.simulate("wind-diesel", 10_000, seed=1, params=params)
-    for name, value in zip(WIND_DIESEL_MEASURES, exact, strict=True):
+    for name, value in exact.items():
         assert_agrees(results[name], value)
-    lole, eens, lolf, wind = exact[:4]
-    demand, rating = 107_700.62, results.params["turbines"] * results.params["turbine_kw"]
+    lole, eens, lolf, wind = computed[:4]
+    demand = 107_700.62
+    rating = results.params["turbines"] * results.params["turbine_kw"]
     assert results["demand"].mean == pytest.approx(demand, abs=0.005)
     ratios = {
         "lolp": lole / 8760, "eiu": eens / demand, "eir": 1 - eens / demand, "system_minutes": 3 * eens,
