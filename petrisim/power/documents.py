@@ -140,7 +140,8 @@ class Document:
 
     def with_settings(self, settings: Mapping[str, Any]) -> Document:
         """Override dotted keys. Text is read as a TOML value where it is one; None removes the key."""
-        tables, overridden = dict(self.tables), list(self.overridden)
+        tables = dict(self.tables)
+        overridden = list(self.overridden)
         for name, given in settings.items():
             *path, last = key = split_key(name)
             table = tables
@@ -206,7 +207,8 @@ class Document:
     def _line(self, key: Key) -> int:
         """Return the line that comes nearest to defining a key, or 0."""
         table: tuple[str, ...] = ()
-        best, depth = 0, 0
+        best = 0
+        depth = 0
         for number, line in enumerate(self.text.split("\n"), 1):
             if heading := re.match(r"\s*\[+([^\[\],]+)\]+\s*(#|$)", line):
                 table = here = split_key(heading[1])
@@ -216,7 +218,8 @@ class Document:
                 continue
             shared = min(len(here), len(key))
             if here[:shared] == key[:shared] and shared > depth:
-                best, depth = number, shared
+                best = number
+                depth = shared
         return best
 
 
@@ -288,7 +291,9 @@ def _with_files(value: Any, key: str, change: typing.Callable[[str], str]) -> An
 
 
 def _explanation(kind: type[BaseModel], fault: Any) -> str:
-    name, context, given = fault["type"], fault.get("ctx", {}), shown(fault["input"])
+    name = fault["type"]
+    context = fault.get("ctx", {})
+    given = shown(fault["input"])
     if name == "extra_forbidden":
         return unknown_key(str(fault["loc"][-1]), _keys_at(kind, fault["loc"][:-1]))
     if name == "missing":

@@ -54,7 +54,8 @@ class Duration:
         """Return the middles of many equally likely slices, in hours."""
         from scipy import special
 
-        p, given = (np.arange(_QUANTILES) + 0.5) / _QUANTILES, self.arguments
+        p = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        given = self.arguments
         mean, low, high, shape = (given.get(name, math.nan) for name in ("mean", "low", "high", "shape"))
         match self.function:
             case "":
@@ -76,7 +77,8 @@ class Duration:
             case "integers":
                 return np.floor(low + (high + 1 - low) * p)
             case "triangular":
-                rising, falling = (high - low) * (given["mode"] - low), (high - low) * (high - given["mode"])
+                rising = (high - low) * (given["mode"] - low)
+                falling = (high - low) * (high - given["mode"])
                 before = p * (high - low) < given["mode"] - low
                 return np.where(before, low + np.sqrt(p * rising), high - np.sqrt((1 - p) * falling))
         return np.sort(given["table"])

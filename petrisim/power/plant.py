@@ -1,4 +1,4 @@
-"""A plant file, checked: its tables, its components, its design variables and its series."""
+"""Reads a plant file: checks its tables and its components, and reads its series."""
 
 from __future__ import annotations
 
@@ -7,21 +7,19 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Generic, TypeVar
-
-import numpy as np
+from typing import Any
 
 from petrisim.errors import Location, PetrisimError, Problem, suggestion
 from petrisim.formats.foreign import heading
-from petrisim.power import components, sections
-from petrisim.power.components import KINDS, Component
+from petrisim.power import sections
+from petrisim.power.components import KINDS
 from petrisim.power.documents import Document, dotted, gathering, shown, split_key, unknown_key
-from petrisim.power.resources import Cache, Resources, read_resources
-from petrisim.power.sections import CYCLE_CHARGING, Choices
+from petrisim.power.parts import Limit, Part, PlantFile, Variable, options
+from petrisim.power.resources import Cache, read_resources
 
-Kind = TypeVar("Kind", bound=Component, covariant=True)
+__all__ = ["WANTED_HIGH", "Limit", "Part", "PlantFile", "Variable", "is_priced", "options", "read_plant"]
 
 _SECTIONS: dict[str, Any] = {
     "project": sections.Project,
@@ -42,122 +40,14 @@ _NET_WORDS = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Part(Generic[Kind]):
-    """A component with its key in the file. `prefix` starts its names in the net and its measures."""
-
-    key: tuple[str, ...]
-    keys: Kind = field(compare=False)
-    prefix: str = ""
-
-    @property
-    def kind(self) -> str:
-        return self.key[0]
-
-    @property
-    def label(self) -> str:
-        return dotted(self.key)
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A design variable. Each option gives values by dotted key; neighbours in `ordered` ones are alike."""
-
-    name: str
-    options: tuple[dict[str, Any], ...]
-    ordered: bool = True
-
-
-@dataclass(frozen=True)
-class Limit:
-    measure: str
-    bound: float
-    is_upper: bool
-
-    def __str__(self) -> str:
-        return f"{self.measure} {'<=' if self.is_upper else '>='} {self.bound:.10g}"
-
-    def excess(self, values: Any) -> Any:
-        """Return by how much values miss the limit, beyond rounding.
-
-        What is undefined, as the length of outages is without any, keeps a maximum and misses a minimum.
-        """
-        over = (values - self.bound) if self.is_upper else (self.bound - values)
-        over = np.where(np.isnan(over), 0.0 if self.is_upper else math.inf, over)
-        return np.where(over <= 1e-12 * abs(self.bound), 0.0, over)
-
-
-@dataclass(frozen=True)
-class PlantFile:
-    document: Document
-    name: str
-    description: str
-    project: sections.Project
-    load: sections.Load
-    weather: sections.Weather
-    dispatch: sections.Dispatch
-    search: sections.Search
-    parts: tuple[Part, ...]
-    limits: tuple[Limit, ...]
-    cases: dict[str, dict[str, Any]]
-    resources: Resources
-    cache: Cache = field(repr=False)
-
-    def all(self, kind: type[Kind]) -> list[Part[Kind]]:
-        return [part for part in self.parts if isinstance(part.keys, kind)]
-
-    def variables(self) -> list[Variable]:
-        found = [
-            Variable(name := f"{part.label}.{key}", tuple({name: each} for each in value))
-            for part in self.parts
-            for key, value in part.keys
-            if isinstance(value, Choices)
-        ]
-        rules: list[dict[str, Any]] = []
-        for strategy in options(self.dispatch.strategy):
-            points = options(self.dispatch.set_point) if strategy == CYCLE_CHARGING else ()
-            rule = {"dispatch.strategy": strategy}
-            rules += [rule | {"dispatch.set_point": point} for point in points] or [rule]
-        return found + [Variable("dispatch.strategy", tuple(rules), ordered=False)] * (len(rules) > 1)
-
-    def tank(self, part: Part) -> Part[components.Tank]:
-        """Return the hydrogen tank that an electrolyser fills or a fuel cell draws on."""
-        return next(tank for tank in self.all(components.Tank) if part.keys.tank in (None, tank.key[-1]))
-
-    @property
-    def has_costs(self) -> bool:
-        return bool(self.project.unserved_price) or any(map(is_priced, self.parts))
-
-    def without_failures(self) -> PlantFile:
-        """Return the plant with machines that never fail and are never serviced."""
-        sound = {"failure": None, "start_failure": 0, "service": None}
-        parts = (
-            replace(part, keys=part.keys.model_copy(update={key: sound[key] for key in _failing(part)}))
-            for part in self.parts
-        )
-        return replace(self, parts=tuple(parts))
-
-    @property
-    def can_fail(self) -> bool:
-        return any(map(_failing, self.parts))
-
-
-def _failing(part: Part) -> list[str]:
-    return [key for key in ("failure", "start_failure", "service") if getattr(part.keys, key, None)]
-
-
 def is_priced(part: Part) -> bool:
-    return any(getattr(part.keys, key, None) for key in ("cost", "fuel_price", "price", "export_price"))
-
-
-def options(value: Any) -> tuple:
-    """Return every value that a key can have."""
-    return value if isinstance(value, Choices) else (value,)
+    return part.keys.is_priced
 
 
 def _misplaced(document: Document, name: str, value: Any) -> Iterator[Problem]:
     """A misspelt component must not become a new one."""
-    key, parts = split_key(name), list(_component_keys(document.tables))
+    key = split_key(name)
+    parts = list(_component_keys(document.tables))
     known = [dotted((*part, each)) for part in parts for each in KINDS[part[0]].model_fields]
     known += [f"{table}.{each}" for table, kind in _SECTIONS.items() for each in kind.model_fields]
     inside = any(key[: len(part)] == part for part in parts)
@@ -173,24 +63,28 @@ def read_plant(
     document: Document, settings: Mapping[str, Any] | None = None, cache: Cache | None = None
 ) -> PlantFile:
     """Check a plant and read its series. One error lists everything that is wrong with both."""
-    if wrong := [
-        each for name, value in (settings or {}).items() for each in _misplaced(document, name, value)
-    ]:
+    settings = settings or {}
+    wrong = [each for name, value in settings.items() for each in _misplaced(document, name, value)]
+    if wrong:
         raise PetrisimError(wrong)
-    document = document.with_settings(settings or {})
-    tables, problems, cache = document.tables, list[Problem](), Cache() if cache is None else cache
+    document = document.with_settings(settings)
+    tables = document.tables
+    problems = list[Problem]()
+    cache = Cache() if cache is None else cache
     for key in tables:
         if key not in _TOP_KEYS:
             problems.append(document.problem((key,), unknown_key(_OTHER_WORDS.get(key, key), _TOP_KEYS)))
         elif not isinstance(tables[key], str if key in ("name", "description") else dict):
             wanted = "text in quotes" if key in ("name", "description") else f"a table, under [{key}]"
-            wanted += f" or [{key}.NAME] with single brackets" * (key in KINDS)
+            if key in KINDS:
+                wanted += f" or [{key}.NAME] with single brackets"
             problems.append(document.problem((key,), f"must be {wanted}, not {shown(tables[key])}"))
     found: dict[str, Any] = dict.fromkeys(_SECTIONS)
     for key, kind in _SECTIONS.items():
         with gathering(problems):
             found[key] = document.validated(kind, (key,)) if isinstance(tables.get(key, {}), dict) else None
-    parts, listed = list[Part](), list(_component_keys(tables))
+    parts = list[Part]()
+    listed = list(_component_keys(tables))
     for path in listed:
         with gathering(problems):
             parts.append(Part(path, document.validated(KINDS[path[0]], path)))
@@ -198,7 +92,8 @@ def read_plant(
         problems.append(
             document.problem((), "the plant has no component; add one such as [generator.diesel]")
         )
-    problems += _hydrogen_faults(document, parts, [path for path in listed if path[0] == "hydrogen_tank"])
+    for part in parts:
+        problems += [document.problem(*fault) for fault in part.keys.faults(part, listed)]
     limits = tuple(_limits(document, problems))
     for limit in (each for each in limits if each.measure in _SHARES and each.bound > 1):
         cause = f"is a share, so at most 1; write {limit.bound:g}% as {limit.bound / 100:g}"
@@ -210,7 +105,8 @@ def read_plant(
         raise PetrisimError(sorted(problems, key=lambda problem: problem.location.line))
     name = heading(tables.get("name") or Path(document.file).stem or "plant")
     about: dict[str, Any] = {"limits": limits, "cases": cases, "resources": resources, "cache": cache}
-    return PlantFile(document, name, tables.get("description", ""), parts=_prefixed(parts), **found, **about)
+    about |= {"parts": _prefixed(parts), "kinds": tuple(KINDS)}
+    return PlantFile(document, name, tables.get("description", ""), **found, **about)
 
 
 def _component_keys(tables: dict[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -220,18 +116,6 @@ def _component_keys(tables: dict[str, Any]) -> Iterator[tuple[str, ...]]:
             named = all(isinstance(each, dict) for each in table.values())
             named &= not table.keys() & {"cost", "failure", "curve", "count", KINDS[kind].size_key}
             yield from ((kind, name) for name in table) if named else [(kind,)]
-
-
-def _hydrogen_faults(
-    document: Document, parts: list[Part], tanks: list[tuple[str, ...]]
-) -> Iterator[Problem]:
-    names = [key[-1] for key in tanks]
-    for part in parts:
-        if part.kind == "electrolyser" or getattr(part.keys, "fuel", "") == "hydrogen":
-            if not names:
-                yield document.problem(part.key, "needs a [hydrogen_tank]")
-            elif part.keys.tank not in names and (part.keys.tank or len(names) > 1):
-                yield document.problem((*part.key, "tank"), f"must name one of the tanks: {', '.join(names)}")
 
 
 def _limits(document: Document, problems: list[Problem]) -> Iterator[Limit]:
@@ -269,10 +153,10 @@ def _prefixed(parts: list[Part]) -> tuple[Part, ...]:
     names = (unicodedata.normalize("NFC", part.key[-1]) for part in parts)
     words = ["".join(sign if f"_{sign}".isidentifier() else "_" for sign in name) for name in names]
     shared = Counter(words)
-    groups = Counter(group for part in parts for group in (part.kind, getattr(part.keys, "fuel", "")))
+    groups = Counter(group for part in parts for group in {part.kind, part.keys.group})
     prefixed = []
     for part, word in zip(parts, words, strict=True):
-        own = word in (part.kind, getattr(part.keys, "fuel", ""))
+        own = word in (part.kind, part.keys.group)
         clashes = groups[word] > own or _NET_WORDS.fullmatch(word) or not word.isidentifier()
         prefixed.append(replace(part, prefix=f"{part.kind}_{word}" if clashes or shared[word] > 1 else word))
     return tuple(prefixed)

@@ -12,7 +12,9 @@ from petrisim.errors import suggestion
 from petrisim.power.documents import FileSection, NotNegative, Positive, Section, Share, shown
 from petrisim.power.durations import Duration
 
-LOAD_FOLLOWING, CYCLE_CHARGING, FIXED_ORDER = STRATEGIES = ("load-following", "cycle-charging", "fixed-order")
+LOAD_FOLLOWING = "load-following"
+CYCLE_CHARGING = "cycle-charging"
+FIXED_ORDER = "fixed-order"
 MOST_CHOICES = 100_000
 MOST_UNITS = 1_000_000
 
@@ -93,6 +95,7 @@ Count = Annotated[Any, _one_or_choices(_count)]
 Numbers = Annotated[Any, PlainValidator(_numbers)]
 Hours = Annotated[Any, PlainValidator(Duration.parse)]
 Monthly = Annotated[list[NotNegative], AfterValidator(_twelve)]
+Bus = Literal["ac", "dc"]
 Correlation = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -107,6 +110,30 @@ def at_most_one(section: Section, *keys: str) -> int:
 def exactly_one(section: Section, *keys: str) -> None:
     if not at_most_one(section, *keys):
         raise ValueError(f"needs {', '.join(keys[:-1])} or {keys[-1]}")
+
+
+class Failure(Section):
+    mttf_h: Positive | None = None
+    mttr_h: Positive | None = None
+    time_to_failure: Hours = None
+    time_to_repair: Hours = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        exactly_one(self, "mttf_h", "time_to_failure")
+        exactly_one(self, "mttr_h", "time_to_repair")
+        return self
+
+
+class Cost(Section):
+    """Amounts are for each of `per`: a unit, or a kW, kWh or kg of its size."""
+
+    per: Literal["unit", "kw", "kwh", "kg"] | None = None
+    capital: NotNegative = 0
+    replacement: NotNegative | None = None
+    om_per_year: NotNegative = 0
+    life_years: Annotated[float, Field(ge=0.01, le=1e6)] | None = None
+    subsidy: Share = 0
 
 
 class Project(Section):

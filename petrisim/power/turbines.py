@@ -1,12 +1,45 @@
-"""A wind turbine's power curve, with wind shear and air density."""
+"""A wind turbine's power curve, and the density of the air."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Annotated, Any, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from petrisim.power.components import Wind
+from petrisim.power.documents import Section
+from petrisim.power.sections import exactly_one
+
+
+class CurveTable(Section):
+    file: str | None = None
+    points: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
+    column: Any = None
+    speed_column: Any = None
+    unit: str | None = None
+    speed_unit: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: Any = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        exactly_one(self, "file", "points")
+        speeds = [speed for speed, _ in self.points or ()]
+        if self.points is not None and (len(speeds) < 2 or speeds != sorted(set(speeds))):
+            raise ValueError("needs two or more pairs [m/s, kW], with rising speeds")
+        if self.points and not 0 < max(power for _, power in self.points) < 1e12:
+            raise ValueError("gives no power at any speed")
+        return self
+
+
+def curve_table(given: Any) -> Any:
+    """A path or a list of points is short for the table that holds it."""
+    if isinstance(given, str):
+        return {"file": given}
+    return {"points": given} if isinstance(given, list) else given
 
 
 @dataclass(frozen=True)
@@ -40,29 +73,6 @@ class Curve:
     @property
     def peak_kw(self) -> float:
         return float(self(np.append(np.linspace(self.cut_in, self.cut_out, 2001), self.speeds)).max())
-
-
-def power_curve(turbine: Wind, points: np.ndarray | None) -> Curve:
-    """Return a turbine's curve. `points` are its table's rows of speed and power, if it has one."""
-    cut_in, cut_out = turbine.cut_in or 0.0, turbine.cut_out or np.inf
-    if turbine.rated_speed:
-        middle = (cut_in + turbine.rated_speed) / 2
-        through = [cut_in, middle, turbine.rated_speed], [0, (middle / turbine.rated_speed) ** 3, 1]
-        parabola = tuple(np.linalg.solve(np.vander(through[0]), through[1]).tolist())
-        return Curve(cut_in, cut_out, polynomial=parabola, rated_speed=turbine.rated_speed)
-    if points is None:
-        shape: dict = {"polynomial": tuple(turbine.polynomial or ())}
-    else:
-        speeds, powers = map(tuple, points.T.tolist())
-        shape = {"speeds": speeds, "powers": powers}
-        cut_in, cut_out = max(cut_in, speeds[0]), turbine.cut_out or float(np.nextafter(speeds[-1], np.inf))
-    rating = turbine.curve_kw or turbine.rated_kw or Curve(cut_in, cut_out, **shape).peak_kw
-    return Curve(cut_in, cut_out, rating, **shape)
-
-
-def speed_up(turbine: Wind, measured_at_m: float) -> float:
-    """Return the hub's wind speed for each m/s that is measured."""
-    return ((turbine.hub_height_m or measured_at_m) / measured_at_m) ** turbine.shear
 
 
 def density_ratio(altitude_m: float | None, air: np.ndarray | None) -> np.ndarray:

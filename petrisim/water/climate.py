@@ -54,7 +54,8 @@ def read_climate(
     kept = [
         row for row, cell in enumerate(layout.cells(month_at)) if not re.fullmatch(_WHOLE_YEAR, words(cell))
     ]
-    layout.rows, layout.lines = [layout.rows[row] for row in kept], [layout.lines[row] for row in kept]
+    layout.rows = [layout.rows[row] for row in kept]
+    layout.lines = [layout.lines[row] for row in kept]
     rows = _rows_by_month(layout, month_at)
     valued = [at for at, kind in enumerate(layout.kinds) if kind == NUMBER and at != month_at]
     units = [written_unit(layout, at) for at in range(len(layout.names))]
@@ -114,7 +115,8 @@ def _month_column(layout: Layout) -> int:
 
 
 def _rows_by_month(layout: Layout, column: int) -> list[int]:
-    rows, problems = dict[int, int](), []
+    rows = dict[int, int]()
+    problems = []
     for row, cell in enumerate(layout.cells(column)):
         month = _month(cell)
         if not month:

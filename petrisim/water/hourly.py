@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from petrisim.errors import suggestion
-from petrisim.power.components import Component, Pv
+from petrisim.power.components import Component
+from petrisim.power.components.pv import Pv
 from petrisim.power.documents import Document
 from petrisim.power.nets import units
 from petrisim.power.nets.build import Extension
@@ -30,7 +31,8 @@ class _Unit(Component):
 
 def hourly_plant(site: Site, name: str) -> tuple[PlantFile, Extension]:
     """Return the power plant, and what writes the water's subnets into its net."""
-    design, tables = chosen_design(site), site.tables
+    design = chosen_design(site)
+    tables = site.tables
     plant: dict[str, Any] = {
         "name": f"{name}-{design.name}",
         "description": f"Design {design.name}, hour by hour, for {listing.subject(site)}",
@@ -56,7 +58,8 @@ def hourly_plant(site: Site, name: str) -> tuple[PlantFile, Extension]:
 
 
 def chosen_design(site: Site) -> Design:
-    designs, name = {design.name: design for design in typical_day.designs(site)}, site.tables.hourly.design
+    designs = {design.name: design for design in typical_day.designs(site)}
+    name = site.tables.hourly.design
     if name is not None and name not in designs:
         hint = suggestion(name, designs)
         raise site.error("hourly.design", f"must be one of {', '.join(designs)}, not {name!r}{hint}")
@@ -82,7 +85,8 @@ def _synthetic_wind(site: Site) -> dict[str, Any]:
 
 
 def _wind(site: Site, count: int, rated_kw: float) -> dict[str, Any]:
-    wind, curve = site.tables.wind, site.curve
+    wind = site.tables.wind
+    curve = site.curve
     keys = _as_written(site, "wind", "curve", "cut_in", "cut_out", "failure")
     if curve.rated_speed:
         speeds = np.unique([*np.linspace(curve.cut_in, curve.rated_speed, _CURVE_POINTS), curve.cut_out])
@@ -132,7 +136,8 @@ def _battery(site: Site, capacity_kwh: float) -> dict[str, Any]:
 
 
 def _diesel(site: Site, design: Design) -> dict[str, Any]:
-    diesel, rating = site.tables.diesel, site.tables.hourly.diesel_kw
+    diesel = site.tables.diesel
+    rating = site.tables.hourly.diesel_kw
     return _as_written(site, "diesel", "failure", "start_failure", "start_repair", "service") | {
         "rated_kw": design.diesel_kw if rating is None else rating,
         "min_load": 0,
@@ -174,7 +179,8 @@ def _unit(site: Site, writer: Writer) -> None:
 
 
 def _tank(site: Site, writer: Writer) -> None:
-    keys, daily = site.tables.hourly, site.tables.desalination.water_m3_per_day
+    keys = site.tables.hourly
+    daily = site.tables.desalination.water_m3_per_day
     writer.subnet("water", "The tank, and the water that is drawn from it")
     writer.param(
         "tank_m3", daily if keys.tank_m3 is None else keys.tank_m3, "m3", "Size of the tank", "hourly.tank_m3"
@@ -218,7 +224,8 @@ def _tank(site: Site, writer: Writer) -> None:
 
 
 def _measures(site: Site, writer: Writer) -> None:
-    keys, money = site.tables.desalination, site.tables.project.currency
+    keys = site.tables.desalination
+    money = site.tables.project.currency
     unit_cost = writer.param(
         "osmosis_cost", keys.capital * (1 + keys.membrane_share), money, "With its membranes"
     )

@@ -6,9 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from petrisim.power.components import CurveTable, EngineFailure, Failure, Service, curve_table
+from petrisim.power.components.engine import EngineFailure, Service
 from petrisim.power.documents import Efficiency, NotNegative, Positive, Section, Share
-from petrisim.power.sections import Correlation, Hours, Weather, exactly_one
+from petrisim.power.sections import Correlation, Failure, Hours, Weather, exactly_one
+from petrisim.power.turbines import CurveTable, curve_table
 from petrisim.water.climate import MONTHS, MOST_IRRADIATION, MOST_WIND
 
 Losses = Annotated[float, Field(ge=0, lt=1)]
@@ -80,7 +81,9 @@ class Climate(Section):
     @classmethod
     def _twelve(cls, values: list[float]) -> list[float]:
         if len(values) != 12:
-            lacking = f", which leaves none for {', '.join(MONTHS[len(values) :])}" * (len(values) < 12)
+            lacking = (
+                f", which leaves none for {', '.join(MONTHS[len(values) :])}" if len(values) < 12 else ""
+            )
             raise ValueError(f"needs 12 values, from January, but has {len(values)}{lacking}")
         return values
 

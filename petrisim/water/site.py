@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from petrisim.errors import Location, PetrisimError, Problem, suggestion
-from petrisim.power import components
+from petrisim.power.components.pv import Pv
+from petrisim.power.components.wind import Wind
 from petrisim.power.documents import Document, gathering, split_key
 from petrisim.power.resources import HOURS, Cache, months, read_resources, resampled
 from petrisim.power.turbines import Curve
@@ -79,11 +80,13 @@ def with_settings(document: Document, settings: Mapping[str, Any] | None) -> Doc
 
 def read_site(document: Document) -> Site:
     """Check a desalination file, and read the files that it names."""
-    tables, problems = document.validated(sections.Tables), list[Problem]()
+    tables = document.validated(sections.Tables)
+    problems = list[Problem]()
     cache = Cache()
-    wind, climate = tables.wind, tables.climate
+    wind = tables.wind
+    climate = tables.climate
     # An array of 1 kW with no losses gives the irradiance on its plane, in kW/m².
-    array = components.Pv(rated_kw=1, tilt=tables.pv.tilt, derating=1, temperature_coefficient=0)
+    array = Pv(rated_kw=1, tilt=tables.pv.tilt, derating=1, temperature_coefficient=0)
     shape: dict[str, Any] = {
         "curve": wind.curve,
         "cut_in": wind.cut_in,
@@ -92,7 +95,7 @@ def read_site(document: Document) -> Site:
     }
     # Without a table of points, the turbine is there only to ask for the wind.
     shape |= {"rated_kw": wind.turbine_kw} if wind.curve else {"polynomial": [1.0]}
-    turbine = components.Wind.model_validate(shape)
+    turbine = Wind.model_validate(shape)
     parts = [(("wind",), turbine), (("pv",), array)]
     resources = read_resources(document, None, tables.weather, parts, cache, problems)
     if wind.coefficients and not (peak := _polynomial_curve(wind).peak_kw) > 0.7:
@@ -107,7 +110,8 @@ def read_site(document: Document) -> Site:
     if climate:
         return Site(document, tables, means, climate.latitude, climate.wind_height_m, curve, cache)
     assert tables.weather
-    given, latitude = tables.weather.wind, tables.weather.latitude
+    given = tables.weather.wind
+    latitude = tables.weather.latitude
     if given.weibull_shape:
         speeds = np.full(12, given.monthly_means or given.mean) * given.scale
     else:

@@ -135,7 +135,8 @@ def costs(
     site: Site, pv_kw: float, wind_kw: float, battery_kwh: float, diesel_kwh: float
 ) -> dict[str, float]:
     """Return what each part costs over the whole project, with `diesel_kwh` in each year."""
-    years, unit = site.tables.project.years, site.tables.desalination
+    years = site.tables.project.years
+    unit = site.tables.desalination
     batteries = math.ceil(years / site.tables.battery.life_years - _ROUNDING)
     return {
         "wind": site.tables.wind.cost_coefficient * wind_kw**site.tables.wind.cost_exponent,
@@ -151,14 +152,18 @@ def costs(
 def _design(site: Site, rule: str, share: float) -> Design:
     """Each source meets its share of the load in its own poorest month ("min") or its best ("max")."""
     pick = np.argmin if rule == "min" else np.argmax
-    sun_month, wind_month = int(pick(site.means.irradiation)), int(pick(site.means.wind_speed))
+    sun_month = int(pick(site.means.irradiation))
+    wind_month = int(pick(site.means.wind_speed))
     pv_kw = _pv_rating(site, sun_month, 1 - share)
     wind_kw = _wind_rating(site, rule, wind_month, share)
     if site.tables.method.energy == "weibull":
         found = _weibull_balance(site, rule, wind_kw)
     else:
-        found = balance(site, pv_kw, wind_kw, [sun_month] * (share < 1) + [wind_month] * (share > 0))
-    demand, collected, diesel = 8760 * site.load_kw, float(DAYS @ found.collected), float(DAYS @ found.diesel)
+        sized_on = [month for month, its_share in ((sun_month, 1 - share), (wind_month, share)) if its_share]
+        found = balance(site, pv_kw, wind_kw, sized_on)
+    demand = 8760 * site.load_kw
+    collected = float(DAYS @ found.collected)
+    diesel = float(DAYS @ found.diesel)
     delivered = min(demand - diesel, collected)
     parts = costs(site, pv_kw, wind_kw, found.battery_kwh, diesel)
     total = sum(parts.values())
@@ -201,7 +206,7 @@ def _wind_rating(site: Site, rule: str, month: int, share: float) -> float:
     weibull = site.tables.method.wind_sizing == "weibull"
     output = float(_weibull_outputs(site)[month].mean() if weibull else site.turbine_output(speed))
     if output < 1e-6:
-        fix = "set it to [0]" + ', or set method.wind_sizing = "weibull"' * (not weibull)
+        fix = "set it to [0]" if weibull else 'set it to [0], or set method.wind_sizing = "weibull"'
         raise site.error(
             "method.wind_shares",
             f"cannot be met: the turbine gives nothing at {MONTHS[month]}'s mean speed, {speed:.3g} m/s at "
@@ -221,7 +226,8 @@ def _weibull_outputs(site: Site) -> np.ndarray:
 def _weibull_balance(site: Site, rule: str, wind_kw: float) -> Balance:
     """For wind alone, with no course of the day. Only "min" has a battery; its saving is a rule of thumb."""
     supply = wind_kw * _weibull_outputs(site)
-    collected, deficit = 24 * supply.mean(axis=1), 24 * np.maximum(site.load_kw - supply, 0).mean(axis=1)
+    collected = 24 * supply.mean(axis=1)
+    deficit = 24 * np.maximum(site.load_kw - supply, 0).mean(axis=1)
     if rule == "max":
         return Balance(0.0, collected, deficit)
     return Balance(_AUTONOMY_DAYS * 24 * site.load_kw, collected, (1 - _FUEL_SAVED_BY_AUTONOMY) * deficit)

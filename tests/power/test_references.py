@@ -9,8 +9,9 @@ from power.published import TABLE
 from support import assert_agrees
 
 import petrisim as ps
-from petrisim.power import solar, turbines
-from petrisim.power.components import Pv, Wind
+from petrisim.power import solar
+from petrisim.power.components.pv import Pv
+from petrisim.power.components.wind import Wind
 
 INDICES = ("lole", "eens", "lolf", "wind_energy", "diesel_energy", "surplus_energy")
 WIND_DIESEL = [
@@ -163,17 +164,17 @@ def test_published_wind_diesel_costs():
 )
 def test_plane_of_array_irradiance(tracker, expected):
     array, slot = Pv(rated_kw=1, tracker=tracker), 79 * 144 + 61
-    found = solar.plane_irradiance(array, solar.Site(38, 23.7, 2), np.full((1, 52_560), 600.0))[0, slot]
+    found = array.plane_irradiance(solar.Site(38, 23.7, 2), np.full((1, 52_560), 600.0))[0, slot]
     assert found == pytest.approx(expected, rel=0.01)
     cells = 15 + found / 1000 * (48 - 20) / 0.8
     by_hand = 0.8 * found / 1000 * (1 - 0.004 * (cells - 25))
-    assert solar.output_per_kw(array, np.array(found), np.array(15.0)) == pytest.approx(by_hand)
+    assert array.output_per_kw(np.array(found), np.array(15.0)) == pytest.approx(by_hand)
 
 
 def test_arrays_face_the_equator_in_both_hemispheres():
     noon = (np.arange(8760) % 24 == 12) * 400.0
     north, south = (
-        solar.plane_irradiance(Pv(rated_kw=1), solar.Site(latitude, 0, 0), noon[None]).sum()
+        Pv(rated_kw=1).plane_irradiance(solar.Site(latitude, 0, 0), noon[None]).sum()
         for latitude in (35, -35)
     )
     assert south == pytest.approx(north, rel=0.03) and south > noon.sum()
@@ -181,7 +182,7 @@ def test_arrays_face_the_equator_in_both_hemispheres():
 
 def test_pitch_curve_shear_and_density():
     keys = {"rated_kw": 10, "cut_in": 3, "rated_speed": 13, "cut_out": 24}
-    curve = turbines.power_curve(Wind(**keys), None)
+    curve = Wind(**keys).power_curve()
     assert curve(np.array([2.9, 3, 8, 13, 23.9, 24])) == pytest.approx([0, 0, (8 / 13) ** 3, 1, 1, 0])
     assert curve(np.linspace(3, 13, 999)).min() == 0
     weather = {"altitude_m": 500, "wind": {"values": 8 / 3**0.2}, "temperature": {"values": 5}}

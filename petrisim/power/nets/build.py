@@ -3,45 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
-from petrisim.power import components
-from petrisim.power.nets import economics, engines, sources, storage
+from petrisim.power.nets import economics, weather
 from petrisim.power.nets.dispatch import Dispatch
 from petrisim.power.nets.writer import Phase, PlantNet, Writer, total
-from petrisim.power.plant import PlantFile, is_priced
+from petrisim.power.parts import PlantFile
 from petrisim.power.resources import months
 
 Extension = Callable[[Writer], None]
 """Adds a subnet of its own, such as a load that can wait. It is called after the components are written."""
-
-_SUBNETS: dict[str, Callable[[Writer, Any], None]] = {
-    "wind": sources.wind,
-    "pv": sources.pv,
-    "hydro": sources.hydro,
-    "source": sources.source,
-    "generator": engines.engine,
-    "fuel_cell": engines.engine,
-    "battery": storage.battery,
-    "electrolyser": storage.electrolyser,
-    "hydrogen_tank": storage.tank,
-    "converter": storage.converter,
-    "grid": storage.grid,
-}
 
 
 def plant_net(plant: PlantFile, extension: Extension | None = None) -> PlantNet:
     """Return a plant's net. Each design variable is a parameter, at its largest value."""
     writer = Writer(plant)
     _clock(writer)
-    sources.load(writer)
-    if plant.weather.wind.weibull_shape and plant.all(components.Wind):
-        sources.synthetic_wind(writer)
-    for part in sorted(plant.parts, key=lambda part: list(_SUBNETS).index(part.kind)):
-        _SUBNETS[part.kind](writer, part)
-        economics.emissions(writer, part)
-        if is_priced(part):
-            economics.lifetime_costs(writer, part)
+    weather.load(writer)
+    for parts in plant.by_kind():
+        for part in parts:
+            usage = part.keys.write(writer, part)
+            economics.emissions(writer, part, usage)
+            if part.keys.is_priced:
+                economics.lifetime_costs(writer, part, usage)
     if extension:
         extension(writer)
     Dispatch(writer).write()
@@ -75,7 +58,8 @@ def _accounts(writer: Writer) -> None:
     if writer.two_buses:
         totals["conversion_total"] = "(inverted + rectified) * (1 / conversion - 1)"
     writer.add(
-        *(f"fluid {name} {{kWh}}" + ' "Unserved energy"' * (name == "unserved") for name in totals),
+        'fluid unserved {kWh} "Unserved energy"',
+        *(f"fluid {name} {{kWh}}" for name in totals if name != "unserved"),
         "place short_slots",
         "place interruptions",
         'place short_streak "Slots since the load was last met"',
@@ -112,47 +96,21 @@ def _indices(writer: Writer) -> None:
 
 
 def _energy(writer: Writer) -> None:
-    plant, ledger = writer.plant, writer.ledger
     if writer.two_buses:
-        writer.measure(
-            "converter_loss", "final(conversion_total) / years", "kWh/yr", "Energy lost in conversion"
-        )
-    turbines = [part.prefix for part in plant.all(components.Wind)]
-    groups = {
-        "wind": turbines,
-        "pv": [part.prefix for part in plant.all(components.Pv)],
-        "diesel": [part.prefix for part in plant.all(components.Generator) if part.keys.fuel == "diesel"],
-    }
-    for group, names in groups.items():
-        if names and group not in names:
-            energy = total(f"final({name}_total)" for name in names)
-            writer.measure(
-                f"{group}_energy",
-                f"({energy}) / years",
-                "kWh/yr",
-                f"Energy from all {group.replace('pv', 'PV')} units",
-            )
-    if turbines:
-        rating = total(f"{name}_count * {name}_rated_kw" for name in turbines)
-        writer.measure(
-            "capacity_factor",
-            f"wind_energy / (8760 * ({rating}))",
-            "fraction",
-            "Capacity factor of the turbines",
-        )
-    share = f"({total(ledger.renewable)}) / ({total(ledger.produced)})"
+        writer.yearly("converter_loss", "conversion_total", "kWh/yr", "Energy lost in conversion")
+    for parts in writer.plant.by_kind():
+        parts[0].keys.write_totals(writer, parts)
+    share = f"({total(writer.ledger.renewable)}) / ({total(writer.ledger.produced)})"
     writer.measure("renewable_share", share, "fraction", "Renewable share of the energy produced")
 
 
 def _plots(writer: Writer) -> None:
-    plant = writer.plant
-    stores = [part.prefix for part in plant.parts if part.kind in ("battery", "hydrogen_tank")]
-    idle = ("converter", "electrolyser", "hydrogen_tank")
-    powers = ", ".join(
-        ["load", *(f"{part.prefix}_power" for part in plant.parts if part.kind not in idle), "lost"]
-    )
+    def declared(suffix: str) -> list[str]:
+        return list(filter(writer.declares, (f"{part.prefix}_{suffix}" for part in writer.plant.parts)))
+
+    powers = ", ".join(["load", *declared("power"), "lost"])
+    states = ", ".join(declared("charge_state"))
     mix = ", ".join([*writer.ledger.produced, "served_energy", "surplus_energy", "eens"])
-    states = ", ".join(f"{name}_charge_state" for name in stores)
     writer.define("short_hours", "(lost > 0) * slot_h", "h", "Loss of load")
     writer.add(
         f'plot energy_mix = bars({mix}) {{kWh/yr}} "Energy mix"',
@@ -160,5 +118,5 @@ def _plots(writer: Writer) -> None:
         f'plot worst_week = window({powers}, length=168, worst=lost) {{kW}} "The worst week"',
         "plot loss_of_load = heatmap(short_hours, rows=month, columns=hour_of_day) "
         '{h} "Loss of load by month and hour of day"',
-        f'plot state_of_charge = timeline({states}) {{%}} "State of charge"' * bool(stores),
+        f'plot state_of_charge = timeline({states}) {{%}} "State of charge"' if states else "",
     )

@@ -6,11 +6,11 @@ import itertools
 import math
 
 from petrisim.errors import PetrisimError
-from petrisim.power.components import Battery, Engine, Generator, Grid
-from petrisim.power.nets import engines, merit, storage
-from petrisim.power.nets.merit import Supplier, beyond_rounding
+from petrisim.power.nets import buses, merit
+from petrisim.power.nets.merit import beyond_rounding
+from petrisim.power.nets.suppliers import Merit, Supplier
 from petrisim.power.nets.writer import TINY, Phase, Writer, minus, total
-from petrisim.power.plant import options
+from petrisim.power.parts import options
 from petrisim.power.sections import CYCLE_CHARGING, FIXED_ORDER
 
 MOST_COMBINATIONS = 256
@@ -18,29 +18,28 @@ _UNROLLED_ATTEMPTS = 3
 _LAST = "1e30"
 
 
-def strategy_names(writer: Writer) -> list[str]:
-    return [strategy.replace("-", "_") for strategy in options(writer.plant.dispatch.strategy)]
-
-
 class Dispatch:
     """It holds only the rules of the strategies that the plant may use."""
 
     def __init__(self, writer: Writer) -> None:
-        self._writer, self._plant = writer, writer.plant
+        self._writer = writer
+        self._plant = writer.plant
         self._suppliers = merit.suppliers(writer)
-        self._engines = [each for each in self._suppliers if isinstance(each.part.keys, Engine)]
-        self._batteries = [each for each in self._suppliers if isinstance(each.part.keys, Battery)]
+        self._engines = [each for each in self._suppliers if each.is_started]
+        self._batteries = [each for each in self._suppliers if each.merit == Merit.STORE]
         self._strategies = options(self._plant.dispatch.strategy)
         self._by_cost = self._strategies != (FIXED_ORDER,)
         cycles = CYCLE_CHARGING in self._strategies and bool(self._batteries)
-        self._chargers = [each for each in self._engines if cycles and each.part.keys.fuel != "hydrogen"]
-        self._backups = [each for each in self._suppliers if getattr(each.part.keys, "keep_battery_full", 0)]
+        self._chargers = [each for each in self._engines if cycles and each.charges_stores]
+        self._backups = [each for each in self._suppliers if each.merit == Merit.BEFORE_STORES]
 
     def write(self) -> None:
-        writer, keys, ledger = self._writer, self._plant.dispatch, self._writer.ledger
+        writer = self._writer
+        keys = self._plant.dispatch
+        ledger = self._writer.ledger
         writer.subnet("dispatch", "Which units run, and who serves the load")
         if len(self._strategies) > 1:
-            names = strategy_names(writer)
+            names = [strategy.replace("-", "_") for strategy in self._strategies]
             writer.add(f"colour Strategy = ({', '.join(names)})", f"param strategy: Strategy = {names[0]}")
             writer.keys["dispatch.strategy"] = "strategy"
         for name, what in (("load", "the load"), ("wind", "the wind power"), ("pv", "the PV power")):
@@ -56,7 +55,7 @@ class Dispatch:
         writer.define("renewable_ac", total(ledger.renewable_kw["ac"]), "kW")
         if writer.two_buses:
             writer.define("renewable_dc", total(ledger.renewable_kw["dc"]), "kW")
-            storage.link(writer)
+            buses.link(writer)
         writer.define(
             "reserve", total(["reserve_load * load", *ledger.reserve_kw]), "kW", "Operating reserve"
         )
@@ -70,13 +69,15 @@ class Dispatch:
         self._charge()
 
     def _under(self, strategy: str, then: str, otherwise: str) -> str:
+        """Return the expression that is `then` under this strategy."""
         if len(self._strategies) == 1 or strategy not in self._strategies:
             return then if strategy in self._strategies else otherwise
         return f"({then}) if strategy == {strategy.replace('-', '_')} else ({otherwise})"
 
     def _ranks(self) -> None:
         """A supplier's rank is its cost for each kWh on the AC bus, unless a strategy overrules that."""
-        writer, money = self._writer, f"{self._plant.project.currency}/kWh"
+        writer = self._writer
+        money = f"{writer.money}/kWh"
         if self._chargers:
             writer.param(
                 "set_point",
@@ -97,10 +98,10 @@ class Dispatch:
             running = total(f"{each.name}_called" for each in self._chargers)
             writer.define("cycling", self._under(CYCLE_CHARGING, f"{running} > 0", "0"))
         for position, each in enumerate(self._suppliers):
-            name, battery = each.name, each in self._batteries
-            cost = f"{name}_price" if isinstance(each.part.keys, Grid) else f"{name}_marginal_cost"
-            cost = f"({cost} + storage_cost)" if battery and self._chargers else cost
-            writer.define(f"{name}_ac_cost", f"{cost}{' * (1 / conversion)' * each.on_dc}", money)
+            name = each.name
+            battery = each in self._batteries
+            cost = f"({each.cost} + storage_cost)" if battery and self._chargers else each.cost
+            writer.define(f"{name}_ac_cost", each.at_its_bus(cost), money)
             for suffix, held_back in (("trial_rank", "charging"), ("rank", "cycling")):
                 rank = f"-{_LAST}" if each in self._backups else f"{name}_ac_cost"
                 rank = f"{_LAST} if {held_back} else {rank}" if battery and self._chargers else rank
@@ -121,7 +122,8 @@ class Dispatch:
         self._attempts(calls)
 
     def _in_order(self, position: int) -> None:
-        earlier, own = self._engines[:position], self._engines[position]
+        earlier = self._engines[:position]
+        own = self._engines[position]
 
         def shortage(units: str) -> str:
             on = {each: f"{each.name}_in_order" for each in earlier} | {own: units}
@@ -152,7 +154,7 @@ class Dispatch:
         writer.define("trial_gap[c: Combination]", merit.shortage(writer, on), "kW")
         fixed = [f"{on(each)} * {each.name}_hourly_cost" for each in self._engines]
         costs = [*fixed, *(f"trial_{each.name}_share[c] * {each.name}_ac_cost" for each in self._suppliers)]
-        writer.define("trial_cost[c: Combination]", total(costs), f"{self._plant.project.currency}/h")
+        writer.define("trial_cost[c: Combination]", total(costs), f"{writer.money}/h")
         allowed = [f"{on(each)} <= {each.name}_ready_units" for each in self._engines]
         for each in self._chargers:
             kept = f"sum({each.name}_ready[u] and {each.name}_running[u] for u in {each.name}_Unit)"
@@ -164,10 +166,11 @@ class Dispatch:
 
     def _attempts(self, calls: list[str]) -> None:
         """After a failed start the units are committed again, in the same slot. The last attempt repeats."""
-        text, doubtful = "", 0
+        text = ""
+        doubtful = 0
         for each in self._engines:
-            if each.part.keys.start_failure:
-                text += engines.failed_start(self._writer, each.part, doubtful)
+            if each.failed_start:
+                text += each.failed_start(doubtful)
                 doubtful += max(options(each.part.keys.count))
         if not text:
             return
@@ -194,7 +197,7 @@ class Dispatch:
             "set spare = max(0, -net_load)",
         ]
         for each in self._suppliers:
-            share = f"{each.name}_share{' * (1 / conversion)' * each.on_dc}"
+            share = each.at_its_bus(f"{each.name}_share")
             clauses.append(f"set {each.name}_power = {total([each.floor(called(each)), share])}")
         if writer.two_buses:
             through = total(["passed", *(f"{each.name}_share" for each in self._suppliers if each.on_dc)])
@@ -204,14 +207,14 @@ class Dispatch:
 
     def _generate_reserve(self) -> None:
         """Generators produce the reserve that no surplus or other supplier already stands for."""
-        others = [each for each in self._suppliers if not isinstance(each.part.keys, Generator)]
+        others = [each for each in self._suppliers if not each.min_load]
         idle = {each: f"({each.ceiling(f'{each.name}_called')} - {each.name}_power)" for each in others}
         standing = ["spare", *(idle[each] for each in others if not each.on_dc)]
         if self._writer.two_buses:
             on_dc = total(["dc_spare", *(idle[each] for each in others if each.on_dc)])
             standing.append(f"min(link_kw - inverted, conversion * ({on_dc}))")
         for each in self._engines:
-            if isinstance(each.part.keys, Generator):
+            if each.min_load:
                 self._raise(each, "hold_reserve", minus("reserve", standing), [])
 
     def _charge(self) -> None:
@@ -234,14 +237,14 @@ class Dispatch:
                 each,
                 "charge",
                 f"({need}) * cycling",
-                [f"charging_cost(extra * ({each.name}_marginal_cost * slot_h))"],
+                [f"charging_cost(extra * ({each.cost} * slot_h))"],
             )
         if self._chargers:
             low = " or ".join(
                 f"({name}_stored < set_point * {name}_full - {TINY} and {name}_can_take > 0)"
                 for name in (each.name for each in self._batteries)
             )
-            linked = " and link_kw > 0" * writer.two_buses
+            linked = " and link_kw > 0" if writer.two_buses else ""
             writer.step(
                 Phase.ACCOUNT, "check_set_point", clauses=[f"set charging = cycling and ({low}){linked}"]
             )
@@ -253,7 +256,7 @@ class Dispatch:
         clauses = [f"let extra = max(0, min({wanted}, {headroom}))"]
         outputs = [f"{name}_power(extra)", *outputs]
         if supplier.on_dc or not self._writer.two_buses:
-            outputs.append(f"{'dc_' * supplier.on_dc}spare(extra)")
+            outputs.append("dc_spare(extra)" if supplier.on_dc else "spare(extra)")
         else:
             clauses += ["let relief = min(inverted, extra)", "set inverted = max(0, inverted - relief)"]
             outputs += ["spare(max(0, extra - relief))", "dc_spare(relief * (1 / conversion))"]

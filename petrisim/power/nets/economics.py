@@ -6,13 +6,28 @@ if need be, and what is left of its last life is salvaged in proportion.
 
 from __future__ import annotations
 
-from petrisim.power import components
-from petrisim.power.components import Battery, BatteryCost, Cost, Engine, EngineCost, Generator, Grid
+from dataclasses import dataclass
+
 from petrisim.power.nets.writer import TINY, Writer, total
-from petrisim.power.plant import Part, is_priced
+from petrisim.power.parts import Part
+from petrisim.power.sections import Cost
 
 COST_ITEMS = ("capital", "replacement", "om", "fuel_cost", "salvage", "npc")
 """The suffixes of a component's measures of cost."""
+
+
+@dataclass
+class Usage:
+    """What a component's costs and emissions go by. Each is an expression over its yearly measures, or ""."""
+
+    energy: str = ""
+    """The kWh that its factor of emissions is for."""
+    fuel: str = ""
+    """Money for fuel or bought energy."""
+    om: str = ""
+    """Money for upkeep, beyond `cost.om_per_year`."""
+    wear: str = ""
+    """The lives that its use takes up."""
 
 
 def project(writer: Writer) -> None:
@@ -27,121 +42,81 @@ def project(writer: Writer) -> None:
         writer.param("annuity", f"{annuity} if abs(discount_rate) > {TINY} else project_years", "yr", about)
 
 
-def _prices(writer: Writer, part: Part) -> None:
-    """Declare the prices of one unit."""
-    name, cost, money = part.prefix, part.keys.cost or Cost(), writer.plant.project.currency
-    per = cost.per or part.keys.default_per
-    size = f"{name}_rated_kw" if part.kind == "hydro" else f"{name}_{part.keys.size_key}"
-    basis, each = (
-        ("", "") if per == "unit" else (f" * {size}", {"kw": "/kW", "kwh": "/kWh", "kg": "/kg"}[per])
-    )
-
-    def param(key: str, value: float, unit: str) -> str:
-        return writer.param(f"{name}_cost_{key}", value, unit, "", f"{part.label}.cost.{key}")
-
-    paid = f" * (1 - {param('subsidy', cost.subsidy, '')})"
-    replacement = cost.capital if cost.replacement is None else cost.replacement
-    for key, value in (("capital", cost.capital), ("replacement", replacement)):
-        writer.param(f"{name}_unit_{key}", param(key, value, money + each) + basis + paid, money)
-    writer.param(
-        f"{name}_unit_om", param("om_per_year", cost.om_per_year, f"{money}{each}/yr") + basis, f"{money}/yr"
-    )
-    if isinstance(part.keys, Engine):
-        hourly = param("om_per_hour", getattr(cost, "om_per_hour", 0), f"{money}{each}/h")
-        writer.param(f"{name}_unit_om_hourly", hourly + basis, f"{money}/h")
-    for key, unit in (("life_years", "yr"), ("life_hours", "h"), ("life_cycles", ""), ("life_kwh", "kWh")):
-        if life := getattr(cost, key, None):
-            param(key, life, unit)
+def _cost_param(writer: Writer, part: Part, key: str, value: float, unit: str) -> str:
+    return writer.param(f"{part.prefix}_cost_{key}", value, unit, "", f"{part.label}.cost.{key}")
 
 
-def running_costs(writer: Writer, part: Part[Engine]) -> None:
-    """Declare what the dispatch compares: the cost of an hour at minimum load, and of each further kWh."""
-    name, money = part.prefix, writer.plant.project.currency
-    marginal = writer.param(f"{name}_marginal_cost", f"{name}_fuel_slope * {name}_fuel_price", f"{money}/kWh")
-    terms = []
-    if is_priced(part):
-        _prices(writer, part)
-        terms.append(f"{name}_unit_om_hourly")
-    if isinstance(part.keys.cost, EngineCost) and part.keys.cost.life_hours:
-        terms.append(f"{name}_unit_replacement / {name}_cost_life_hours")
-    if isinstance(part.keys, Generator):
-        terms.append(
-            f"{name}_rated_kw * ({name}_fuel_intercept * {name}_fuel_price + {name}_min_load * {marginal})"
-        )
-    writer.param(f"{name}_hourly_cost", total(terms), f"{money}/h", "One unit's hour at its minimum load")
+def life(writer: Writer, part: Part, key: str, unit: str) -> str:
+    """Declare the parameter for a key of `cost` that gives a life."""
+    return _cost_param(writer, part, key, getattr(part.keys.cost, key), unit)
 
 
-def battery_wear(writer: Writer, part: Part[Battery]) -> None:
-    name, wear = part.prefix, "0"
-    if is_priced(part):
-        _prices(writer, part)
-    if throughput := _throughput(part):
-        wear = f"{name}_unit_replacement / max({throughput} * {name}_discharge_efficiency, {TINY})"
-    writer.param(
-        f"{name}_marginal_cost", wear, f"{writer.plant.project.currency}/kWh", "Wear for each kWh given"
-    )
+def price(writer: Writer, part: Part, key: str, period: str = "", default: float = 0) -> str:
+    """Declare the parameter for a price in `cost`, and return what it comes to for one unit."""
+    cost = part.keys.cost or Cost()
+    value = getattr(cost, key, None)
+    value = default if value is None else value
+    if (cost.per or part.keys.default_per) == "unit":
+        return _cost_param(writer, part, key, value, writer.money + period)
+    size, unit = part.keys.priced_size
+    return f"{_cost_param(writer, part, key, value, f'{writer.money}/{unit}{period}')} * {part.prefix}_{size}"
 
 
-def _throughput(part: Part) -> str:
-    """Return the kWh that one battery can store over its life, or "" if use does not wear it."""
-    name, cost = part.prefix, part.keys.cost
-    if not isinstance(cost, BatteryCost):
-        return ""
-    cycles = f"{name}_cost_life_cycles * {name}_capacity_kwh" if cost.life_cycles else ""
-    return f"{name}_cost_life_kwh" if cost.life_kwh else cycles
+def _unit_prices(writer: Writer, part: Part) -> None:
+    name = part.prefix
+    cost = part.keys.cost or Cost()
+    paid = f"(1 - {_cost_param(writer, part, 'subsidy', cost.subsidy, '')})"
+    for key in ("capital", "replacement"):
+        amount = price(writer, part, key, default=cost.capital)
+        writer.param(f"{name}_unit_{key}", f"{amount} * {paid}", writer.money)
+    writer.param(f"{name}_unit_om", price(writer, part, "om_per_year", "/yr"), f"{writer.money}/yr")
 
 
-def lifetime_costs(writer: Writer, part: Part) -> None:
-    name, keys, money = part.prefix, part.keys, writer.plant.project.currency
-    if not isinstance(keys, Engine | Battery):
-        _prices(writer, part)
-    wear = [f"1 / {name}_cost_life_years"] if keys.cost and keys.cost.life_years else []
-    if getattr(keys.cost, "life_hours", None):
-        wear.append(f"{name}_hours / (max({name}_count, 1) * {name}_cost_life_hours)")
-    if throughput := _throughput(part):
-        wear.append(f"{name}_charged * {name}_charge_efficiency / max({name}_count * {throughput}, {TINY})")
-    used = f"project_years * {'max' * (len(wear) > 1)}({', '.join(wear)})" if wear else "1"
+def lifetime_costs(writer: Writer, part: Part, usage: Usage) -> None:
+    name = part.prefix
+    _unit_prices(writer, part)
+    wear = usage.wear
+    if part.keys.cost and part.keys.cost.life_years:
+        # The first life to run out counts.
+        ageing = f"1 / {life(writer, part, 'life_years', 'yr')}"
+        wear = f"max({ageing}, {wear})" if wear else ageing
+    used = f"project_years * ({wear})" if wear else "1"
     lives = writer.measure(f"{name}_lives", used, "", f"Lives of {name} that the project uses up")
+    # The replacements are evenly spaced, so their present values make a geometric series.
     times = f"max(ceil({lives} - {TINY}) - 1, 0)"
     step = f"(1 + discount_rate) ** (-project_years / max({lives}, 1))"
-    discounted = (
-        f"{step} * (1 - ({step}) ** {times}) / (1 - {step}) if abs(discount_rate) > {TINY} else {times}"
-    )
+    series = f"{step} * (1 - ({step}) ** {times}) / (1 - {step})"
     renewal = f"{name}_count * {name}_unit_replacement"
-    hourly = f" + {name}_hours * {name}_unit_om_hourly" * isinstance(keys, Engine)
-    fuel = (
-        f"{name}_fuel * {name}_fuel_price"
-        if isinstance(keys, Engine)
-        else f"{name}_bill" * isinstance(keys, Grid)
-    )
+    replacements = f"{renewal} * ({series} if abs(discount_rate) > {TINY} else {times})"
+    upkeep = total([f"{name}_count * {name}_unit_om", usage.om])
+    salvage = f"-{renewal} * ({times} + 1 - {lives}) * (1 + discount_rate) ** -project_years"
     items = {
         "capital": (f"{name}_count * {name}_unit_capital", "Capital"),
-        "replacement": (f"{renewal} * ({discounted})", "Replacements"),
-        "om": (f"annuity * ({name}_count * {name}_unit_om{hourly})", "Operation and maintenance"),
-        "fuel_cost": (fuel and f"annuity * {fuel}", "Fuel or energy"),
-        "salvage": (
-            f"-{renewal} * ({times} + 1 - {lives}) * (1 + discount_rate) ** -project_years",
-            "Salvage",
-        ),
+        "replacement": (replacements, "Replacements"),
+        "om": (f"annuity * ({upkeep})", "Operation and maintenance"),
+        "fuel_cost": (usage.fuel and f"annuity * {usage.fuel}", "Fuel or energy"),
+        "salvage": (salvage, "Salvage"),
     }
     terms = [
-        writer.measure(f"{name}_{item}", value, money, f"{about} of {name}, present value")
+        writer.measure(f"{name}_{item}", value, writer.money, f"{about} of {name}, present value")
         for item, (value, about) in items.items()
         if value
     ]
-    writer.ledger.npc.append(writer.measure(f"{name}_npc", total(terms), money, name))
+    writer.ledger.npc.append(writer.measure(f"{name}_npc", total(terms), writer.money, name))
 
 
-def emissions(writer: Writer, part: Part) -> None:
-    name = part.prefix
-    if not isinstance(part.keys, components.Converter | components.Tank):
-        factor = writer.part_param(part, "co2_kg_per_kwh", "kg/kWh", "Life-cycle emissions", part.keys.co2)
-        energy = f"{name}_charged * {name}_charge_efficiency" if part.kind == "battery" else f"{name}_energy"
-        writer.ledger.co2_kg.append(f"{factor} * {energy}")
+def emissions(writer: Writer, part: Part, usage: Usage) -> None:
+    if usage.energy:
+        given = part.keys.co2_kg_per_kwh
+        value = part.keys.co2 if given is None else given
+        factor = writer.part_param(part, "co2_kg_per_kwh", "kg/kWh", "Life-cycle emissions", value)
+        writer.ledger.co2_kg.append(f"{factor} * {usage.energy}")
 
 
 def totals(writer: Writer) -> None:
-    plant, ledger, money = writer.plant, writer.ledger, writer.plant.project.currency
+    plant = writer.plant
+    ledger = writer.ledger
+    money = writer.money
     co2 = f"project_years * ({total(ledger.co2_kg)}) / 1000"
     writer.measure("co2", co2, "t", "Life-cycle CO2 equivalent over the project")
     if not plant.has_costs:
@@ -153,7 +128,7 @@ def totals(writer: Writer) -> None:
         ledger.npc.append(
             writer.measure("unserved_npc", "annuity * unserved_price * eens", money, "unserved energy")
         )
-    capital = total(f"{part.prefix}_capital" for part in plant.parts if is_priced(part))
+    capital = total(f"{part.prefix}_capital" for part in plant.parts if part.keys.is_priced)
     writer.measure("capital", capital, money, "Initial capital")
     writer.measure("npc", total(ledger.npc), money, "Net present cost")
     writer.measure("annual_cost", "npc / annuity", f"{money}/yr", "Annualised cost")

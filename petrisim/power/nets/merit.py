@@ -7,51 +7,14 @@ then the suppliers by rank. The same formulas price each combination and dispatc
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from petrisim.power.components import Battery, Engine, FuelCell, Generator, Grid
+from petrisim.power.nets.suppliers import Supplier
 from petrisim.power.nets.writer import TINY, Writer, minus, total
-from petrisim.power.plant import Part
-
-
-@dataclass(frozen=True)
-class Supplier:
-    """Whatever can be told how much to give."""
-
-    part: Part
-    on_dc: bool
-
-    @property
-    def name(self) -> str:
-        return self.part.prefix
-
-    def floor(self, units: str) -> str:
-        """Return its least output in kW with this many units on, or "" if it has none."""
-        generator = isinstance(self.part.keys, Generator)
-        return f"{units} * ({self.name}_min_load * {self.name}_rated_kw)" * generator
-
-    def ceiling(self, units: str) -> str:
-        if not isinstance(self.part.keys, Engine):
-            return f"{self.name}_can_give"
-        rating = f"{units} * {self.name}_rated_kw"
-        return f"min({rating}, {self.name}_fuel_limit)" if self.part.keys.fuel == "hydrogen" else rating
-
-    def headroom(self, units: str) -> str:
-        """Return what it can give beyond its floor, in kW on the AC bus."""
-        if self.floor(units):
-            return f"{units} * ((1 - {self.name}_min_load) * {self.name}_rated_kw)"
-        return f"{'conversion * ' * self.on_dc}{self.ceiling(units)}"
 
 
 def suppliers(writer: Writer) -> list[Supplier]:
-    """Return them in the fixed order, which also breaks ties: storage, the grid, then fuel."""
-    plant = writer.plant
-    hydrogen = [part for part in plant.all(Engine) if part.keys.fuel == "hydrogen"]
-    fuelled = [part for part in plant.all(Engine) if part.keys.fuel != "hydrogen"]
-    backed_up = [part for part in plant.all(Grid) if part.keys.keep_battery_full]
-    grids = [part for part in plant.all(Grid) if not part.keys.keep_battery_full]
-    parts: list[Part] = [*backed_up, *plant.all(Battery), *hydrogen, *grids, *fuelled]
-    return [Supplier(part, writer.two_buses and isinstance(part.keys, Battery | FuelCell)) for part in parts]
+    """Return them in the fixed order: by their merit, and then as the file lists them."""
+    return sorted(writer.ledger.suppliers, key=lambda each: (each.merit, writer.plant.parts.index(each.part)))
 
 
 def shortage(writer: Writer, units: Callable[[Supplier], str]) -> str:
@@ -59,8 +22,8 @@ def shortage(writer: Writer, units: Callable[[Supplier], str]) -> str:
     everyone = suppliers(writer)
     ac = [each.ceiling(units(each)) for each in everyone if not each.on_dc]
     dc = total(["renewable_dc", *(each.ceiling(units(each)) for each in everyone if each.on_dc)])
-    through = [f"min(link_kw, conversion * ({dc}))"] * writer.two_buses
-    return minus("load + reserve - renewable_ac", [*through, *ac])
+    through = f"min(link_kw, conversion * ({dc}))" if writer.two_buses else ""
+    return minus("load + reserve - renewable_ac", [through, *ac])
 
 
 def share_out(

@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-from petrisim.power.components import Battery, Engine, Failure, Tank
 from petrisim.power.durations import Duration
-from petrisim.power.nets.writer import Writer, is_varied
-from petrisim.power.plant import Part, options
+from petrisim.power.nets.writer import Writer
+from petrisim.power.parts import Part, options
+from petrisim.power.sections import Choices, Failure
 
-_SIZE_UNITS = {"capacity_kwh": "kWh", "capacity_kg": "kg", "nominal_flow": "m3/s"}
 
-
-def begin(writer: Writer, part: Part, about: str, size: float | None = None) -> None:
+def begin(writer: Writer, part: Part, about: str, size: float | None = None, numbered: bool = False) -> None:
     """Declare `PREFIX_count`, the size, and `PREFIX_working`: how many units are not broken.
 
-    A battery or a tank fails as a whole. Every other unit fails on its own, and has a colour.
+    `size` stands in where the file gives none. Units that fail on their own, or are `numbered`, get the
+    colour `PREFIX_Unit`.
     """
-    name, keys = part.prefix, part.keys
+    name = part.prefix
+    keys = part.keys
     writer.subnet(name, f"{about} ({part.label})")
     count = writer.part_param(part, "count", "", "Number of units")
-    writer.part_param(part, keys.size_key, _SIZE_UNITS.get(keys.size_key, "kW"), "Size of each unit", size)
-    whole = isinstance(keys, Battery | Tank)
-    if isinstance(keys, Engine) or (keys.failure and not whole):
+    writer.part_param(part, keys.size_key, keys.size_unit, "Size of each unit", size)
+    if numbered or (keys.failure and not keys.fails_as_one):
         most = max(options(keys.count))
-        fixed = isinstance(keys, Engine) or is_varied(part, "count")
-        writer.add(
-            f"colour {name}_Unit = 1..{most if fixed else count}", f"require {count} <= {most}" * fixed
-        )
+        if numbered or isinstance(keys.count, Choices):
+            # A colour set of fixed size lets designs with different counts share one kernel.
+            writer.add(f"colour {name}_Unit = 1..{most}", f"require {count} <= {most}")
+        else:
+            writer.add(f"colour {name}_Unit = 1..{count}")
     if not keys.failure:
         working = count
-    elif whole:
+    elif keys.fails_as_one:
         _failures(writer, part, keys.failure, coloured=False)
         working = f"{count} * {name}_up"
     else:
@@ -75,7 +75,10 @@ def _failures(writer: Writer, part: Part, failure: Failure, coloured: bool) -> N
                 writer.table(f"{name}_{source}_left", times, "h"),
             ]
             delay = f"interp(uniform(0, 1), {', '.join(lists)}) if {name}_first_spell{u} else {delay}"
-        clauses = [f"delay {delay}", *[f"flush {name}_first_spell{u}"] * ages]
-        clauses += [f"test {name}_running{u}", "memory age"] * (running and event == "fail")
+        clauses = [f"delay {delay}"]
+        if ages:
+            clauses.append(f"flush {name}_first_spell{u}")
+        if running and event == "fail":
+            clauses += [f"test {name}_running{u}", "memory age"]
         heading = f"transition {name}_{event}{each}: {name}_{source}{u} -> {name}_{target}{u}"
         writer.add("\n    ".join([heading, *clauses]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -17,9 +18,9 @@ from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import literal
 from petrisim.net.printing import number_text
-from petrisim.power.plant import Part, PlantFile, options
+from petrisim.power.nets.suppliers import Supplier
+from petrisim.power.parts import Part, PlantFile, options
 from petrisim.power.resources import HOURS, resampled
-from petrisim.power.sections import Choices
 
 TINY = "1e-9"
 """Less power or energy than this is rounding."""
@@ -60,6 +61,7 @@ class Ledger:
     """What the components tell the output subnet: lists of terms, by what they add up to."""
 
     renewable_kw: dict[str, list[str]] = field(default_factory=lambda: {"ac": [], "dc": []})
+    suppliers: list[Supplier] = field(default_factory=list)
     reserve_kw: list[str] = field(default_factory=list)
     produced: list[str] = field(default_factory=list)
     """The measures of energy that count as production."""
@@ -73,10 +75,12 @@ class Writer:
     """Users' text enters a net only through `quoted`, as a checked name, or as a number."""
 
     def __init__(self, plant: PlantFile) -> None:
-        self.plant, self.ledger = plant, Ledger()
+        self.plant = plant
+        self.ledger = Ledger()
         self.slots_per_hour = round(60 / plant.project.slot_minutes)
         self.slots = HOURS * self.slots_per_hour
-        self.two_buses = any(part.kind == "converter" for part in plant.parts)
+        self.two_buses = any(part.keys.links_buses for part in plant.parts)
+        self.money = plant.project.currency
         self.keys: dict[str, str] = {}
         self.tick_clauses: list[str] = []
         self._subnets: dict[str, list[str]] = {}
@@ -93,6 +97,11 @@ class Writer:
 
     def add(self, *statements: str) -> None:
         self._subnets[self._current] += [textwrap.dedent(each).strip() for each in statements if each]
+
+    def declares(self, name: str) -> bool:
+        """Whether a place or a definition of this name has been written."""
+        pattern = re.compile(rf"(define|place|fluid|signed fluid) {name}\b")
+        return any(pattern.match(statement) for subnet in self._subnets.values() for statement in subnet)
 
     def param(self, name: str, value: Any, unit: str = "", about: str = "", key: str = "") -> str:
         """Declare a parameter: a number, an expression, or a design variable at its largest."""
@@ -117,6 +126,17 @@ class Writer:
         if self._current == "output":
             self.add(self._measures.pop())
         return name
+
+    def yearly(self, name: str, place: str, unit: str, about: str) -> str:
+        """Declare the measure of what a place gathers in a year."""
+        return self.measure(name, f"final({place}) / years", unit, about)
+
+    def held(self, place: str, value: str, hours: int = 1) -> str:
+        """Return the clause that gives a place a new value every so many hours."""
+        slots = hours * self.slots_per_hour
+        if slots > 1:
+            value += f" if (slot_of_year - 1) % {slots} == 0 else {place}"
+        return f"set {place} = {value}"
 
     def list_measures(self) -> None:
         self.add(*self._measures)
@@ -165,7 +185,9 @@ class Writer:
         statements.append("")
 
     def finish(self) -> PlantNet:
-        plant, steps = self.plant, sorted(self._steps, key=lambda step: step.phase)
+        plant = self.plant
+        steps = sorted(self._steps, key=lambda step: step.phase)
+        # Falling priorities let the compiler settle a slot in one pass.
         for number, step in enumerate(steps, 1):
             last = number == len(steps)
             text = step.text.replace("<next>, ", "<next>" if last else "<next>, ")
@@ -199,10 +221,6 @@ class Writer:
         values = self._tables[element.name]
         entries = self.plant.cache.once((values.shape, values.tobytes()), lambda: literal(values, Location()))
         return replace(element, source=entries)
-
-
-def is_varied(part: Part, key: str) -> bool:
-    return isinstance(getattr(part.keys, key), Choices)
 
 
 def total(terms: Iterable[str]) -> str:

@@ -30,7 +30,8 @@ def shape_faults(lines: Sequence[Line], grid_bus: int) -> Iterator[str]:
     """Yield each way in which the lines fail to be one tree that holds the grid's bus, as "is not …"."""
     import networkx as nx
 
-    tree, joined = nx.Graph(), nx.utils.UnionFind()
+    tree = nx.Graph()
+    joined = nx.utils.UnionFind()
     for line in lines:
         if joined[line.start] != joined[line.end]:
             joined.union(line.start, line.end)
@@ -63,8 +64,10 @@ class Feeder:
         import networkx as nx
 
         self.lines = tuple(lines)
-        self.reactive_ratio, self.grid_voltage = reactive_ratio, grid_voltage
-        self.min_voltage, self.max_voltage = min_voltage, max_voltage
+        self.reactive_ratio = reactive_ratio
+        self.grid_voltage = grid_voltage
+        self.min_voltage = min_voltage
+        self.max_voltage = max_voltage
         tree = nx.Graph([(line.start, line.end, {"row": row}) for row, line in enumerate(lines)])
         self.buses: list[int] = sorted(tree)
         self.position = position = {bus: at for at, bus in enumerate(self.buses)}

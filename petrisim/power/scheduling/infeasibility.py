@@ -30,7 +30,8 @@ class _Elastic:
     """A scenario whose limits may be broken, from some slot on."""
 
     def __init__(self, day: Day, scenario: Scenario, stored_energy: bool) -> None:
-        self._day, self.program = day, Program()
+        self._day = day
+        self.program = Program()
         self.slack = self.program.variables((len(LIMITS), day.slots))
         slack = dict(zip(LIMITS, self.slack, strict=True))
         self.operation = Operation(self.program, day, scenario, slack, stored_energy)
@@ -90,7 +91,8 @@ def _energy_faults(day: Day, scenario: Scenario) -> Iterator[str]:
 
 def _breach(day: Day, dispatch: Dispatch, limit: str, slot: int) -> str:
     if limit in ("import", "export"):
-        power, importing = abs(dispatch.net_import[slot]), limit == "import"
+        power = abs(dispatch.net_import[slot])
+        importing = limit == "import"
         most = (day.grid.import_limit if importing else day.grid.export_limit)[slot]
         fix = "" if importing else " (a renewable may be made curtailable)"
         if not day.connected:
@@ -106,7 +108,8 @@ def _breach(day: Day, dispatch: Dispatch, limit: str, slot: int) -> str:
     if limit == "line":
         flows = dispatch.flows(day)[:, slot]
         worst = int((flows / feeder.limits).argmax())
-        line, flow = feeder.lines[worst], flows[worst]
+        line = feeder.lines[worst]
+        flow = flows[worst]
         margin = f"within the {1 - np.cos(np.pi / POLYGON_SIDES):.1%} margin of"
         side = "above" if flow > line.limit else margin
         carried = _beside(flow, line.limit)

@@ -65,7 +65,10 @@ class Operation:
         slack: Mapping[str, Columns] | None = None,
         stored_energy: bool = True,
     ) -> None:
-        self._program, self._day, self._scenario, self._slack = program, day, scenario, slack
+        self._program = program
+        self._day = day
+        self._scenario = scenario
+        self._slack = slack
         self.net_import = program.variables(day.slots, low=-math.inf)
         self.generation = self._by_slot(by_unit(day.generators, "rated"))
         self.curtailed = self._by_slot(by_unit(day.renewables, "curtailable") * scenario.renewables)
@@ -100,12 +103,14 @@ class Operation:
         return self._program.variables((len(high), self._day.slots), high=high)
 
     def _add_batteries(self, stored_energy: bool) -> None:
-        program, day = self._program, self._day
+        program = self._program
+        day = self._day
         power, energy, efficiency, initial, least, most, final = (
             by_unit(day.batteries, field)
             for field in ("power", "energy", "efficiency", "initial_soc", "min_soc", "max_soc", "final_soc")
         )
-        self.charge, self.discharge = self._by_slot(power), self._by_slot(efficiency * power)
+        self.charge = self._by_slot(power)
+        self.discharge = self._by_slot(efficiency * power)
         self.soc = program.variables((len(power), day.slots + 1), least, most)
         program.low[self.soc[:, :1]] = program.high[self.soc[:, :1]] = initial
         program.low[self.soc[:, -1:]] = np.maximum(least, final)
@@ -118,7 +123,8 @@ class Operation:
 
     def _supplies(self) -> list[tuple[int, Columns, int]]:
         """Return each block of active power with its sign, and where its units start in `_places`."""
-        generators, batteries = len(self.generation), len(self.charge)
+        generators = len(self.generation)
+        batteries = len(self.charge)
         return [
             (1, self.generation, 0),
             (1, self.discharge, generators),
@@ -142,7 +148,8 @@ class Operation:
             feeder.max_voltage - feeder.grid_voltage,
         )
         limited = np.isfinite(feeder.limits)
-        carries, limits = feeder.carries[limited], feeder.limits[limited, None]
+        carries = feeder.carries[limited]
+        limits = feeder.limits[limited, None]
         half_side = math.pi / POLYGON_SIDES
         for angle in half_side * np.arange(1, 2 * POLYGON_SIDES, 2) if limited.any() else ():
             along, across = (carries * turn(angle) / math.cos(half_side) for turn in (math.cos, math.sin))

@@ -36,7 +36,8 @@ class Profiles:
     """Reads each file once, and places its columns on a day of `hours`, from `start` if that is given."""
 
     def __init__(self, hours: int, slot_minutes: int, start: datetime.datetime | None) -> None:
-        self._hours, self._slot_minutes = hours, slot_minutes
+        self._hours = hours
+        self._slot_minutes = slot_minutes
         self._start = None if start is None else int(np.datetime64(start, "s").astype(np.int64))
         self._slots = hours * 60 // slot_minutes
         self._files: dict[str, DataFile] = {}
@@ -95,7 +96,8 @@ class Profiles:
         for slot in np.flatnonzero(shares.sum(axis=1) < 0.95).tolist():
             cause = f"column {quoted(series.column)} has no value for {slot_name(slot, self._slot_minutes)}"
             if series.stamps is not None:
-                first, last = _time(intervals.starts[0]), _time(intervals.ends[-1])
+                first = _time(intervals.starts[0])
+                last = _time(intervals.ends[-1])
                 cause += f", which starts at {_time(edges[slot])}; it runs from {first} to {last}"
             cause += "".join(f"; {note}" for note in series.notes if "taken as missing" in note)
             raise PetrisimError(cause, Location(series.file))
@@ -105,7 +107,8 @@ class Profiles:
         data = DataFile(path, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PetrisimWarning)
-            stamped, rows = data.timeline.step is not None, len(data.layout.rows)
+            stamped = data.timeline.step is not None
+            rows = len(data.layout.rows)
             if stamped:
                 return data
             if rows in (self._slots, self._hours):

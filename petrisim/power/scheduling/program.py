@@ -21,7 +21,9 @@ Term = tuple[ArrayLike, Columns]
 Watch = Callable[[float, float], None]
 """Is told, during a long search, the seconds spent and the gap so far."""
 
-OPTIMAL, TIME_LIMIT, INTERRUPTED = "optimal", "time limit", "interrupted"
+OPTIMAL = "optimal"
+TIME_LIMIT = "time limit"
+INTERRUPTED = "interrupted"
 _NOTHING = 1e-9
 _one_solve_at_a_time = threading.Lock()
 """highspy's solvers share the lock that tells whether one is running."""
@@ -41,7 +43,9 @@ class Program:
     """Variables with their bounds and costs, and rows over them. The cost is minimised."""
 
     def __init__(self) -> None:
-        self.low, self.high, self.cost = np.empty(0), np.empty(0), np.empty(0)
+        self.low = np.empty(0)
+        self.high = np.empty(0)
+        self.cost = np.empty(0)
         self._switches: list[Columns] = []
         self._rows: list[tuple[NDArray[Any], ...]] = []
 
@@ -68,7 +72,8 @@ class Program:
             each.ravel()
             for each in np.broadcast_arrays(low, high, *(part for term in terms for part in term))
         )
-        factors, columns = np.column_stack(parts[::2]).astype(float), np.column_stack(parts[1::2])
+        factors = np.column_stack(parts[::2]).astype(float)
+        columns = np.column_stack(parts[1::2])
         ends = [factors * np.where(factors != 0, bounds[columns], 0) for bounds in (self.low, self.high)]
         needed = (np.minimum(*ends).sum(axis=1) < lows) | (np.maximum(*ends).sum(axis=1) > highs)
         used = (factors != 0) & needed[:, None]
@@ -102,7 +107,9 @@ class Program:
         solver = self._solver(limits)
         solver.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), dtype=np.uint8))
         interrupted = _run(solver, watch)
-        status, info, known = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
+        status = solver.getModelStatus()
+        info = solver.getInfo()
+        known = highspy.HighsModelStatus
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if interrupted and not found:
             raise KeyboardInterrupt
@@ -114,7 +121,8 @@ class Program:
             cause = f"the solver stopped with '{solver.modelStatusToString(status)}'"
             raise PetrisimError(f"{cause}; look for a number that is far too large or too small")
         values = np.clip(solver.getSolution().col_value, self.low, self.high)
-        cost, optimal = info.objective_function_value, status == known.kOptimal
+        cost = info.objective_function_value
+        optimal = status == known.kOptimal
         bound = info.mip_dual_bound if len(binaries) else cost if optimal else -math.inf
         ending = INTERRUPTED if interrupted else OPTIMAL if optimal else TIME_LIMIT
         return Answer(values, cost, min(bound, cost), ending)
@@ -124,12 +132,18 @@ class Program:
 
         lows, highs, lengths, columns, factors = map(np.concatenate, zip(*self._rows, strict=True))
         model = highspy.HighsLp()
-        model.num_col_, model.num_row_ = len(self.low), len(lows)
-        model.col_cost_, model.col_lower_, model.col_upper_ = self.cost, self.low, self.high
-        model.row_lower_, model.row_upper_ = lows, highs
+        model.num_col_ = len(self.low)
+        model.num_row_ = len(lows)
+        model.col_cost_ = self.cost
+        model.col_lower_ = self.low
+        model.col_upper_ = self.high
+        model.row_lower_ = lows
+        model.row_upper_ = highs
         matrix = model.a_matrix_
         matrix.format_ = highspy.MatrixFormat.kRowwise
-        matrix.start_, matrix.index_, matrix.value_ = np.append(0, np.cumsum(lengths)), columns, factors
+        matrix.start_ = np.append(0, np.cumsum(lengths))
+        matrix.index_ = columns
+        matrix.value_ = factors
         solver = highspy.Highs()
         solver.silent()
         solver.setOptionValue("mip_rel_gap", float(limits.gap))
@@ -142,7 +156,8 @@ class Program:
 
 def _run(solver: Any, watch: Watch | None) -> bool:
     """Solve in a thread, so that Ctrl-C is heard. Return whether it was pressed."""
-    interrupted, gap = False, math.inf
+    interrupted = False
+    gap = math.inf
 
     def searching(event: Any) -> None:
         nonlocal gap
@@ -151,7 +166,8 @@ def _run(solver: Any, watch: Watch | None) -> bool:
 
     solver.cbMipInterrupt.subscribe(searching)
     with _one_solve_at_a_time:
-        started, thread = time.monotonic(), solver.startSolve()
+        started = time.monotonic()
+        thread = solver.startSolve()
         try:
             while True:
                 try:

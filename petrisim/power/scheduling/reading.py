@@ -59,14 +59,16 @@ def _meaning(key: Key) -> str:
 
 class _Reader:
     def __init__(self, document: Document) -> None:
-        self._document, self._tables = document, document.validated(sections.Microgrid)
+        self._document = document
+        self._tables = document.validated(sections.Microgrid)
         self._problems: list[Problem] = []
         self._schedule = self._tables.schedule
         self._slots = self._schedule.hours * 60 // self._schedule.slot_minutes
         self._profiles = self._read_profiles()
 
     def day(self) -> Day:
-        tables, schedule = self._tables, self._schedule
+        tables = self._tables
+        schedule = self._schedule
         forecast = self._forecast()
         feeder = None
         with gathering(self._problems):
@@ -147,7 +149,8 @@ class _Reader:
 
     def _read_profiles(self) -> dict[Key, Values]:
         """Return every profile by its key. A faulty one is NaN, which no later check objects to."""
-        schedule, written = self._schedule, self._written_profiles()
+        schedule = self._schedule
+        written = self._written_profiles()
         profiles = Profiles(schedule.hours, schedule.slot_minutes, schedule.start)
         values = {key: np.full(self._slots, math.nan) for key in written}
         columns: dict[Key, Series] = {}
@@ -185,7 +188,8 @@ class _Reader:
     def _grid(self) -> Grid:
         if self._tables.grid is None:
             return Grid(*np.zeros((6, self._slots)))
-        price, unlimited = self._profiles["grid", "price_per_mwh"], np.full(self._slots, math.inf)
+        price = self._profiles["grid", "price_per_mwh"]
+        unlimited = np.full(self._slots, math.inf)
         deviating = self._tables.grid.deviation_factor * abs(price)
         defaults = {
             "export_price_per_mwh": price,
@@ -210,7 +214,8 @@ class _Reader:
         return grid
 
     def _listed(self, forecast: Scenario) -> tuple[Scenario, ...]:
-        listed, units = self._tables.scenario, list(self._tables.renewable)
+        listed = self._tables.scenario
+        units = list(self._tables.renewable)
         total = math.fsum(keys.probability for keys in listed.values())
         if listed and abs(total - 1) > _PROBABILITY_TOLERANCE:
             each = ", ".join(f"{name} {keys.probability:g}" for name, keys in listed.items())
@@ -244,7 +249,8 @@ class _Reader:
 
     def _feeder(self, keys: sections.Feeder) -> Feeder:
         key = ("feeder", "file" if keys.file else "lines")
-        rows, problems = list(keys.lines or ()), []
+        rows = list(keys.lines or ())
+        problems = []
         for place, row in read_lines(self._document.existing(keys.file, key)) if keys.file else ():
             try:
                 rows.append(Document(row).validated(sections.Line))

@@ -145,7 +145,8 @@ class Battery(Units):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         for low, high in (("min", "max"), ("min", "initial"), ("initial", "max"), ("final", "max")):
-            least, most = getattr(self, f"{low}_soc"), getattr(self, f"{high}_soc")
+            least = getattr(self, f"{low}_soc")
+            most = getattr(self, f"{high}_soc")
             if least > most:
                 raise ValueError(f"has its {low}_soc of {least:g} above its {high}_soc of {most:g}")
         return self

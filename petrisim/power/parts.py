@@ -1,0 +1,131 @@
+"""A checked plant, as plain data: its components, design variables and limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from petrisim.power import sections
+from petrisim.power.documents import Document, Section, dotted
+from petrisim.power.resources import Cache, Resources
+from petrisim.power.sections import CYCLE_CHARGING, Choices
+
+Kind = TypeVar("Kind", bound=Section, covariant=True)
+
+
+@dataclass(frozen=True)
+class Part(Generic[Kind]):
+    """A component with its key in the file. `prefix` starts its names in the net and its measures."""
+
+    key: tuple[str, ...]
+    keys: Kind = field(compare=False)
+    prefix: str = ""
+
+    @property
+    def kind(self) -> str:
+        return self.key[0]
+
+    @property
+    def label(self) -> str:
+        return dotted(self.key)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A design variable. Each option gives values by dotted key; neighbours in `ordered` ones are alike."""
+
+    name: str
+    options: tuple[dict[str, Any], ...]
+    ordered: bool = True
+
+
+@dataclass(frozen=True)
+class Limit:
+    measure: str
+    bound: float
+    is_upper: bool
+
+    def __str__(self) -> str:
+        return f"{self.measure} {'<=' if self.is_upper else '>='} {self.bound:.10g}"
+
+    def excess(self, values: Any) -> Any:
+        """Return by how much values miss the limit, beyond rounding.
+
+        What is undefined, as the length of outages is without any, keeps a maximum and misses a minimum.
+        """
+        over = (values - self.bound) if self.is_upper else (self.bound - values)
+        over = np.where(np.isnan(over), 0.0 if self.is_upper else math.inf, over)
+        return np.where(over <= 1e-12 * abs(self.bound), 0.0, over)
+
+
+@dataclass(frozen=True)
+class PlantFile:
+    document: Document
+    name: str
+    description: str
+    project: sections.Project
+    load: sections.Load
+    weather: sections.Weather
+    dispatch: sections.Dispatch
+    search: sections.Search
+    parts: tuple[Part, ...]
+    kinds: tuple[str, ...]
+    """All kinds of component, in the order in which they are written."""
+    limits: tuple[Limit, ...]
+    cases: dict[str, dict[str, Any]]
+    resources: Resources
+    cache: Cache = field(repr=False)
+
+    def all(self, kind: type[Kind]) -> list[Part[Kind]]:
+        return [part for part in self.parts if isinstance(part.keys, kind)]
+
+    def by_kind(self) -> list[list[Part]]:
+        """Return the components of each kind that the plant has."""
+        groups = ([part for part in self.parts if part.kind == kind] for kind in self.kinds)
+        return [parts for parts in groups if parts]
+
+    def variables(self) -> list[Variable]:
+        found = []
+        for part in self.parts:
+            for key, value in part.keys:
+                if isinstance(value, Choices):
+                    name = f"{part.label}.{key}"
+                    found.append(Variable(name, tuple({name: each} for each in value)))
+        # Only cycle charging has a set point, so the two keys make one variable.
+        rules: list[dict[str, Any]] = []
+        for strategy in options(self.dispatch.strategy):
+            points = options(self.dispatch.set_point) if strategy == CYCLE_CHARGING else ()
+            rule = {"dispatch.strategy": strategy}
+            rules += [rule | {"dispatch.set_point": point} for point in points] or [rule]
+        if len(rules) > 1:
+            found.append(Variable("dispatch.strategy", tuple(rules), ordered=False))
+        return found
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.project.unserved_price) or any(part.keys.is_priced for part in self.parts)
+
+    def without_failures(self) -> PlantFile:
+        """Return the plant with machines that never fail and are never serviced."""
+        sound = {"failure": None, "start_failure": 0, "service": None}
+        parts = (
+            replace(part, keys=part.keys.model_copy(update={key: sound[key] for key in _failing(part)}))
+            for part in self.parts
+        )
+        return replace(self, parts=tuple(parts))
+
+    @property
+    def can_fail(self) -> bool:
+        return any(map(_failing, self.parts))
+
+
+def _failing(part: Part) -> list[str]:
+    return [key for key in ("failure", "start_failure", "service") if getattr(part.keys, key, None)]
+
+
+def options(value: Any) -> tuple:
+    """Return every value that a key can have."""
+    return value if isinstance(value, Choices) else (value,)
