@@ -121,7 +121,8 @@ class Document:
             tables = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             cause, _, where = str(error).partition(" (at ")
-            line = int(found[1]) if (found := re.match(r"line (\d+)", where)) else len(text.splitlines())
+            found = re.match(r"line (\d+)", where)
+            line = int(found[1]) if found else len(text.splitlines())
             message = f"this is not valid TOML: {cause[:1].lower()}{cause[1:]}"
             written = "".join(text.split("\n")[line - 1 : line])
             message += next((f"; {hint}" for slip, hint in _SLIPS if re.search(slip, written)), "")
@@ -148,6 +149,7 @@ class Document:
             for depth, part in enumerate(path, 1):
                 if not isinstance(table.get(part, {}), dict):
                     raise PetrisimError(f"cannot set {name}: {dotted(key[:depth])} is not a table")
+                # Each table on the way is copied, so that the original stays as it is.
                 table[part] = table = dict(table.get(part, {}))
             value = setting_value(last, given)
             if value is None and last not in table:
@@ -173,7 +175,9 @@ class Document:
 
     def path(self, written: str) -> Path:
         """Return the absolute path of a data file that the document names."""
-        if written.startswith(PVLIB_PREFIX) and (pvlib := find_spec("pvlib")) and pvlib.origin:
+        # Finding pvlib is much quicker than importing it.
+        pvlib = find_spec("pvlib") if written.startswith(PVLIB_PREFIX) else None
+        if pvlib and pvlib.origin:
             return Path(pvlib.origin).parent / "data" / written.removeprefix(PVLIB_PREFIX)
         return data_path(written, self.folder)
 

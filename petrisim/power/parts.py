@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
-
-import numpy as np
 
 from petrisim.power import sections
 from petrisim.power.documents import Document, Section, dotted
 from petrisim.power.resources import Cache, Resources
 from petrisim.power.sections import CYCLE_CHARGING, Choices
+from petrisim.records.limits import Limit
 
 Kind = TypeVar("Kind", bound=Section, covariant=True)
 
@@ -40,25 +38,6 @@ class Variable:
     name: str
     options: tuple[dict[str, Any], ...]
     ordered: bool = True
-
-
-@dataclass(frozen=True)
-class Limit:
-    measure: str
-    bound: float
-    is_upper: bool
-
-    def __str__(self) -> str:
-        return f"{self.measure} {'<=' if self.is_upper else '>='} {self.bound:.10g}"
-
-    def excess(self, values: Any) -> Any:
-        """Return by how much values miss the limit, beyond rounding.
-
-        What is undefined, as the length of outages is without any, keeps a maximum and misses a minimum.
-        """
-        over = (values - self.bound) if self.is_upper else (self.bound - values)
-        over = np.where(np.isnan(over), 0.0 if self.is_upper else math.inf, over)
-        return np.where(over <= 1e-12 * abs(self.bound), 0.0, over)
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ from petrisim.formats.foreign import heading
 from petrisim.power import sections
 from petrisim.power.components import KINDS
 from petrisim.power.documents import Document, dotted, gathering, shown, split_key, unknown_key
-from petrisim.power.parts import Limit, Part, PlantFile, Variable, options
+from petrisim.power.parts import Part, PlantFile, Variable, options
 from petrisim.power.resources import Cache, read_resources
+from petrisim.records.limits import Limit
 
 __all__ = ["WANTED_HIGH", "Limit", "Part", "PlantFile", "Variable", "is_priced", "options", "read_plant"]
 

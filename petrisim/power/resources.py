@@ -126,7 +126,7 @@ class Reader:
             return self.cache.once((path, repr(options)), lambda: series.DataFile(path, **options))
 
     def want(self, key: Key, profile: Profile, meaning: str | None, named_at: Key = ()) -> None:
-        """Ask for a series, which `found` holds under `key` after `align`. `meaning` picks a file's column."""
+        """Ask for a series, which is in `found` after `align`. `meaning` picks a file's column."""
         self.profiles[key] = profile
         with gathering(self._problems):
             if profile.file is not None:
@@ -256,7 +256,8 @@ class Reader:
             self.weather,
             *(self._columns.get(("weather", each)) for each in ("sun", "wind", "temperature")),
         ]
-        return next((value for each in sources if (value := getattr(each, name, None)) is not None), None)
+        values = (getattr(each, name, None) for each in sources)
+        return next((value for value in values if value is not None), None)
 
     def air_for(self, other: np.ndarray | None) -> np.ndarray | None:
         """Return the temperature at another series' steps, and averaged if their years cannot be paired."""

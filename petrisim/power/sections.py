@@ -15,6 +15,7 @@ from petrisim.power.durations import Duration
 LOAD_FOLLOWING = "load-following"
 CYCLE_CHARGING = "cycle-charging"
 FIXED_ORDER = "fixed-order"
+STRATEGIES = (LOAD_FOLLOWING, CYCLE_CHARGING, FIXED_ORDER)
 MOST_CHOICES = 100_000
 MOST_UNITS = 1_000_000
 
@@ -159,9 +160,8 @@ class Profile(FileSection):
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         at_most_one(self, "file", "values")
-        if self.values is not None and (
-            keys := [*self.read_options(), *{"column", "unit"} & self.model_fields_set]
-        ):
+        keys = [*self.read_options(), *{"column", "unit"} & self.model_fields_set]
+        if self.values is not None and keys:
             raise ValueError(f"has {keys[0]}, which applies to a file and not to values")
         return self
 

@@ -16,7 +16,7 @@ from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
 from petrisim.series.numbers import NUMBER, month_number, units_in
-from petrisim.series.reader import likely_columns, settled_unit, written_unit
+from petrisim.series.reader import likely_columns, settled_unit
 from petrisim.series.table import complete_column
 from petrisim.series.units import find_unit
 
@@ -58,7 +58,7 @@ def read_climate(
     layout.lines = [layout.lines[row] for row in kept]
     rows = _rows_by_month(layout, month_at)
     valued = [at for at, kind in enumerate(layout.kinds) if kind == NUMBER and at != month_at]
-    units = [written_unit(layout, at) for at in range(len(layout.names))]
+    units = [layout.written_unit(at) for at in range(len(layout.names))]
     windy = likely_columns("wind_speed", layout, valued, units)
     sunny = [at for at in valued if re.search(_SUN, words(f"{layout.names[at]} {layout.units[at]}"))]
     wind_at = _column(layout, wind_column, windy, "wind speed", "wind_column")

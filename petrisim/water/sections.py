@@ -138,7 +138,8 @@ class Pv(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not 0.8 < (rating := self.efficiency * self.module_m2) / self.module_kw < 1.25:
+        rating = self.efficiency * self.module_m2
+        if not 0.8 < rating / self.module_kw < 1.25:
             raise ValueError(
                 f"has module_kw = {self.module_kw:g}, but its efficiency and module_m2 give {rating:.3g} kW "
                 "at 1 kW/m²; give all three for one module"

@@ -98,7 +98,8 @@ def read_site(document: Document) -> Site:
     turbine = Wind.model_validate(shape)
     parts = [(("wind",), turbine), (("pv",), array)]
     resources = read_resources(document, None, tables.weather, parts, cache, problems)
-    if wind.coefficients and not (peak := _polynomial_curve(wind).peak_kw) > 0.7:
+    peak = _polynomial_curve(wind).peak_kw if wind.coefficients else 1
+    if not peak > 0.7:
         cause = f"give at most {peak:.3g} of the rating between cut_in and cut_out, but must rise to 1"
         problems.append(document.problem(("wind", "coefficients"), cause))
     if climate:

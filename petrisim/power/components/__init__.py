@@ -31,4 +31,4 @@ KINDS: dict[str, type[Component]] = {
     "converter": converter.Converter,
     "grid": grid.Grid,
 }
-"""Each kind by the name of its table. Within a phase of the slot, the kinds take their turns in this order."""
+"""Each kind by the name of its table. Within a phase of the slot, kinds take turns in this order."""

@@ -91,7 +91,6 @@ class Engine(Component):
         `idle_fuel` is what a running unit burns in an hour at no load. `burn` is a clause for every slot.
         """
         part = supplier.part
-        name = part.prefix
         fuel = FUELS[self.fuel]
         slope = self.fuel_slope or fuel.slope
         writer.part_param(part, "fuel_slope", f"{fuel.unit}/kWh", "Fuel for each kWh", slope)

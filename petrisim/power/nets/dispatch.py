@@ -136,7 +136,8 @@ class Dispatch:
     def _combinations(self) -> None:
         writer = self._writer
         counts = [max(options(each.part.keys.count)) for each in self._engines]
-        if (size := math.prod(count + 1 for count in counts)) > MOST_COMBINATIONS:
+        size = math.prod(count + 1 for count in counts)
+        if size > MOST_COMBINATIONS:
             cause = (
                 f"must compare {size:,} combinations of running units, and the limit is {MOST_COMBINATIONS}"
             )

@@ -115,7 +115,8 @@ class Day:
 def slot_name(slot: int, slot_minutes: int) -> str:
     """Return how messages name a slot, which counts from 0: "hour 18", or "hour 18 (minutes 15 to 30)"."""
     hour, minute = divmod(int(slot) * slot_minutes, 60)
-    return f"hour {hour + 1}" + f" (minutes {minute} to {minute + slot_minutes})" * (slot_minutes < 60)
+    minutes = f" (minutes {minute} to {minute + slot_minutes})" if slot_minutes < 60 else ""
+    return f"hour {hour + 1}{minutes}"
 
 
 def by_unit(units: tuple[Generator, ...] | tuple[Battery, ...] | tuple[Renewable, ...], field: str) -> Values:

@@ -44,7 +44,7 @@ def shape_faults(lines: Sequence[Line], grid_bus: int) -> Iterator[str]:
     if grid_bus not in tree:
         yield f"is not connected: no line reaches bus {grid_bus}, where the grid is; set grid_bus"
     elif apart := sorted(set(tree) - nx.node_connected_component(tree, grid_bus)):
-        buses = f"bus{'es' * (len(apart) > 1)} {', '.join(map(str, apart))}"
+        buses = f"{'buses' if len(apart) > 1 else 'bus'} {', '.join(map(str, apart))}"
         yield f"is not one radial network: no line joins {buses} to bus {grid_bus}; add one"
 
 

@@ -70,6 +70,7 @@ def _power_faults(day: Day, scenario: Scenario) -> Iterator[str]:
 def _energy_faults(day: Day, scenario: Scenario) -> Iterator[str]:
     """Yield the first limit that fails because the batteries run empty or full."""
     elastic = _Elastic(day, scenario, stored_energy=True)
+    # Keeping the limits for longer only gets harder, so the first slot that fails is found by halving.
     slot = bisect.bisect(range(day.slots), False, key=lambda slot: elastic.solve(slot + 1) is None)
     if slot < day.slots:
         for breach in elastic.breaches(slot, slice(slot, slot + 1)):
@@ -115,9 +116,8 @@ def _breach(day: Day, dispatch: Dispatch, limit: str, slot: int) -> str:
         carried = _beside(flow, line.limit)
         return f"line {line} carries at best {carried} MVA, {side} its limit_mva of {line.limit:g}"
     voltages = dispatch.voltages(day)[:, slot]
-    worst, side = (
-        (int(voltages.argmin()), "below") if limit == "min_voltage" else (int(voltages.argmax()), "above")
-    )
+    side = "below" if limit == "min_voltage" else "above"
+    worst = int(voltages.argmin() if side == "below" else voltages.argmax())
     bound = getattr(feeder, limit)
     return (
         f"the voltage at bus {feeder.buses[worst]} is at best {_beside(voltages[worst], bound)}, "
@@ -137,5 +137,5 @@ def _others(day: Day, excess: Values) -> str:
         return ""
     runs = np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1)
     return "; this fails in hours " + ", ".join(
-        f"{run[0]}" + f" to {run[-1]}" * (len(run) > 1) for run in runs
+        f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.errors import Location, PetrisimError, suggestion
-from petrisim.series.ambiguity import Doubt, quoted
+from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.finder import read_layout
 from petrisim.series.table import check_rows, complete_column
 
@@ -37,7 +37,7 @@ def read_lines(path: Path) -> list[tuple[Location, dict[str, Any]]]:
         columns = {name: complete_column(layout, names.index(name)) for name in _REQUIRED}
         if _OPTIONAL in names:
             columns[_OPTIONAL] = layout.numbers(names.index(_OPTIONAL))
-    except Doubt as error:
+    except AmbiguityError as error:
         raise PetrisimError(error.by_editing, error.problems[0].location) from None
     return [
         (

@@ -74,6 +74,7 @@ class Operation:
         self.curtailed = self._by_slot(by_unit(day.renewables, "curtailable") * scenario.renewables)
         self._add_batteries(stored_energy)
         reach = np.vstack((by_unit(day.generators, "reactive"), by_unit(day.batteries, "reactive")))
+        # Reactive power is two variables, so that its size can be minimised. It matters only on a feeder.
         self.reactive = np.stack([self._by_slot(reach * bool(day.feeder)) for _ in ("given", "taken")])
 
         shortfall = scenario.load - scenario.renewables.sum(axis=0)

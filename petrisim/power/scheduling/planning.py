@@ -44,6 +44,7 @@ def best_plan(day: Day, scenarios: Sequence[Scenario] = (), watch: Watch | None 
     running = by_unit(day.generators, "cost") + by_unit(day.generators, "emission_cost")
     program.cost[first.generation] = running * day.slot_hours
     program.cost[first.net_import] = day.grid.price * day.slot_hours
+    # An export is first credited at the full price; this charges the difference back.
     exported = program.variables(day.slots, cost=(day.grid.price - day.grid.export_price) * day.slot_hours)
     program.require([(1, exported), (1, first.net_import)], low=0)
     planned = slice(len(program.cost))

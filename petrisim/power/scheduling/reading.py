@@ -164,7 +164,7 @@ class _Reader:
             elif (spread := profiles.spread(given)) is not None:
                 values[key] = spread
             else:
-                slots = f" or {self._slots} slots" * (self._slots != schedule.hours)
+                slots = f" or {self._slots} slots" if self._slots != schedule.hours else ""
                 self._fault(key, f"has {len(given)} values for {schedule.hours} hours{slots}")
         with gathering(self._problems):
             clock = profiles.clock(columns.values())
