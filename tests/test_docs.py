@@ -73,3 +73,10 @@ def test_the_readme_lists_every_page_and_the_api_page_every_public_name():
     assert [
         name for name in ps.__all__ if not re.search(rf"`(ps\.)?{name}\b", api) or not hasattr(ps, name)
     ] == []
+
+
+def test_the_readmes_commands_make_their_environment_and_ci_runs_the_second():
+    blocks = BLOCK.findall((ROOT / "README.md").read_text("utf-8"))
+    study, tests = next(block for language, _, block in blocks if language == "sh").splitlines()
+    assert study.startswith("python3 -m venv ") and tests.startswith("python3 -m venv ")
+    assert f"{tests} || exit" in (ROOT / ".ci" / "run").read_text("utf-8").splitlines()
