@@ -93,6 +93,26 @@ class Footprint:
     """Places with a capacity that it adds to."""
 
 
+@dataclass(frozen=True)
+class Timer:
+    """How a delay is kept, so that a copy of a run can draw what is left of it again.
+
+    A delay with no memory has only `forget`. The others have an entry for each server in the other fields.
+    """
+
+    forget: Effects = field(default_factory=dict)
+    """The assignments after which the scheduling rules draw it anew."""
+    delay: Node = FALSE
+    start: Rule | None = None
+    """The scheduling rule that evaluates `delay`."""
+    takes_draw: tuple[Node, ...] = ()
+    """Whether `start` gives this server a new delay."""
+    dues: tuple[Node, ...] = ()
+    """The cell with the time at which it will finish."""
+    moves_up: tuple[Node, ...] = ()
+    """Whether a firing hands this server the clock of the next one."""
+
+
 @dataclass(eq=False)
 class Transition:
     """One colour of a transition, or with no `declaration` an event that the engine needs for itself."""
@@ -110,6 +130,7 @@ class Transition:
     """The cell with the time at which it will fire, if it has a delay."""
     rate: Node | None = None
     """If its delay is a bare exponential: how fast it fires while enabled, all its servers together."""
+    timer: Timer | None = None
     records: tuple[Node, ...] = ()
     """Values to write down at each tick of a periodic event."""
 

@@ -11,7 +11,7 @@ import functools
 import gc
 import math
 import weakref
-from collections.abc import Container, Hashable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -266,6 +266,30 @@ def walk(*roots: Node, skipping: Container[Node] = ()) -> Iterator[Node]:
             seen.add(node)
             pending.extend(node.operands)
             yield node
+
+
+class Rewriter:
+    """Rebuilds nodes with some parts replaced.
+
+    `replacement` gives what stands for a part, within that part's range, or None to look inside it.
+    """
+
+    def __init__(self, replacement: Callable[[Node], Node | None]) -> None:
+        self._replacement = replacement
+        self._done: dict[Node, Node] = {}
+
+    def __call__(self, node: Node) -> Node:
+        if node not in self._done:
+            self._done[node] = self._replacement(node) or self._rebuilt(node)
+        return self._done[node]
+
+    def _rebuilt(self, node: Node) -> Node:
+        operands = tuple(map(self, node.operands))
+        if operands == node.operands:
+            return node
+        if node.operation in OPERATIONS:
+            return apply(node.operation, *operands)
+        return make(node.operation, operands, node.data, node.range)
 
 
 def cells_read(*roots: Node) -> set[int]:

@@ -55,7 +55,6 @@ class CompiledEngine:
         return wanted
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
-        model = self.model
         lanes = self.block_size
         # Rounded up.
         blocks = -(-len(replications) // lanes)
@@ -64,6 +63,14 @@ class CompiledEngine:
         rows = rows[np.arange(blocks * lanes).clip(max=len(replications) - 1)]
         # Lanes come last, so that one vector load reads a value for a whole block.
         given = np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
+        outputs, records = self.run_blocks(seed, given, cancel)
+        count = len(replications)
+        return Batch(_by_replication(outputs)[:count], _by_replication(records)[:count])
+
+    def run_blocks(self, seed: int, given: np.ndarray, cancel: ctypes.c_int32) -> tuple[np.ndarray, ...]:
+        """Return the outputs and records of the blocks that finish. Arrays are by block, row and lane."""
+        model = self.model
+        blocks, _, lanes = given.shape
         outputs = np.empty((blocks, len(model.outputs), lanes))
         records = np.full((blocks, *model.record_shape, lanes), np.nan)
         state = _aligned_rows(self._layout.state_rows, lanes)
@@ -96,8 +103,7 @@ class CompiledEngine:
                 self._reconsider(speculation, occupied)
             elif not cancel.value:
                 self._raise_fault(seed, given[done], state)
-        count = min(done * lanes, len(replications))
-        return Batch(_by_replication(outputs)[:count], _by_replication(records)[:count])
+        return outputs[:done], records[:done]
 
     def _drawn_tables(self, seed: int, replications: np.ndarray) -> Iterator[np.ndarray]:
         for table in self._layout.drawn:

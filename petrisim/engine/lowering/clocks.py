@@ -9,7 +9,7 @@ from petrisim.engine import nodes
 from petrisim.engine.lowering.distributions import Distribution
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.scope import COUNT, Scope
-from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, Transition
+from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, Timer, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node, all_of, any_of, apply, where
 from petrisim.engine.ranges import NOT_NEGATIVE, Range
 from petrisim.errors import PetrisimError
@@ -45,7 +45,8 @@ class Clock:
             self._race(exponential, busy, frame)
         elif servers == 1 and not declaration.memory:
             delay = self._delay(frame)
-            self._single(nodes.FALSE, {self._clock.data: self._due(delay), **self._counted(delay)})
+            start = self._single(nodes.FALSE, {self._clock.data: self._due(delay), **self._counted(delay)})
+            transition.timer = Timer(delay=delay, start=start, takes_draw=(nodes.TRUE,), dues=(self._clock,))
         else:
             self._pool(busy, servers, self._delay(frame), bool(declaration.memory))
 
@@ -99,14 +100,16 @@ class Clock:
             effects[drawn_for.data] = pace
             stale = ~pace.equals(drawn_for)
         self._single(stale, effects)
+        self._transition.timer = Timer(forget={self._clock.data: NEVER})
 
-    def _single(self, stale: Node, starting: Effects) -> None:
+    def _single(self, stale: Node, starting: Effects) -> Rule:
+        """Add the rules that start and stop one clock, and return the first."""
         transition = self._transition
         idle = self._clock.equals(NEVER)
-        self._scope.model.scheduling += [
-            Rule(all_of(transition.enabled, any_of(idle, stale)), starting, transition.subject),
-            Rule(all_of(~idle, ~transition.enabled), {self._clock.data: NEVER}, transition.subject),
-        ]
+        start = Rule(all_of(transition.enabled, any_of(idle, stale)), starting, transition.subject)
+        stop = Rule(all_of(~idle, ~transition.enabled), {self._clock.data: NEVER}, transition.subject)
+        self._scope.model.scheduling += [start, stop]
+        return start
 
     def _pool(self, busy: Node, servers: float, delay: Node, ages: bool) -> None:
         """Keep a clock for each server, in the order of starting. The latest is the first to stop."""
@@ -145,8 +148,9 @@ class Clock:
             stop[rest.data] = where(all_of(wanted <= position, running > position), clock - time, rest)
         # The engine sees one clock for the transition, which follows the earliest server.
         earliest = apply("min", NEVER, *dues)
+        starting = Rule(running < wanted, start, transition.subject, repeats=size > 1)
         scope.model.scheduling += [
-            Rule(running < wanted, start, transition.subject, repeats=size > 1),
+            starting,
             Rule(running > wanted, stop, transition.subject),
             Rule(~earliest.equals(self._clock), {self._clock.data: earliest}, transition.subject),
         ]
@@ -158,3 +162,10 @@ class Clock:
         for queue in (dues, paused):
             for position, (cell, following) in enumerate(zip(queue, [*queue[1:], NEVER], strict=False)):
                 transition.effects[cell.data] = where(fired <= position, following, cell)
+        transition.timer = Timer(
+            delay=delay,
+            start=starting,
+            takes_draw=tuple(all_of(running.equals(at), left.equals(NEVER)) for at in range(size)),
+            dues=tuple(dues),
+            moves_up=tuple(fired <= at for at in range(size - 1)),
+        )
