@@ -112,7 +112,8 @@ class _Kernel:
         # What only the inputs decide is worked out once here, and not in every round.
         lanes.hold_steady()
         # Unless they are settled here, the first round of events fires nothing and settles the lanes.
-        for variable in (self.settling.next_time, self.settling.next_rank, self.streak_time):
+        self.settling.next_time.set(lanes.get(TIME))
+        for variable in (self.settling.next_rank, self.streak_time):
             variable.set(-1.0)
         if self.specialised:
             lanes.changed = None
@@ -185,7 +186,7 @@ class _Kernel:
         machine, lanes, settling = self.machine, self.lanes, self.settling
         machine.inline_budget = 0 if self.periodic else _INLINED_IN_AN_EVENT
         lanes.changed = None
-        # The first round comes at time -1, and only settles the initial marking.
+        # The first round comes at the time of the start, and only settles the initial marking.
         self._advance(machine.max(time, 0.0), due)
         if self.speculation:
             self._limit_streak(due, time)
