@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from petrisim.errors import Location, PetrisimError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONAL_LEVEL, NOT_LEVEL, COMPARISON_LEVEL, SIGN_LEVEL, POWER_LEVEL, ATOM_LEVEL = 0, 3, 4, 7, 8, 9
@@ -135,6 +139,29 @@ class ListLiteral(Expression):
         return self.items
 
 
+class NumberList(ListLiteral):
+    """A list of plain numbers, kept as an array: years of data would be slow as an object for each entry."""
+
+    values: np.ndarray
+
+    def __init__(self, values: np.ndarray, location: Location) -> None:
+        vars(self).update(values=values, location=location)
+
+    @functools.cached_property
+    def items(self) -> tuple[Expression, ...]:  # type: ignore[override]
+        return tuple(literal(item, self.location) for item in self.values)
+
+    def children(self) -> tuple[Expression, ...]:
+        return ()
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, NumberList):
+            return self.values.shape == other.values.shape and bool((self.values == other.values).all())
+        return isinstance(other, ListLiteral) and self.items == other.items
+
+    __hash__ = ListLiteral.__hash__
+
+
 @dataclass(frozen=True)
 class TupleLiteral(Expression):
     items: tuple[Expression, ...]
@@ -148,6 +175,9 @@ ZERO, ONE = Number(0.0), Number(1.0)
 
 def literal(value: Any, location: Location) -> Expression:
     """Return a Python number, or nested sequences of numbers and expressions, as an expression."""
+    floats = getattr(value, "dtype", None) == "float64" and type(value).__name__ == "ndarray"
+    if floats and value.ndim and value.size and (value == value).all():
+        return NumberList(value.copy(), location)
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Expression):
         return value
@@ -200,6 +230,8 @@ def list_shape(expression: Expression) -> tuple[int, ...] | None:
     """Return the size of a nested list in each dimension, or None if its rows differ."""
     if not isinstance(expression, ListLiteral):
         return ()
+    if isinstance(expression, NumberList):
+        return expression.values.shape
     shapes = {list_shape(item) for item in expression.items} or {()}
     inner = shapes.pop()
     return None if shapes or inner is None else (len(expression.items), *inner)

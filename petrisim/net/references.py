@@ -130,6 +130,8 @@ class References:
         return self._uses[id(formula)]
 
     def list_uses(self, literal: syntax.ListLiteral, scope: Locals) -> Uses:
+        if isinstance(literal, syntax.NumberList):
+            return self.all_uses((), scope)
         if syntax.list_shape(literal) is None:
             self.report("the rows of this list differ in length", literal.location)
         return self.all_uses(syntax.list_entries(literal), scope)

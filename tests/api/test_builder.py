@@ -7,7 +7,10 @@ from support import net
 import petrisim as ps
 from petrisim import fn
 from petrisim.bundled import bundled_models
+from petrisim.errors import Location
 from petrisim.net import vocabulary
+from petrisim.net.expressions import literal
+from petrisim.net.printing import text
 
 TEXT = """
     net water-works "Pumps \\"fill\\" a tank # 1"
@@ -174,3 +177,11 @@ def test_infinite_servers_are_built_and_written_as_in_a_file():
     model.transition("serve", model.place("queue", 3), delay=2, servers=fn.infinite)
     text = "net shop\nplace queue = 3\ntransition serve: queue ->\n    delay 2\n    servers infinite"
     assert model == ps.Net.from_text(text) == ps.Net.from_text(model.to_text())
+
+
+def test_an_array_as_a_table_is_the_same_net_as_its_text():
+    net = ps.Net.from_text("horizon 1\ntable t = [[0]]\nmeasure m = t[2, 1] + size(t, 2)")
+    values = np.array([[1.0, 2.0, 3.0], [4.5, 5.0, 6.0]])
+    assert ps.simulate(net, params={"t": values})["m"].mean == 7.5
+    assert literal(values, Location()) == literal(values.tolist(), Location())
+    assert text(literal(values, Location())) == "[[1, 2, 3], [4.5, 5, 6]]"

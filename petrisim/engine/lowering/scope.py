@@ -25,7 +25,7 @@ from petrisim.limits import MOST_COLOURS, MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net.dependencies import random_defines
 from petrisim.net.elements import DataFile, Element, NetDefinition
-from petrisim.net.expressions import Binder, Expression, ListLiteral, list_entries, list_shape
+from petrisim.net.expressions import Binder, Expression, ListLiteral, NumberList, list_entries, list_shape
 from petrisim.net.printing import number_text, text
 from petrisim.series import read_table
 
@@ -172,6 +172,8 @@ class Scope:
                 self._tables[name] = tables.fixed_table(name, self._read(declaration, declaration.source))
             elif isinstance(declaration.source, elements.PythonTable):
                 self._tables[name] = self._drawn_table(declaration, declaration.source)
+            elif isinstance(declaration.source, NumberList):
+                self._tables[name] = tables.fixed_table(name, declaration.source.values)
             elif isinstance(declaration.source, ListLiteral):
                 self._tables[name] = self.listed_table(name, declaration.source)
             else:
