@@ -46,4 +46,6 @@ def fingerprint(model: Model) -> str:
         conflict = each.conflict and number(each.conflict.draw)
         firing = number(each.enabled), number(each.chance), assigned(each.effects)
         note(*firing, each.period, each.clock, conflict)
+        if each.offset is not None:
+            note(each.offset)
     return digest.hexdigest()

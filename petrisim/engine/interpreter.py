@@ -100,7 +100,7 @@ class Interpreter:
             self.evaluate.load(cells)
             for transition in self._ticks:
                 assert transition.period
-                latest = tick_count(transition.period, cells[TIME])
+                latest = tick_count(transition.period, cells[TIME], transition.offset)
                 self._ticks[transition] = latest if transition is turn else latest + 1
             if finishing:
                 self.stopped = True
@@ -174,7 +174,7 @@ class Interpreter:
         time, winner = math.inf, None
         for transition in self.model.timed:
             if transition.period:
-                due = tick_time(transition.period, self._ticks[transition])
+                due = tick_time(transition.period, self._ticks[transition], transition.offset)
             else:
                 assert transition.clock is not None
                 due = self.cells[transition.clock]

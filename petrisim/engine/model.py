@@ -126,6 +126,8 @@ class Transition:
     chance: Node = TRUE
     conflict: Conflict | None = None
     period: Fraction | None = None
+    offset: Fraction | None = None
+    """The time of the first tick, where that is not one period."""
     clock: int | None = None
     """The cell with the time at which it will fire, if it has a delay."""
     rate: Node | None = None
@@ -245,16 +247,22 @@ class Model:
         """How many ticks, and how many values at each, a replication writes down."""
         for transition in self.timed:
             if transition.records and transition.period:
-                return tick_count(transition.period, self.horizon), len(transition.records)
+                return tick_count(transition.period, self.horizon, transition.offset), len(transition.records)
         return 0, 0
 
 
-def tick_time(period: Fraction, tick: float) -> float:
-    """Return the time of a tick, rounded once, so that ticks equal as fractions are equal as floats."""
-    return tick * float(period.numerator) / float(period.denominator)
+def tick_time(period: Fraction, tick: float, offset: Fraction | None = None) -> float:
+    """Return the time of a tick, rounded once, so that ticks equal as fractions are equal as floats.
+
+    Ticks count from 1. The first is at `offset`, or without one after a period.
+    """
+    if offset is None:
+        return tick * float(period.numerator) / float(period.denominator)
+    parts = math.lcm(period.denominator, offset.denominator)
+    return ((tick - 1) * float(period * parts) + float(offset * parts)) / float(parts)
 
 
-def tick_count(period: Fraction, time: float) -> int:
+def tick_count(period: Fraction, time: float, offset: Fraction | None = None) -> int:
     """Return how many ticks fall at or before `time`."""
-    count = round(time / period)
-    return count - (tick_time(period, count) > time)
+    count = round((time if offset is None else time - offset + period) / period)
+    return max(count - (tick_time(period, count, offset) > time), 0)

@@ -19,7 +19,7 @@ from petrisim.net.expressions import Binder, Expression, Name
 from petrisim.net.vocabulary import RESERVED, name_fault
 
 EXPRESSION, LABELLED, FORMULA, PARAMETER, COLOUR, TABLE, PLACE, TRANSITION = "01234567"
-ARCS, ASSIGNMENT, DATABASE, REFERENCES = "89@$"
+ARCS, ASSIGNMENT, DATABASE, REFERENCES, TICKS = "89@$%"
 
 Fields = dict[str, Any]
 
@@ -173,6 +173,9 @@ class _Builder(lark.Transformer):
 
     def database(self, table: Name, target: Name) -> tuple[DatabaseArc]:
         return (DatabaseArc(table, target, location=table.location),)
+
+    def ticks(self, period: Expression, offset: Expression | None) -> tuple[Expression, Expression | None]:
+        return period, offset
 
     def arcs(self, *items: Any) -> tuple:
         return items

@@ -44,7 +44,7 @@ STATEMENTS: dict[str, tuple[type[Element], str, str]] = {
 """For each first word: the element that it makes, its form in the grammar, and how to write it."""
 
 CLAUSES = {
-    "every": ("period", forms.EXPRESSION, "every PERIOD"),
+    "every": ("period", forms.TICKS, "every PERIOD or every PERIOD offset FIRST"),
     "delay": ("delay", forms.EXPRESSION, "delay TIME or delay DISTRIBUTION(...)"),
     "rate": ("rate", forms.EXPRESSION, "rate EXPRESSION"),
     "servers": ("servers", forms.EXPRESSION, "servers NUMBER or servers infinite"),
@@ -197,7 +197,10 @@ class _Reader:
             raise PetrisimError(f"syntax error: {word!r} cannot start an indented line here{hint}", location)
         field, form, usage = CLAUSES[word]
         value = forms.parse(form, rest, start, usage)
-        if word == "let":
+        more = {}
+        if word == "every":
+            value, more["offset"] = value
+        elif word == "let":
             value = elements.Let(**value, location=location)
         elif word == "memory":
             value = text(value)
@@ -210,4 +213,4 @@ class _Reader:
             value = present + (value if isinstance(value, tuple) else (value,))
         elif present is not None:
             raise PetrisimError(f"this {owner.kind} already has '{word}'", location)
-        self.elements[-1] = replace(owner, **{field: value})
+        self.elements[-1] = replace(owner, **{field: value}, **more)

@@ -85,6 +85,8 @@ def _clauses(activity: Activity, folder: Path) -> Iterator[str]:
             yield from (statement_text(let, folder) for let in items)
         elif isinstance(content, str):
             yield f"{word} {content}"
+        elif word == "every" and (offset := getattr(activity, "offset", None)):
+            yield f"every {joined(items)} offset {text(offset)}"
         elif word == "set":
             yield from (f"set {text(arc.place)} = {text(arc.weight)}" for arc in items)
         elif word in ("guard", "database"):

@@ -440,6 +440,7 @@ class Net:
         guard: Value | Iterable[Value] = (),
         delay: Value | None = None,
         every: Value | None = None,
+        offset: Value | None = None,
         priority: Value | None = None,
         chance: Value | None = None,
         servers: Value | None = None,
@@ -467,6 +468,7 @@ class Net:
             guard: A condition, or several, that must hold.
             delay: The time from enabling to firing, in the net's unit of time. Often a random draw.
             every: A period, in the net's unit of time. It fires at each multiple at which it is enabled.
+            offset: With `every`, the time of the first firing, in place of one period.
             priority: The higher goes first. It is 1 by default.
             chance: Its relative odds among competing immediate transitions. They are 1 by default.
             servers: How many firings can be under way at once: 1 by default, or `fn.infinite`.
@@ -498,6 +500,7 @@ class Net:
             databases=clauses.databases(database, own),
             delay=_optional(delay),
             period=_optional(every),
+            offset=_optional(offset),
             priority=_optional(priority),
             chance=_optional(chance),
             servers=_optional(servers),

@@ -76,7 +76,7 @@ def structural_names(net: NetDefinition) -> set[str]:
     for table in net.all(Table):
         shaping += table.expressions() if isinstance(table.source, PythonTable) else ()
     for activity in net.all(Activity):
-        options = (getattr(activity, name, None) for name in ("period", "priority", "servers"))
+        options = (getattr(activity, name, None) for name in ("period", "offset", "priority", "servers"))
         if fixed := [option for option in options if option]:
             lets = {let.name: mentioned(let.value) for let in activity.lets}
             shaping += map(Name, reachable(lets, mentioned(*fixed)))

@@ -184,6 +184,8 @@ class Transition(Activity):
     databases: tuple[DatabaseArc, ...] = ()
     delay: Expression | None = None
     period: Expression | None = None
+    offset: Expression | None = None
+    """The time of the first tick, where that is not one period."""
     chance: Expression | None = None
     servers: Expression | None = None
     memory: str | None = None
@@ -197,7 +199,7 @@ class Transition(Activity):
         return super().arcs() + self.flushes + self.sets
 
     def expressions(self) -> tuple[Expression, ...]:
-        options = filter(None, (self.delay, self.period, self.chance, self.servers))
+        options = filter(None, (self.delay, self.period, self.offset, self.chance, self.servers))
         return (*super().expressions(), *self.databases, *options)
 
 

@@ -222,6 +222,10 @@ class _Validation(References):
             self._check("a delay", transition.delay, scope, *firing)
         if transition.period:
             self._check("'every'", transition.period, scope)
+        if transition.offset:
+            self._check("'offset'", transition.offset, scope)
+            if not transition.period:
+                self.report("'offset' needs a transition with 'every'", transition.location)
         if (transition.servers or transition.memory) and not transition.delay:
             self.report("'servers' and 'memory' need a transition with a 'delay'", transition.location)
         if transition.servers:

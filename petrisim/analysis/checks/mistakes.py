@@ -77,7 +77,10 @@ def dead_transitions(model: Model) -> list[Problem]:
 def _always_too_late(transition: Transition, model: Model) -> str:
     assert transition.declaration
     # The margin keeps a last firing that rounding puts just past the horizon.
-    if transition.period and transition.period > model.horizon * (1 + 1e-12):
+    end = model.horizon * (1 + 1e-12)
+    if transition.offset is not None and transition.offset > end:
+        return "its offset lies beyond the horizon"
+    if transition.offset is None and transition.period and transition.period > end:
         return "its period is longer than the horizon"
     own = _conjuncts(transition.enabled)
     for other in model.immediates:

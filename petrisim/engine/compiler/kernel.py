@@ -174,8 +174,8 @@ class _Kernel:
         numbers = [tick.get() for tick in self.ticks]
         time, rank = machine.lift(end), machine.lift(math.inf)
         # Backwards, so that of ticks at one time the first in rank wins.
-        for (own_rank, _, period), number in reversed(list(zip(self.periodic, numbers, strict=True))):
-            due = machine.lift(tick_time(period, number))  # type: ignore[arg-type]
+        for (own_rank, each, period), number in reversed(list(zip(self.periodic, numbers, strict=True))):
+            due = machine.lift(tick_time(period, number, each.offset))  # type: ignore[arg-type]
             first = due <= time
             time = machine.where(first, due, time)
             rank = machine.where(first, own_rank, rank)
@@ -255,7 +255,8 @@ class _Kernel:
             tick.set(machine.where(turn, number + 1, number))
             if self.model.horizon < FARTHEST_TIME:
                 # Knowing the last slot removes the range checks from tables that `slot` indexes.
-                number = number.within(Range(1.0, float(max(tick_count(period, self.model.horizon), 1))))
+                last = tick_count(period, self.model.horizon, transition.offset)
+                number = number.within(Range(1.0, float(max(last, 1))))
             lanes.set(TICK, number)
             enabled = lanes.holds(transition.enabled, lanes.unfrozen(running & turn), own_rank)
             if transition.records:

@@ -135,12 +135,13 @@ class Tasks:
         clock = self._new_cell(NOT_NEGATIVE)
         ticks = self._new_cell(COUNT)
         self.clocks.append(clock.data)
-        self._starting.append(Task(effects={clock.data: nodes.constant(tick_time(transition.period, 1.0))}))
+        first = tick_time(transition.period, 1.0, transition.offset)
+        self._starting.append(Task(effects={clock.data: nodes.constant(first)}))
         rows, columns = self._model.record_shape
         for column, node in enumerate(transition.records):
             row = (self._cell(self.block) * rows + self._cell(TICK) - 1) * columns + column
             firing.stores.append(("%records", row, self._rewrite(node)))
-        following = nodes.constant(tick_time(transition.period, ticks + 2))  # type: ignore[arg-type]
+        following = nodes.constant(tick_time(transition.period, ticks + 2, transition.offset))  # type: ignore[arg-type]
         return [Task(effects={TICK: ticks + 1, ticks.data: ticks + 1, clock.data: following}), firing]
 
     def _rewrite(self, node: Node) -> Node:

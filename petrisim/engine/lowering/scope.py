@@ -88,11 +88,14 @@ class Scope:
             raise PetrisimError(f"{subject} must be the same in every replication", expression.location)
         return _evaluated(value, subject)
 
-    def span(self, expression: Expression, subject: str, frame: Frame | None = None) -> Fraction:
+    def span(
+        self, expression: Expression, subject: str, frame: Frame | None = None, may_be_zero: bool = False
+    ) -> Fraction:
         """Return a length of time as the fraction that was meant: 1/6, not its nearest float."""
         value = self.fixed(expression, subject, frame)
-        if not 1e-100 < value < 1e100:
-            message = f"{subject} is {number_text(value)}, but it must be above 0 and finite"
+        if not (1e-100 < value < 1e100 or (may_be_zero and value == 0)):
+            rule = "finite and not negative" if may_be_zero else "above 0 and finite"
+            message = f"{subject} is {number_text(value)}, but it must be {rule}"
             raise PetrisimError(message, expression.location)
         # A few units in the last place allow for the rounding in, say, 1 / 60 * 10.
         simple = Fraction(value).limit_denominator(10**6)

@@ -83,6 +83,9 @@ class Transitions:
             transition.priority = scope.fixed(declaration.priority, f"the priority of '{label}'", frame)
         if declaration.period:
             transition.period = scope.span(declaration.period, f"the period of '{label}'", frame)
+        if declaration.offset:
+            offset = scope.span(declaration.offset, f"the offset of '{label}'", frame, may_be_zero=True)
+            transition.offset = None if offset == transition.period else offset
         if declaration.delay:
             Clock(scope, transition, frame, arcs.degree() if declaration.servers else nodes.TRUE)
         return transition
