@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler.code import Mask
@@ -28,6 +28,24 @@ def cost(*roots: Node, free: Container[Node] = ()) -> int:
         _INSTRUCTIONS.get(node.operation, max(len(node.operands) - 1, 1))
         for node in nodes.walk(*roots, skipping=free)
     )
+
+
+def variates(roots: Iterable[Node], counter: Node) -> list[Node]:
+    """Return the largest parts that rest on nothing but draws at this count, so can be worked out early."""
+    alone: dict[Node, bool] = {}
+
+    def rests_on_counter(node: Node) -> bool:
+        if node not in alone:
+            foreign = node.operation in ("cell", "index", "fold") or node.can_fault
+            foreign |= node.operation == "lookup" and node.data.values is None
+            alone[node] = node is counter or (not foreign and all(map(rests_on_counter, node.operands)))
+        return alone[node]
+
+    roots = list(roots)
+    mixed = (node for node in nodes.walk(*roots) if not rests_on_counter(node))
+    parts = dict.fromkeys([*roots, *(operand for node in mixed for operand in node.operands)])
+    drawn = (part for part in parts if rests_on_counter(part) and nodes.is_random(part))
+    return [part for part in drawn if counter.data in nodes.cells_read(part)]
 
 
 class Evaluation:
@@ -77,6 +95,9 @@ class Evaluation:
 
     def _range(self, node: Node) -> Range:
         return node.range if self._narrowing else ANYTHING
+
+    def _look_up(self, node: Node, position: Value) -> Value:
+        return self._memory.lookup(node.data, position)
 
     def _branch(self, condition: Node, then: Node, otherwise: Node) -> tuple[Value, Mask]:
         value, fault = self(condition)
@@ -154,7 +175,7 @@ class Evaluation:
             case "check":
                 return values[0].within(self._range(node)), fault | ~machine.truth(values[1])
             case "lookup":
-                return self._memory.lookup(node.data, values[0]), fault
+                return self._look_up(node, values[0]), fault
             case "draw":
                 return machine.uniform_from(self._stream_key(node.data), values[0]), fault
             case "pick":

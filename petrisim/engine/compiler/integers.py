@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from petrisim.engine.compiler.code import Code, Mask
@@ -92,3 +93,9 @@ def counting(code: Code, start: Integer | int, stop: Integer | int) -> Iterator[
         code.go_on_while(position < stop, done)
         yield position
         counter[0] = position + 1
+
+
+def lists(code: Code, name: str, members: Sequence[Sequence[int]]) -> tuple[Integers, Integers]:
+    """Return where each list starts, and all their entries."""
+    starts = Integers.constant(code, f"{name}.starts", itertools.accumulate(map(len, members), initial=0))
+    return starts, Integers.constant(code, name, itertools.chain.from_iterable(members))

@@ -48,6 +48,12 @@ class Layout:
         self.fixed_entries = np.concatenate([*(np.ravel(table.values) for table in fixed), [0.0]])  # type: ignore[arg-type]
         self.filled_rows = sum(table.size for table in filled) + 1
 
+    def add_fixed(self, table: Table) -> None:
+        """Make room for a table that a kernel has worked out for itself."""
+        assert table.values is not None
+        self.offsets[table] = len(self.fixed_entries)
+        self.fixed_entries = np.concatenate([self.fixed_entries, table.values, [0.0]])
+
 
 @contextlib.contextmanager
 def each_block(machine: Machine) -> Iterator[Value]:

@@ -154,7 +154,7 @@ class Machine:
         """Call a helper. One for a uniform draw, the usual case, needs no tests for special values."""
         drawn = all(value.range.within(ranges.UNIFORM) == value.range for value in values)
         kind = self.code.type("double")
-        name = f"petrisim.{operation}.drawn" if drawn else f"petrisim.{operation}"
+        name = f"petrisim.{operation}.{'drawn' if drawn else 'any'}.{self.code.lanes}"
         if name not in self.code.shared:
             helper = Machine(Code(self.code.lanes, self.code.shared))
             arguments = [

@@ -11,32 +11,32 @@ from petrisim.engine.ranges import ANYTHING, Range
 
 class Memory:
     def __init__(self, machine: Machine, layout: Layout) -> None:
-        self._machine = machine
+        self.machine = machine
         self._code = machine.code
         self.layout = layout
 
     def address(self, array: str, row: Operand) -> str:
         code = self._code
-        position = self._machine.lift(row)
-        index = code.pure(f"fptosi double {self._scalar(position)} to i64")
+        position = self.machine.lift(row)
+        index = code.pure(f"fptosi double {self.scalar(position)} to i64")
         index = code.pure(f"mul i64 {index}, {code.lanes}")
         return code.pure(f"getelementptr double, ptr {array}, i64 {index}")
 
-    def _scalar(self, value: Value) -> str:
+    def scalar(self, value: Value) -> str:
         """Return a value that all lanes share."""
         if value.uniform:
             return value.name
         return self._code.pure(f"extractelement {self._code.type('double')} {value.name}, i32 0")
 
     def row(self, array: str, row: Operand, known: Range = ANYTHING) -> Variable:
-        return Variable(self._machine, known, address=self.address(array, row))
+        return Variable(self.machine, known, address=self.address(array, row))
 
     def store_entry(self, table: Table, position: Operand, value: Value) -> None:
         self.row("%filled", position + self.layout.offsets[table]).set(value)
 
     def read_inputs(self, block: Value) -> tuple[str, dict[int, Value]]:
         """Copy in a block's drawn tables. Return its replications' keys, and its inputs by their cells."""
-        machine = self._machine
+        machine = self.machine
         row = block * self.layout.input_rows
         replication = machine.whole_word(self.row("%inputs", row).get())
         key = machine.words.stream_number(
@@ -63,29 +63,44 @@ class Memory:
             self.give_up(block)
 
     def lookup(self, table: Table, position: Value) -> Value:
-        """Return a table's entries. Lanes that are masked off or faulty hold anything, so all are clamped."""
-        machine, code = self._machine, self._code
-        if table.values is not None and position.constant is not None and 0 <= position.constant < table.size:
-            return machine.lift(float(table.values.flat[int(position.constant)]))
-        # The known range is dropped, or the clamp would be optimised away.
-        position = machine.max(0.0, Value(machine, position.name, position.uniform, ANYTHING))
-        position = machine.min(position, float(max(table.size - 1, 0))) + float(self.layout.offsets[table])
-        # Where all lanes want one entry, as with `slot`, a plain load replaces the slow gather.
-        if position.uniform and table.values is None:
+        """Return a table's entries."""
+        code = self._code
+        if table.values is not None:
+            return self.shared_entries("%fixed", table, position)
+        # Each lane has its own copy of such a table, interleaved with the others.
+        position = self._clamped(table, position)
+        if position.uniform:
             return self.row("%filled", position, table.range).get()
+        integers = code.type("i32")
+        lanes = ", ".join(f"i32 {lane}" for lane in range(code.lanes))
+        index = code.pure(f"fptosi {code.type('double')} {position.name} to {integers}")
+        index = code.pure(f"mul {integers} {index}, {code.spread('i32', str(code.lanes))}")
+        return self._gather("%filled", table, code.pure(f"add {integers} {index}, <{lanes}>"))
+
+    def shared_entries(self, array: str, table: Table, position: Value) -> Value:
+        """Return the entries of a table of which all lanes share one copy."""
+        code = self._code
+        if table.values is not None and position.constant is not None and 0 <= position.constant < table.size:
+            return self.machine.lift(float(table.values.flat[int(position.constant)]))
+        position = self._clamped(table, position)
+        # Where all lanes want one entry, as with `slot`, a plain load replaces the slow gather.
         if position.uniform:
             index = code.pure(f"fptosi double {position.name} to i64")
-            address = code.pure(f"getelementptr double, ptr %fixed, i64 {index}")
-            return machine.value(code.pure(f"load double, ptr {address}"), True, table.range)
-        array = "%fixed"
+            address = code.pure(f"getelementptr double, ptr {array}, i64 {index}")
+            return self.machine.value(code.pure(f"load double, ptr {address}"), True, table.range)
+        index = code.pure(f"fptosi {code.type('double')} {position.name} to {code.type('i32')}")
+        return self._gather(array, table, index)
+
+    def _clamped(self, table: Table, position: Value) -> Value:
+        """Return a position in the table's array. Lanes that are masked off or faulty may hold anything."""
+        machine = self.machine
+        # The known range is dropped, or the clamp would be optimised away.
+        position = machine.max(0.0, Value(machine, position.name, position.uniform, ANYTHING))
+        return machine.min(position, float(max(table.size - 1, 0))) + float(self.layout.offsets[table])
+
+    def _gather(self, array: str, table: Table, index: str) -> Value:
+        code = self._code
         integers = code.type("i32")
-        index = code.pure(f"fptosi {code.type('double')} {position.name} to {integers}")
-        if table.values is None:
-            # Each lane has its own copy of such a table, interleaved with the others.
-            lanes = ", ".join(f"i32 {lane}" for lane in range(code.lanes))
-            index = code.pure(f"mul {integers} {index}, {code.spread('i32', str(code.lanes))}")
-            array = "%filled"
-            index = code.pure(f"add {integers} {index}, <{lanes}>")
         gathered = code.intrinsic(
             f"llvm.masked.gather.v{code.lanes}f64.v{code.lanes}p0",
             code.type("double"),
@@ -94,4 +109,4 @@ class Memory:
             (code.type("i1"), code.spread("i1", "true")),
             (code.type("double"), "poison"),
         )
-        return machine.value(gathered, False, table.range)
+        return self.machine.value(gathered, False, table.range)

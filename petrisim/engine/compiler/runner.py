@@ -10,18 +10,23 @@ from typing import NoReturn
 
 import numpy as np
 
-from petrisim.engine import nodes, streams
+from petrisim.engine import streams
 from petrisim.engine.batches import Batch
+from petrisim.engine.compiler.control import likely_control_places
 from petrisim.engine.compiler.kernel import kernel_text, lane_count
 from petrisim.engine.compiler.lanes import Speculation
 from petrisim.engine.compiler.layout import FINISHING, Layout
 from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
+from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model
 
 _MOST_RECOMPILATIONS = 3
 """How often a speculation is narrowed and compiled again, before the careful kernel takes over."""
+_LEAST_IDLE_SHARE = 0.85
+"""With fewer idle slots than this, running them all in vector lanes is faster than skipping some."""
+_SLOTS_TO_JUDGE_BY = 200_000
 
 
 class CompiledEngine:
@@ -38,9 +43,20 @@ class CompiledEngine:
         lanes: int | None = None,
     ) -> None:
         self.model = model
-        self.compile_seconds = 0.0
+        started = time.perf_counter()
         self._target = target or host_target()
+        self._usual_slot = None if sparse is False or lanes else usual_slot(model)
+        self.compile_seconds = time.perf_counter() - started
         self.sparse = suits_sparse(model) if sparse is None else sparse
+        # A small net gets the sparse kernel only to skip idle slots, and loses it if too few turn out idle.
+        self._on_trial = (
+            not self.sparse and self._usual_slot is not None and self._usual_slot.share >= _LEAST_IDLE_SHARE
+        )
+        self.sparse |= self._on_trial
+        self.slots_passed = 0
+        self.slots_run = 0
+        """Of the slots that have passed in a sparse kernel that can skip, those that it did not skip."""
+        self._successor: CompiledEngine | None = None
         self.block_size = 1 if self.sparse else lanes or lane_count(model, self._target.width)
         self._layout = Layout(model)
         self._kernels: dict[Speculation | None, NativeKernel] = {}
@@ -55,6 +71,8 @@ class CompiledEngine:
         return wanted
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
+        if self._successor:
+            return self._successor.run(seed, replications, inputs, cancel)
         lanes = self.block_size
         # Rounded up.
         blocks = -(-len(replications) // lanes)
@@ -64,6 +82,7 @@ class CompiledEngine:
         # Lanes come last, so that one vector load reads a value for a whole block.
         given = np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
         outputs, records = self.run_blocks(seed, given, cancel)
+        self._judge_skipping()
         count = len(replications)
         return Batch(_by_replication(outputs)[:count], _by_replication(records)[:count])
 
@@ -103,7 +122,19 @@ class CompiledEngine:
                 self._reconsider(speculation, occupied)
             elif not cancel.value:
                 self._raise_fault(seed, given[done], state)
+        if self.sparse:
+            passed, run = state[-2:, 0].view(np.int64).tolist()
+            with self._lock:
+                self.slots_passed += passed
+                self.slots_run += run
         return outputs[:done], records[:done]
+
+    def _judge_skipping(self) -> None:
+        with self._lock:
+            busy = self.slots_run > (1 - _LEAST_IDLE_SHARE) * max(self.slots_passed, _SLOTS_TO_JUDGE_BY)
+            if self._on_trial and busy and not self._successor:
+                self._successor = CompiledEngine(self.model, self._target, sparse=False)
+                self.compile_seconds += self._successor.compile_seconds
 
     def _drawn_tables(self, seed: int, replications: np.ndarray) -> Iterator[np.ndarray]:
         for table in self._layout.drawn:
@@ -119,7 +150,7 @@ class CompiledEngine:
             if speculation not in self._kernels:
                 started = time.perf_counter()
                 if self.sparse:
-                    text = sparse_kernel_text(self.model, self._layout)
+                    text = sparse_kernel_text(self.model, self._layout, self._usual_slot)
                 else:
                     text = kernel_text(self.model, self._layout, self.block_size, speculation)
                 self._kernels[speculation] = native_kernel(text, self._target)
@@ -148,30 +179,6 @@ class CompiledEngine:
         Interpreter(self.model).resume(
             seed, int(replication), inputs, frozen, turn, finishing=stage == FINISHING
         )
-
-
-def likely_control_places(model: Model) -> frozenset[int]:
-    """Guess the places whose tokens only pass control between immediates, and so never outlast an instant."""
-    consumed: set[int] = set()
-    lasting = nodes.cells_read(model.stop, *model.outputs)
-    for transition in model.immediates:
-        consumed |= transition.footprint.consumes
-        lasting |= transition.footprint.inhibits | transition.footprint.reads - transition.footprint.consumes
-    for transition in model.timed:
-        lasting |= nodes.cells_read(transition.enabled)
-    return frozenset(
-        place.cell
-        for place in model.places
-        if place.cell in consumed - lasting
-        and place.initial is nodes.FALSE
-        and not place.declaration.fluid
-        and not _stocked(model, place.cell)
-    )
-
-
-def _stocked(model: Model, cell: int) -> bool:
-    """Tell whether a place gets a random number of tokens, as a countdown does."""
-    return any(cell in each.effects and nodes.is_random(each.effects[cell]) for each in model.immediates)
 
 
 def _aligned_rows(rows: int, lanes: int) -> np.ndarray:

@@ -1,23 +1,35 @@
 """The sparse kernel: one replication at a time, in which a firing costs only what it touches.
 
-A change to a cell wakes the tasks that read it. They wait in a two-level bit set, and the clocks in a
-tournament tree. Times are compared as integers, which order as the non-negative floats do.
+The earliest clock comes from a tournament tree, and its transition's chain does what usually follows. For
+all else, a change to a cell wakes the tasks that read it, and they wait in a queue. Idle slots are skipped.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable
 
 from petrisim.engine import nodes
-from petrisim.engine.compiler import integers, shapes
+from petrisim.engine.compiler import integers, queues, shapes, skipping
+from petrisim.engine.compiler.chains import Chain, Chains, Mode, waking_step
 from petrisim.engine.compiler.code import Code
-from petrisim.engine.compiler.integers import Integer, Integers
-from petrisim.engine.compiler.layout import FINISHING, SETTLING, Layout, each_block, module_text
+from petrisim.engine.compiler.decisions import Decisions
+from petrisim.engine.compiler.idle import idle_slot
+from petrisim.engine.compiler.integers import Integer, Integers, name_of
+from petrisim.engine.compiler.layout import (
+    ARRAY_PARAMETERS,
+    ARRAYS,
+    FINISHING,
+    SETTLING,
+    Layout,
+    each_block,
+    module_text,
+)
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
-from petrisim.engine.compiler.shapes import DONE, FAULTED
+from petrisim.engine.compiler.pilot import UsualSlot
+from petrisim.engine.compiler.queues import Tournament, Waiting
+from petrisim.engine.compiler.shapes import DONE, FAULTED, NOT_DUE, Exits, Forms, Writer
 from petrisim.engine.compiler.tasks import Tasks
 from petrisim.engine.compiler.values import Value, Variable, bits
 from petrisim.engine.model import FARTHEST_TIME, Model
@@ -27,6 +39,9 @@ from petrisim.engine.ranges import ANYTHING
 _MOST_CLOCKS_IN_LANES = 64
 _MOST_CLOCKS_BETWEEN_TICKS = 200
 _MOST_TRANSITIONS_IN_LANES = 500
+# In nodes, over all shapes. Beyond this, chains take longer to compile than they save.
+_MOST_CHAIN_CODE = 6000
+_INLINED_IN_CHAINS = 12
 
 
 def suits_sparse(model: Model) -> bool:
@@ -41,148 +56,142 @@ def suits_sparse(model: Model) -> bool:
 
 
 @nodes.collector_paused()
-def sparse_kernel_text(model: Model, layout: Layout) -> str:
-    """Return an LLVM module with the function `kernel`, for one lane. It adds rows to the layout's state."""
-    return _SparseKernel(model, layout).text()
+def sparse_kernel_text(model: Model, layout: Layout, usual: UsualSlot | None = None) -> str:
+    """Return an LLVM module with the function `kernel`, for one lane. It skips slots like the `usual` one.
 
-
-class _Waiting:
-    """The tasks that wait: a bit for each, and after those a bit for each word that has any."""
-
-    def __init__(self, words: Integers, count: int) -> None:
-        self.words = words
-        self._code = words.code
-        self.count = count
-        self._lower = count // 64 + 1
-        self._upper = self._lower // 64 + 1
-
-    @staticmethod
-    def size(count: int) -> int:
-        return count // 64 + count // 4096 + 3
-
-    def _bit(self, number: Integer) -> Integer:
-        return Integer(self._code, "1") << (number & 63)
-
-    def has(self, task: Integer) -> Integer:
-        return self.words[task >> 6] & self._bit(task)
-
-    def add(self, task: Integer) -> None:
-        self.words[task >> 6] |= self._bit(task)
-        self.words[(task >> 12) + self._lower] |= self._bit(task >> 6)
-
-    def remove(self, task: Integer) -> None:
-        left = self.words[task >> 6] = self.words[task >> 6] & (self._bit(task) ^ -1)
-        # The upper bit goes with the last task of its word. A select spares an unpredictable branch.
-        self.words[(task >> 12) + self._lower] &= integers.choose(
-            left.equals(0), self._bit(task >> 6) ^ -1, -1
-        )
-
-    def first(self, none: str) -> Integer:
-        """Return the first waiting task, or leave for the label `none`."""
-        code = self._code
-        position = Integers.local(self._code)
-        position[0] = 0
-        with code.loop() as found:
-            upper = position[0]
-            code.go_on_while(upper < self._upper, none)
-            code.go_on_while(self.words[upper + self._lower].equals(0), found)
-            position[0] = upper + 1
-        word = (upper << 6) + self.words[upper + self._lower].lowest_bit()
-        return (word << 6) + self.words[word].lowest_bit()
+    It adds rows to the layout's state. The last two count, as integers, the slots passed and those run.
+    """
+    return _SparseKernel(Tasks(model, layout), layout, usual).text()
 
 
 class _SparseKernel:
-    def __init__(self, model: Model, layout: Layout) -> None:
-        self.model = model
+    def __init__(self, tasks: Tasks, layout: Layout, usual: UsualSlot | None) -> None:
+        self.model = tasks.model
+        self.tasks = tasks
         self.layout = layout
         self.code = Code(1)
         self.machine = Machine(self.code)
         self.memory = Memory(self.machine, layout)
-        self.tasks = Tasks(model, layout)
         self.state = Integers(self.code, "%state")
         self.block = self.machine.lift(0.0)
-        count = self.tasks.watching + len(model.timed)
-        # A power of two, so that node n of the tree has the children 2n and 2n + 1.
-        self.leaves = 1 << max(len(model.timed) - 1, 0).bit_length()
-        most_rivals = max(map(len, self.tasks.members), default=0)
-        layout.state_rows = len(self.tasks.cells)
-        self.waiting = _Waiting(self._scratch(_Waiting.size(count)), count)
-        self.times, self.ranks = self._scratch(2 * self.leaves), self._scratch(2 * self.leaves)
-        self.rivals = self._scratch(most_rivals)
-        self.bounds = self._scratch(most_rivals)
+        self.forms = Forms()
+        self.chains = self._chains()
+        self.idle = idle_slot(tasks, usual) if usual else None
+        # The tree starts on a cache line, so that a node and its sibling share one.
+        layout.state_rows = self._tree_row = -(-len(tasks.cells) // 8) * 8
+        self.tree = self._scratch(Tournament.size(len(tasks.leaves)))
+        self.tournament = Tournament(self.tree, len(tasks.leaves))
+        self._waiting_row = layout.state_rows
+        self.waiting = Waiting(self._scratch(Waiting.size(tasks.watching)), tasks.watching)
+        self.decisions = Decisions(self.machine, tasks, self.waiting, self._perform, self._scratch)
+        self._replication_rows = layout.state_rows
+        self.slot_counts = self._scratch(2)
 
     def _scratch(self, size: int) -> Integers:
         """Return an array beyond the state's cells."""
         self.layout.state_rows += size
         return Integers(self.code, self.state.at(self.layout.state_rows - size))
 
+    def _chains(self) -> list[Chain]:
+        """Give chains to the transitions whose code serves the most turns, as far as the budget goes."""
+        maker = Chains(self.tasks)
+        chains = [maker.following(rank) for rank in range(len(self.model.timed))]
+        alike: dict[Hashable, list[int]] = {}
+        for rank, chain in enumerate(chains):
+            alike.setdefault(self.forms.signature(chain.steps), []).append(rank)
+        spent = 0
+        for ranks in sorted(
+            alike.values(), key=lambda ranks: (not self.model.timed[ranks[0]].period, -len(ranks))
+        ):
+            size = sum(self.forms[step.task].size for step in chains[ranks[0]].steps)
+            if spent + size <= _MOST_CHAIN_CODE:
+                spent += size
+            else:
+                for rank in ranks:
+                    chains[rank] = maker.bare(rank)
+        return chains
+
     def text(self) -> str:
-        self._write_tasks()
-        code, model, tasks = self.code, self.model, self.tasks
+        code = self.code
+        tasks = self.tasks
+        self.tournament.write_entering()
+        self._write_waking()
+        self._write_performing()
+        self.machine.inline_budget = _INLINED_IN_CHAINS
         with each_block(self.machine) as self.block:
             self._start()
+            quiet = code.fresh("quiet")
             ended = code.fresh("ended")
-            with code.loop() as quiet:
+            with code.loop():
                 self._settle(stopped=ended)
-                self.memory.heed_cancel(self.block)
-                # The root of the tree is the earliest clock.
-                time, rank = self.times[1], self.ranks[1]
-                code.go_on_while(time < bits(min(model.horizon, FARTHEST_TIME)) + 1, quiet)
-                self._advance(time)
-                if any(each.period for each in model.timed):
-                    self._perform((rank << 1) + tasks.turns.start, rank)
-                self._perform((rank << 1) + (tasks.turns.start + 1), rank)
-            if model.horizon < math.inf:
-                self._advance(bits(model.horizon))
+                self._take_turns(quiet)
+            code.leave_for(quiet)
+            code.begin(quiet, fall_through=True)
+            if self.model.horizon < math.inf:
+                self.state[tasks.until] = bits(self.model.horizon)
+                self._perform(tasks.advance)
             code.begin(ended, fall_through=True)
             with integers.counting(code, tasks.outputs.start, tasks.outputs.stop) as task:
                 self._perform(task, FINISHING)
+            if tasks.metronome:
+                ticks = self._number(tasks.metronome.ticks.data, uniform=True).get()
+                self.slot_counts[0] += Integer(code, code.pure(f"fptosi double {ticks.name} to i64"))
         return module_text(code)
 
-    def _write_tasks(self) -> None:
-        """Write `perform`, and `wake`. After the watching tasks, one for each clock updates the tree."""
-        tasks = self.tasks
-        readers = [list[int]() for _ in self.tasks.cells]
-        for number, task in enumerate(tasks.all[: tasks.watching]):
-            for cell in nodes.cells_read(task.condition):
-                readers[cell].append(number)
-        for number, clock in enumerate(tasks.clocks, tasks.watching):
-            readers[clock].append(number)
-        watched = {cell for cell, found in enumerate(readers) if found}
-        shapes.write_performer(self.code.shared, tasks, self.layout, watched)
+    def _write_waking(self) -> None:
         code = Code(1, self.code.shared)
-        starts, listed = _lists(code, "readers", readers)
-        woken = Integer(code, "%cell")
-        with integers.counting(code, starts[woken], starts[woken + 1]) as position:
-            _Waiting(Integers(code, "%waiting"), self.waiting.count).add(listed[position])
+        groups = [*self.tasks.readers, *(sorted(chain.waiting) for chain in self.chains)]
+        starts, listed = integers.lists(code, "readers", groups)
+        group = Integer(code, "%group")
+        with integers.counting(code, starts[group], starts[group + 1]) as position:
+            Waiting(Integers(code, "%waiting"), self.waiting.count).add(listed[position])
         code.write("ret void")
-        code.shared["wake"] = code.function("internal fastcc void @wake(ptr noalias %waiting, i64 %cell)")
+        code.shared["wake"] = code.function("internal fastcc void @wake(ptr noalias %waiting, i64 %group)")
 
-    def _number(self, array: Integers, index: Integer | int) -> Variable:
-        return Variable(self.machine, ANYTHING, address=array.at(index))
+    def _write_performing(self) -> None:
+        code = Code(1, self.code.shared)
+        machine = Machine(code)
+        machine.inline_budget = 4
+        state = Integers(code, "%state")
+        waiting, tree = (Integers(code, state.at(row)) for row in (self._waiting_row, self._tree_row))
+        writer = Writer(Memory(machine, self.layout), self.forms, self.tasks.key, waiting, tree)
+        programs = [[waking_step(self.tasks, task, Mode.ALONE)] for task in self.tasks.all]
+        writer.write("tasks", programs, Integer(code, "%task"), Exits("done", "faulted", "not_due"))
+        for label, outcome in (("done", DONE), ("faulted", FAULTED), ("not_due", NOT_DUE)):
+            code.begin(label)
+            code.write(f"ret i64 {outcome}")
+        code.shared["perform"] = code.function(f"internal fastcc i64 @perform({ARRAY_PARAMETERS}, i64 %task)")
 
-    def _perform(self, task: Integer | int, stage: Integer | int = SETTLING) -> Integer:
-        outcome = shapes.perform(self.code, task, self.waiting.words)
+    def _number(self, cell: int, uniform: bool = False) -> Variable:
+        return Variable(self.machine, ANYTHING, uniform, address=self.state.at(cell))
+
+    def _perform(self, task: Integer | int, stage: int = SETTLING) -> Integer:
+        arrays = ", ".join(f"ptr %{name}" for name in ARRAYS)
+        outcome = Integer(
+            self.code, self.code.result(f"call fastcc i64 @perform({arrays}, i64 {name_of(task)})")
+        )
         with self.code.when(outcome.equals(FAULTED), rarely=True):
-            number = self.code.pure(f"sitofp i64 {integers.name_of(stage)} to double")
-            self._number(self.state, len(self.model.cells)).set(Value(self.machine, number, True, ANYTHING))
-            self.memory.give_up(self.block)
+            self._give_up(stage)
         return outcome
 
+    def _give_up(self, stage: Integer | int) -> None:
+        number = self.code.pure(f"sitofp i64 {name_of(stage)} to double")
+        self._number(len(self.model.cells)).set(Value(self.machine, number, True, ANYTHING))
+        self.memory.give_up(self.block)
+
     def _start(self) -> None:
-        code, tasks = self.code, self.tasks
-        with integers.counting(code, 0, self.layout.state_rows) as row:
+        code = self.code
+        tasks = self.tasks
+        with integers.counting(code, 0, self._replication_rows) as row:
             self.state[row] = 0
-        with integers.counting(code, 0, 2 * self.leaves) as position:
-            self.times[position] = bits(math.inf)
-            self.ranks[position] = position + -self.leaves
+        self.tournament.clear()
         key, inputs = self.memory.read_inputs(self.block)
         given = {
             tasks.block: self.block,
             tasks.key: Value(self.machine, self.machine.words.as_number(key), False, ANYTHING),
         }
         for cell, value in (inputs | given).items():
-            self._number(self.state, cell).set(value)
+            self._number(cell).set(value)
         repeated = Integers.constant(
             code, "repeated", (tasks.all[task].condition is not nodes.TRUE for task in tasks.start)
         )
@@ -193,87 +202,57 @@ class _SparseKernel:
         with integers.counting(code, 0, self.waiting.count) as task:
             self.waiting.add(task)
 
-    def _advance(self, time: Integer | int) -> None:
-        self.state[self.tasks.until] = time
-        self._perform(self.tasks.advance)
-
     def _settle(self, stopped: str) -> None:
-        code, tasks = self.code, self.tasks
+        code = self.code
+        tasks = self.tasks
         with code.loop() as settled:
             task = self.waiting.first(none=settled)
-            with code.when(task >= tasks.watching):
-                self.waiting.remove(task)
-                self._update_tree(task + -tasks.watching)
-            with code.when(task < tasks.watching):
-                done = self._perform(task).equals(DONE)
-                self.waiting.remove(task)
-                code.go_on_while(~(done & task.equals(tasks.stop)), stopped)
-                if any(tasks.repeating):
-                    repeating = Integers.constant(code, "repeating", tasks.repeating)
-                    with code.when(done & repeating[task].equals(1)):
-                        self.waiting.add(task)
-                        self._decide_if_contested(task)
+            done = self._perform(task).equals(DONE)
+            self.waiting.remove(task)
+            code.go_on_while(~(done & task.equals(tasks.stop)), stopped)
+            if any(tasks.repeating):
+                repeating = Integers.constant(code, "repeating", tasks.repeating)
+                with code.when(done & repeating[task].equals(1)):
+                    self.waiting.add(task)
+                    self.decisions.fire_one_if_contested(task)
 
-    def _decide_if_contested(self, task: Integer) -> None:
-        code, tasks = self.code, self.tasks
-        if tasks.members:
-            with code.when(task < tasks.immediates.stop):
-                conflicts = Integers.constant(code, "conflicts", tasks.conflict_of)
-                conflict = conflicts[task + -tasks.immediates.start]
-                with code.when(conflict >= 0):
-                    self._decide(conflict)
+    def _take_turns(self, quiet: str) -> None:
+        """Fire timed transitions until a chain breaks. Leave for `quiet` when none is left to fire."""
+        code = self.code
+        if not self.chains:
+            return code.leave_for(quiet)
+        with code.loop() as broken:
+            self.memory.heed_cancel(self.block)
+            time, rank = self._next_turn()
+            code.go_on_while(time < bits(min(self.model.horizon, FARTHEST_TIME)) + 1, quiet)
+            self.state[self.tasks.until] = time
+            exits = Exits(*map(code.fresh, ("done", "faulted", "breaking")))
+            writer = Writer(self.memory, self.forms, self.tasks.key, self.waiting.words, self.tree)
+            writer.write("chains", [chain.steps for chain in self.chains], rank, exits)
+            code.begin(exits.faulted)
+            with code.out_of_reach_afterwards():
+                self._give_up(rank)
+            code.begin(exits.otherwise, fall_through=True)
+            shapes.wake(self.waiting.words, rank + len(self.tasks.cells))
+            code.leave_for(broken)
+            code.begin(exits.done, fall_through=True)
 
-    def _update_tree(self, rank: Integer) -> None:
-        """Carry a clock's time up to the root. Of two equal times the left one, of lower rank, wins."""
-        time = self.state[Integers.constant(self.code, "clocks", self.tasks.clocks)[rank]]
-        node = rank + self.leaves
-        self.times[node] = time
-        for _ in range(self.leaves.bit_length() - 1):
-            other, other_rank = self.times[node ^ 1], self.ranks[node ^ 1]
-            # Adding 1 for a right child makes `<` into `<=`, so it loses a tie.
-            loses = other < time + (node & 1)
-            node = node >> 1
-            time = self.times[node] = integers.choose(loses, other, time)
-            rank = self.ranks[node] = integers.choose(loses, other_rank, rank)
-
-    def _decide(self, conflict: Integer) -> None:
-        """Fire one enabled member of a conflict set. One that does not wait cannot be enabled."""
-        code, tasks = self.code, self.tasks
-        starts, members = _lists(code, "members", tasks.members)
-        count = Integers.local(code)
-        chosen = Integers.local(code)
-        total = Variable(self.machine, ANYTHING)
-        result = self._number(self.state, tasks.result)
-        count[0] = 0
-        total.set(0.0)
-        with integers.counting(code, starts[conflict], starts[conflict + 1]) as position:
-            member = members[position]
-            with code.when(~self.waiting.has(member).equals(0)):
-                self.waiting.remove(member)
-                with code.when(self._perform(member).equals(DONE)):
-                    self.waiting.add(member)
-                    self.rivals[count[0]] = member
-                    self._number(self.bounds, count[0]).set(total.get())
-                    total.set(total.get() + result.get())
-                    count[0] += 1
-        first = self.rivals[0]
-        contested = count[0] >= 2
-        chosen[0] = first
-        # With one rival there is no draw, as in the interpreter, so the streams stay in step.
-        with code.when(contested):
-            self._perform(conflict + tasks.draws.start)
-            point = result.get() * total.get()
-            with (
-                integers.counting(code, 1, count[0]) as position,
-                code.when(self._number(self.bounds, position).get() <= point),
-            ):
-                chosen[0] = self.rivals[position]
-        self._perform(chosen[0] + (tasks.chosen.start - tasks.immediates.start))
-        with code.when(contested):
-            self._perform(conflict + tasks.counts.start)
-
-
-def _lists(code: Code, name: str, lists: Sequence[Sequence[int]]) -> tuple[Integers, Integers]:
-    """Return where each list starts, and all their entries."""
-    starts = Integers.constant(code, f"{name}.starts", itertools.accumulate(map(len, lists), initial=0))
-    return starts, Integers.constant(code, name, itertools.chain.from_iterable(lists))
+    def _next_turn(self) -> tuple[Integer, Integer]:
+        code = self.code
+        time, rank = self.tournament.earliest()
+        metronome = self.tasks.metronome
+        if not metronome:
+            return time, rank
+        if self.idle:
+            with code.when(self.state[metronome.clock.data] < time):
+                skipping.write_skip(self.memory, self.tasks, self.idle, time)
+        turn = Integers.local(code, 2)
+        turn[0] = time
+        turn[1] = rank
+        tick = self.state[metronome.clock.data]
+        # A branch, and no select, so that the next event need not wait for the skipping to end.
+        with code.when(queues.comes_before(tick, metronome.rank, time, rank)):
+            turn[0] = tick
+            turn[1] = metronome.rank
+            self.slot_counts[1] += 1
+        return turn[0], turn[1]

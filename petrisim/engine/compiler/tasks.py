@@ -2,60 +2,113 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from petrisim.engine import nodes
+from petrisim.engine.compiler.control import likely_control_places
+from petrisim.engine.compiler.expressions import variates
 from petrisim.engine.compiler.layout import COUNT, Layout
+from petrisim.engine.compiler.pools import Pools, conjuncts
+from petrisim.engine.compiler.totals import Totals
 from petrisim.engine.model import FIRINGS, TICK, TIME, Effects, Model, Rule, Table, Transition, tick_time
-from petrisim.engine.nodes import FALSE, GROUP, LONGEST_ROW, TRUE, Fault, Node
-from petrisim.engine.ranges import ANY_NUMBER, ANYTHING, NOT_NEGATIVE, TRUTH, Range
+from petrisim.engine.nodes import FALSE, TRUE, Fault, Node
+from petrisim.engine.ranges import ANYTHING, NOT_NEGATIVE, Range
+
+_MOST_CLOCKS_IN_A_LEAF = 4
 
 
-@dataclass
+@dataclass(frozen=True)
+class Leaf:
+    """The clocks that share one leaf of the tournament, and their transitions' ranks, which rise."""
+
+    number: int
+    clocks: tuple[Node, ...]
+    ranks: tuple[int, ...]
+
+
+@dataclass(eq=False)
 class Task:
     """If `condition` holds: assign the effects, and store each value in a row of one of the arrays."""
 
     condition: Node = TRUE
     effects: Effects = field(default_factory=dict)
     stores: list[tuple[str, Node, Node]] = field(default_factory=list)
+    gate: Node = TRUE
+    """A cheap test that usually fails, and without which the condition is false."""
+    leaf: Leaf | None = None
+    """Clocks to enter in the tournament."""
+    subject: str = ""
 
     def roots(self) -> list[Node]:
-        return [self.condition, *self.effects.values(), *(node for _, *pair in self.stores for node in pair)]
+        stored = (node for _, *pair in self.stores for node in pair)
+        clocks = self.leaf.clocks if self.leaf else ()
+        return [self.gate, self.condition, *self.effects.values(), *stored, *clocks]
+
+
+@dataclass(frozen=True)
+class Metronome:
+    """The periodic transition that ticks most often. Its clock stays out of the tournament."""
+
+    rank: int
+    transition: Transition
+    clock: Node
+    ticks: Node
+    """How many ticks have passed."""
+
+    def time(self, slot: Any) -> Any:
+        """Return the time of a tick, whose number may be a node or a value in generated code."""
+        assert self.transition.period
+        return tick_time(self.transition.period, slot, self.transition.offset)
+
+
+def fastest_periodic(model: Model) -> Transition | None:
+    return min((each for each in model.timed if each.period), key=lambda each: each.period or 0, default=None)
 
 
 class Tasks:
-    """`all` starts with the *watching* tasks, which are looked at when a cell of their condition changes.
+    """`all` starts with the *watching* tasks, which are looked at when a cell that they watch changes.
 
     Of those that wait, the first is always taken: running totals, then immediates, observers, the stop
-    condition and the scheduling rules. The kernel calls the other tasks by their numbers.
+    condition, the scheduling rules and the leaves of the tournament. The kernel calls the other tasks by
+    their numbers. `turns` has the tasks with which each timed transition takes its turn.
     """
 
     def __init__(self, model: Model, layout: Layout) -> None:
-        self._model = model
+        self.model = model
         self._layout = layout
         # The cell after the model's holds the stage at a fault.
         self.cells = [*model.cells, ANYTHING]
-        self.block, self.key, self.result = (
-            self._new_cell(known).data for known in (COUNT, ANYTHING, ANYTHING)
+        self.block, self.key, self.result, self.rival_count = (
+            self._new_cell(known).data for known in (COUNT, ANYTHING, ANYTHING, COUNT)
         )
         self.until = self._new_cell(NOT_NEGATIVE).data if model.until is None else model.until
-        self._unsteady = {TIME, TICK, self.until, *model.drift}
-        self._rewritten: dict[Node, Node] = {}
-        self._totals: list[Task] = []
+        self._totals = Totals(self._new_cell, unsteady={TIME, TICK, self.until, *model.drift})
+        self._rewrite = self._totals.rewrite
         self._starting = [task for step in model.start for task in self._start_tasks(step)]
-        self.clocks: list[int] = []
+        self._clocks: dict[int, Node] = {}
+        self.control = likely_control_places(model)
+        self.metronome: Metronome | None = None
+        self._fastest = fastest_periodic(model)
+        changers: list[Transition | Rule] = [*model.immediates, *model.timed, *model.observers]
+        changers += model.scheduling
+        self._writers = Counter(cell for each in changers for cell in each.effects)
 
-        order = [each for each in model.immediates if each.enabled.value != 0]
-        rules = [self._task(rule.condition, rule.effects) for rule in (*model.observers, *model.scheduling)]
-        rules.insert(len(model.observers), self._task(model.stop, {}))
-        # An immediate with no rivals fires at once. One with rivals only reports its chance.
-        probes = [
-            self._task(each.enabled, {self.result: each.chance} if each.conflict else self._firing(each))
+        self.order = order = [each for each in model.immediates if each.enabled.value != 0]
+        self.pools = Pools(order, self._totals)
+        observers = [self._rule(rule) for rule in model.observers]
+        stop = self._task(model.stop, {})
+        scheduling = [self._rule(rule) for rule in model.scheduling]
+        probes = [self._probe(each) for each in order]
+        chosen = [
+            self._firing(each, TRUE) if each.conflict or each in self.pools.numbers else Task(FALSE)
             for each in order
         ]
-        chosen = [self._task(TRUE, self._firing(each)) if each.conflict else Task(FALSE) for each in order]
-        turns = [task for each in model.timed for task in self._turn(each)]
+        moving = {TIME: self._cell(self.until), FIRINGS: FALSE, **model.drift}
+        advance = Task(self._cell(TIME) < self._cell(self.until), moving)
+        self.turns = [[advance, *self._turn(rank, each)] for rank, each in enumerate(model.timed)]
         columns = len(model.outputs)
         outputs = [
             Task(stores=[("%outputs", self._cell(self.block) * columns + column, self._rewrite(node))])
@@ -63,28 +116,49 @@ class Tasks:
         ]
 
         self.all: list[Task] = []
-        self._add(self._totals)
+        self.totals = self._add(Task(*update) for update in self._totals.updates)
         self.immediates = self._add(probes)
-        self.stop = self._add(rules)[len(model.observers)]
-        self.repeating = [False] * len(self._totals) + [True] * len(probes)
+        self.observers = self._add(observers)
+        (self.stop,) = self._add([stop])
+        self.scheduling = self._add(scheduling)
+        self.leaves = self._add(Task(leaf=leaf) for leaf in self._leaves())
+        self.repeating = [False] * len(self.totals) + [True] * len(probes)
         self.repeating += [rule.repeats for rule in model.observers]
         self.repeating += [False, *(rule.repeats for rule in model.scheduling)]
+        self.repeating += [False] * len(self.leaves)
         self.watching = len(self.all)
         self.chosen = self._add(chosen)
-        self.turns = self._add(turns)
         self.outputs = self._add(outputs)
         self.start = self._add(self._starting)
-        moving = {TIME: self._cell(self.until), FIRINGS: FALSE, **model.drift}
-        (self.advance,) = self._add([Task(self._cell(TIME) < self._cell(self.until), moving)])
+        (self.advance,) = self._add([advance])
+        self._add_decisions()
 
-        numbers = dict(zip(order, self.immediates, strict=True))
-        conflicts = list(dict.fromkeys(each.conflict for each in order if each.conflict))
-        positions = {conflict: position for position, conflict in enumerate(conflicts)}
-        self.conflict_of = [positions[each.conflict] if each.conflict else -1 for each in order]
-        self.members = [[numbers[member] for member in conflict.members] for conflict in conflicts]
-        self.draws = self._add(Task(effects={self.result: each.draw}) for each in conflicts)
+        self.readers: list[list[int]] = [[] for _ in self.cells]
+        """For each cell, the tasks that watch it."""
+        for number, task in enumerate(self.all[: self.watching]):
+            for cell in nodes.cells_read(task.condition, *(task.leaf.clocks if task.leaf else ())):
+                self.readers[cell].append(number)
+
+    def _add_decisions(self) -> None:
+        """Number the conflict sets: first the pools, and then those whose members are looked at in turn."""
+        pools = self.pools
+        numbers = dict(zip(self.order, self.immediates, strict=True))
+        scanned = dict.fromkeys(
+            each.conflict for each in self.order if each.conflict and each not in pools.numbers
+        )
+        positions = {conflict: position for position, conflict in enumerate(scanned, len(pools.all))}
+        self.decision_of = [
+            pools.numbers.get(each, positions.get(each.conflict, -1))  # type: ignore[arg-type]
+            for each in self.order
+        ]
+        self.members = [[numbers[member] for member in conflict.members] for conflict in scanned]
+        conflicts = [*(pool.conflict for pool in pools.all), *scanned]
+        self.tallies = self._add(
+            Task(effects={self.result: pool.total, self.rival_count: pool.count}) for pool in pools.all
+        )
+        self.draws = self._add(Task(effects={self.result: each.draw} if each else {}) for each in conflicts)
         self.counts = self._add(
-            Task(effects={each.counter: self._cell(each.counter) + 1}) for each in conflicts
+            Task(effects={each.counter: self._cell(each.counter) + 1} if each else {}) for each in conflicts
         )
 
     def _add(self, tasks: Iterable[Task]) -> range:
@@ -102,13 +176,45 @@ class Tasks:
     def _task(self, condition: Node, effects: Effects) -> Task:
         return Task(self._rewrite(condition), {cell: self._rewrite(node) for cell, node in effects.items()})
 
-    def _firing(self, transition: Transition) -> Effects:
+    def _rule(self, rule: Rule) -> Task:
+        task = self._task(rule.condition, self._drawing_ahead(rule.effects))
+        task.subject = rule.subject
+        return task
+
+    def _drawing_ahead(self, effects: Effects) -> Effects:
+        """Keep a rule's next variate in a cell, so that the next event need not wait for a logarithm."""
+        for cell, node in effects.items():
+            counter = self._cell(cell)
+            if self._writers[cell] == 1 and node.operation == "add" and node.operands == (counter, TRUE):
+                stock = {each: self._new_cell(each.range) for each in variates(effects.values(), counter)}
+                stocked = nodes.Rewriter(stock.get)
+                following = nodes.Rewriter({counter: node}.get)
+                self._starting.append(Task(effects={kept.data: each for each, kept in stock.items()}))
+                refills = {kept.data: following(each) for each, kept in stock.items()}
+                return {target: stocked(value) for target, value in effects.items()} | refills
+        return effects
+
+    def _probe(self, immediate: Transition) -> Task:
+        """An immediate with no rivals fires at once. One with rivals only reports its chance."""
+        if immediate in self.pools.numbers:
+            return Task(self.pools.conditions.get(immediate, FALSE))
+        if immediate.conflict:
+            task = self._task(immediate.enabled, {self.result: immediate.chance})
+        else:
+            task = self._firing(immediate, immediate.enabled)
+        # A condition that may fault must be evaluated whatever the gate would say.
+        for part in () if task.condition.can_fault else conjuncts(task.condition):
+            tokens = part.operands[-1] if part.operation == "at_most" else FALSE
+            if tokens.operation == "cell" and tokens.data in self.control and part.operands[0].value:
+                task.gate = part
+        return task
+
+    def _firing(self, transition: Transition, condition: Node) -> Task:
         firings = self._cell(FIRINGS)
-        allowed = firings < self._model.max_firings
+        allowed = firings < self.model.max_firings
         # The fault needs no words, because the interpreter finds it again and describes it.
-        return transition.effects | {
-            FIRINGS: nodes.checked(firings + 1, allowed, Fault("", self._model.net.location))
-        }
+        counted = nodes.checked(firings + 1, allowed, Fault("", self.model.net.location))
+        return self._task(condition, transition.effects | {FIRINGS: counted})
 
     def _start_tasks(self, step: Rule | Table) -> list[Task]:
         """A start task with a condition is repeated while it holds."""
@@ -125,75 +231,43 @@ class Tasks:
         )
         return [Task(effects={TICK: FALSE}), filling]
 
-    def _turn(self, transition: Transition) -> list[Task]:
-        """Return two tasks for a timed transition: one winds a periodic clock, and the other fires."""
-        firing = self._task(transition.enabled if transition.period else TRUE, self._firing(transition))
+    def _turn(self, rank: int, transition: Transition) -> list[Task]:
+        """Return the task that fires a timed transition, after one that winds its clock if it is periodic."""
+        firing = self._firing(transition, transition.enabled if transition.period else TRUE)
         if transition.clock is not None:
-            self.clocks.append(transition.clock)
-            return [Task(FALSE), firing]
+            self._clocks[rank] = self._cell(transition.clock)
+            return [firing]
         assert transition.period
         clock = self._new_cell(NOT_NEGATIVE)
         ticks = self._new_cell(COUNT)
-        self.clocks.append(clock.data)
+        if transition is self._fastest:
+            self.metronome = Metronome(rank, transition, clock, ticks)
+        else:
+            self._clocks[rank] = clock
         first = tick_time(transition.period, 1.0, transition.offset)
         self._starting.append(Task(effects={clock.data: nodes.constant(first)}))
-        rows, columns = self._model.record_shape
+        rows, columns = self.model.record_shape
         for column, node in enumerate(transition.records):
             row = (self._cell(self.block) * rows + self._cell(TICK) - 1) * columns + column
             firing.stores.append(("%records", row, self._rewrite(node)))
         following = nodes.constant(tick_time(transition.period, ticks + 2, transition.offset))  # type: ignore[arg-type]
         return [Task(effects={TICK: ticks + 1, ticks.data: ticks + 1, clock.data: following}), firing]
 
-    def _rewrite(self, node: Node) -> Node:
-        """Replace each long sum of whole numbers, `any` and `all` by a total that follows its terms.
-
-        Each group of another long reduction gets a cell that is worked out again when a term changes.
-        """
-        if node not in self._rewritten:
-            operands = [self._rewrite(operand) for operand in node.operands]
-            if self._is_long_count(node):
-                terms = operands if node.operation == "add" else list(map(nodes.truth, operands))
-                total = self._running_total(terms)
-                from_total = {"add": total, "or": total > 0, "and": total >= len(terms)}
-                self._rewritten[node] = from_total[node.operation]
-            elif all(new is old for new, old in zip(operands, node.operands, strict=True)):
-                self._rewritten[node] = node
-            else:
-                self._rewritten[node] = nodes.make(node.operation, operands, node.data, node.range)
-            if self._is_group(node):
-                self._rewritten[node] = self._kept(self._rewritten[node])
-        return self._rewritten[node]
-
-    def _is_group(self, node: Node) -> bool:
-        long = node.operation in ("add", "min", "max") and GROUP <= len(node.operands) <= GROUP + 1
-        return long and not node.range.nan and self._is_steady(node)
-
-    def _is_steady(self, node: Node) -> bool:
-        """Whether it changes only when a cell is assigned, and may be worked out at any time."""
-        plain = not node.can_fault and all(
-            part.operation not in ("draw", "index") for part in nodes.walk(node)
-        )
-        return plain and self._unsteady.isdisjoint(nodes.cells_read(node))
-
-    def _kept(self, node: Node) -> Node:
-        last = self._new_cell(ANY_NUMBER)
-        self._totals.append(Task(~node.equals(last), {last.data: node}))
-        return last
-
-    def _is_long_count(self, node: Node) -> bool:
-        if len(node.operands) <= LONGEST_ROW:
-            return False
-        logical = node.operation in ("and", "or") and node.range.within(TRUTH) == node.range
-        # Only whole numbers can be added and taken away again with no rounding.
-        exact = node.operation == "add" and node.range.whole and node.range.finite
-        return (logical or exact) and self._is_steady(node)
-
-    def _running_total(self, terms: list[Node]) -> Node:
-        whole = Range(-1e200, 1e200, whole=True)
-        total = self._new_cell(whole)
-        for term in terms:
-            last = self._new_cell(whole)
-            self._totals.append(
-                Task(~term.equals(last), {last.data: term, total.data: total + (term - last)})
-            )
-        return total
+    def _leaves(self) -> list[Leaf]:
+        """Put clocks that change together, as a failure's and its repair's do, in one leaf."""
+        ranks = {clock.data: rank for rank, clock in self._clocks.items()}
+        set_after: dict[int, set[int]] = defaultdict(set)
+        for rule in self.model.scheduling:
+            if own := [ranks[cell] for cell in rule.effects if cell in ranks]:
+                for cell in nodes.cells_read(rule.condition):
+                    set_after[cell].update(own)
+        left = set(self._clocks)
+        leaves: list[Leaf] = []
+        for rank in self._clocks:
+            if rank in left:
+                groups = (set_after[cell] for cell in self.model.timed[rank].effects)
+                near = left & set().union(*(each for each in groups if len(each) <= _MOST_CLOCKS_IN_A_LEAF))
+                group = sorted({rank, *near}) if len(near) <= _MOST_CLOCKS_IN_A_LEAF else [rank]
+                left.difference_update(group)
+                leaves.append(Leaf(len(leaves), tuple(self._clocks[each] for each in group), tuple(group)))
+        return leaves
