@@ -14,3 +14,9 @@ MOST_TRANSIENT_WORK = 2e11
 """Multiplications in stepping a large chain to its horizon: a few minutes."""
 MOST_CYCLES = 1000
 """Of the iterative solver."""
+MOST_TICKS = 1_000_000
+"""Turns of `every` transitions that are followed one by one: a minute for a small chain."""
+MOST_TICKS_IN_CYCLE = 20_000
+"""Turns before the periods of all the `every` transitions repeat, for whole cycles to be taken at once."""
+LARGEST_DENSE_WITH_TICKS = 2000
+"""States, likewise."""

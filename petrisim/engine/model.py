@@ -251,6 +251,13 @@ class Model:
         return 0, 0
 
 
+def meant_fraction(value: float) -> Fraction:
+    """Return a length of time as the fraction that was meant: 1/6, not its nearest float."""
+    # A few units in the last place allow for the rounding in, say, 1 / 60 * 10.
+    simple = Fraction(value).limit_denominator(10**6)
+    return simple if abs(simple - Fraction(value)) <= 4 * math.ulp(value) else Fraction(repr(float(value)))
+
+
 def tick_time(period: Fraction, tick: float, offset: Fraction | None = None) -> float:
     """Return the time of a tick, rounded once, so that ticks equal as fractions are equal as floats.
 

@@ -248,12 +248,11 @@ def test_every_reason_is_listed_with_its_line():
     )
     assert_mentions(
         message,
-        "11 reasons",
+        "10 reasons",
         "2: 'tank' is a fluid",
         "3: the start of place 'p' draws from a continuous",
         "5: table 'luck'",
         "6: transition 'wear' has the delay weibull",
-        "8: transition 'tick' fires 'every 1'",
         "10: transition 'late' depends on 'time'",
         "12: transition 'frail' .* random",
         "14: 'leak' is a continuous flow",

@@ -14,6 +14,8 @@ from petrisim.analysis.markov.multilevel import by_aggregation
 from petrisim.analysis.markov.transient import Course, evolve
 from petrisim.analysis.progress import Reporter, silent
 
+_COURSES_KEPT = 6
+
 
 def reachable(rates: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
     """Return which states can be reached from those where `seeds` is true."""
@@ -57,6 +59,11 @@ class Chain:
         self._courses: dict[float, Course] = {}
 
     @functools.cached_property
+    def links(self) -> sparse.csr_array:
+        """Has an entry wherever one state can follow another."""
+        return self.rates
+
+    @functools.cached_property
     def classes(self) -> np.ndarray:
         return closed_classes(self.rates)
 
@@ -67,13 +74,21 @@ class Chain:
 
     def course(self, duration: float) -> Course:
         """Follow the chain. If that is for ever, `times` leaves out the states that last."""
-        if duration not in self._courses:
-            self._courses[duration] = (
-                evolve(self.rates, self.start, duration, self.report)
-                if duration < math.inf
-                else self._settled()
-            )
+        if duration == math.inf and duration not in self._courses:
+            self._courses[duration] = self._settled()
+        elif duration not in self._courses:
+            # Going on from the latest earlier answer makes a curve one pass.
+            since = max((each for each in self._courses if each < duration), default=0.0)
+            start, before = self._courses.get(since, (self.start, 0.0))
+            final, times = evolve(self.rates, start, duration - since, self.report)
+            self._courses[duration] = Course(final, before + times)
+            if len(self._courses) > _COURSES_KEPT:
+                del self._courses[next(iter(self._courses))]
         return self._courses[duration]
+
+    def may_end_in(self, duration: float) -> np.ndarray:
+        """Return which states the chain may be in after a time, however unlikely that is."""
+        return self.lasting if duration == math.inf else reachable(self.rates, self.possible)
 
     def after(self, duration: float) -> Chain:
         """Return the chain that starts where this one is after a time."""

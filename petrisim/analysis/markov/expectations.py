@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from petrisim.analysis.linear import Terms
-from petrisim.analysis.markov.chains import Chain, reachable
+from petrisim.analysis.markov.chains import Chain
 from petrisim.analysis.markov.histories import Augmented, mean_until_stopped, with_peaks
 from petrisim.analysis.markov.rewards import AT_THE_END, Plan
 from petrisim.analysis.markov.tangible import tangible
+from petrisim.analysis.markov.ticks import TickingChain
 from petrisim.analysis.progress import Reporter, silent
 from petrisim.analysis.state_spaces.markings import marked, marking_text
 from petrisim.analysis.state_spaces.obstacles import against_exploring, against_timing, refuse
@@ -47,7 +48,7 @@ class Expectations:
         del space
         self.markings = self._tangible.markings
         stopped = self._tangible.stopped
-        self._whole = Chain(self._tangible.rates, self._tangible.start, report)
+        self._whole = self._tangible.chain(report)
         self._span = model.horizon - model.warmup
         # With no horizon to wait for, a run that could stop also ends when nothing more can happen.
         self._ended = stopped | (self._tangible.deadlocked & (plan.stops and math.isinf(model.horizon)))
@@ -123,9 +124,22 @@ class Expectations:
                 warming = self._whole.course(self._model.warmup).times[~self._tangible.stopped].sum()
                 return warming + self._total(np.ones(len(self.markings)))
         if plan.long_run:
-            return self._mean(self._watched(term))
+            return self._mean(self._watched(term)) + self._tick_rate(term)
         settling = 0.0 if self._model.warmup else self._tangible.first_firings[self._counts[term]]
-        return settling + self._total(self._watched(term))
+        return settling + self._total(self._watched(term)) + self._tick_total(term)
+
+    def _tick_rate(self, leaf: Node) -> float:
+        """Return what `every` transitions add to a count in the long run, for each unit of time."""
+        if not isinstance(self._whole, TickingChain) or leaf not in self._counts:
+            return 0.0
+        return self._whole.ticked_in_the_long_run()[self._counts[leaf]]
+
+    def _tick_total(self, leaf: Node) -> float:
+        if not isinstance(self._warm, TickingChain):
+            return 0.0
+        if math.isinf(self._span) and self._tick_rate(leaf):
+            raise _Undefined("it grows without end, as a run may never stop")
+        return self._warm.ticked(self._span)[self._counts[leaf]]
 
     def _watched(self, leaf: Node) -> np.ndarray:
         """Return what an observation sees in each state; for a count, how fast it rises there."""
@@ -147,6 +161,8 @@ class Expectations:
     def _mean(self, values: np.ndarray) -> float:
         if self._ended[self._chain.possible].any():
             raise _Undefined("a run may stop before any time has been observed")
+        if self._ended.any() and self._tangible.ticks:
+            raise PetrisimError("mean() up to a 'stop' is not solved together with 'every'; use integral()")
         if self._ended.any():
             return mean_until_stopped(self._chain, values, self._ended, self._span)
         final, times = self._chain.course(self._span)
@@ -161,6 +177,7 @@ class Expectations:
         likely = shares > 0
         averages = {
             leaf: np.bincount(classes, (final * self._watched(leaf))[lasting])[likely] / shares[likely]
+            + self._tick_rate(leaf)
             for leaf in self._plan.leaves(term)
         }
         one_of_each = self.markings[lasting[examples[likely]]].assuming(averages)
@@ -186,7 +203,7 @@ class Expectations:
                 for leaf, peak in zip(leaves, peaks, strict=True)
             ]
             markings = markings[states].assuming(dict(zip(leaves, seen, strict=True)))
-        possible = chain.lasting if math.isinf(self._span) else reachable(chain.rates, chain.possible)
+        possible = chain.may_end_in(self._span)
         values = markings.assuming(plan.certain).values(term, self._subject, possible)[possible]
         if not np.isfinite(values).all():
             raise _Undefined("a run may end where it has no value")
@@ -196,6 +213,13 @@ class Expectations:
     def _first(self, term: Node) -> float:
         chain, _, (seen,) = self._with_peaks([term], True)
         waiting = seen != 1
+        cap = self._plan.caps.get(term, math.inf)
+        if cap <= self._model.warmup:
+            return cap
+        if cap < math.inf:
+            final, times = chain.course(min(cap - self._model.warmup, self._span))
+            beyond = max(cap - self._model.horizon, 0) * final[waiting].sum()
+            return self._model.warmup + times[waiting].sum() + beyond
         (final, times) = chain.course(self._span)
         missed = final[waiting].sum()
         if chain.lasting[waiting].any() if math.isinf(self._span) else missed > _AS_GOOD_AS_NEVER:

@@ -6,6 +6,7 @@ import bisect
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from petrisim.analysis.markov.chains import Chain, reachable
 from petrisim.analysis.markov.elimination import scaled, sources
+from petrisim.analysis.markov.ticks import TickingChain
 from petrisim.analysis.markov.transient import evolve
 from petrisim.errors import PetrisimError
 
@@ -49,15 +51,13 @@ def with_peaks(
         raise too_large
 
     def keys(memory: np.ndarray, states: np.ndarray) -> np.ndarray:
-        codes = np.ravel_multi_index(tuple(np.maximum(memory[:, None], own[:, states])), shape)
+        codes = np.ravel_multi_index(tuple(np.maximum(memory.reshape(len(shape), -1), own[:, states])), shape)
         return codes * count + np.where(peaks_only & (codes == memories - 1), 0, states)
 
     starts = np.flatnonzero(chain.possible)
     first = np.where(unseen[starts], memories * count + starts, keys(np.zeros(len(shape), int), starts))
     found = [first]
-    tails = [first[:0]]
-    heads = [first[:0]]
-    rates = [np.empty(0)]
+    remembered = [first[:0]]
     waiting = np.unique(first)
     size = 0
     # A memory only ever rises, so all the ways into the lowest are known by the time that it is taken.
@@ -67,26 +67,37 @@ def with_peaks(
         seeds = np.zeros(count, dtype=bool)
         seeds[waiting[waiting // count == code] % count] = True
         inside = np.logical_and.reduce(own <= memory[:, None])
-        moves = scaled(inside, chain.rates).copy()
+        moves = scaled(inside, chain.links).copy()
         moves.eliminate_zeros()
         members = np.flatnonzero(reachable(moves, seeds) & inside)
         size += len(members)
         if size > max_states:
             raise too_large
-        moves = moves[members]
-        tails.append(code * count + members[sources(moves)])
-        heads.append(keys(memory, moves.indices))
-        rates.append(moves.data)
-        waiting = np.union1d(waiting, heads[-1][heads[-1] // count > code])
+        remembered.append(code * count + members)
+        found.append(np.unique(keys(memory, np.unique(moves[members].indices))))
+        waiting = np.union1d(waiting, found[-1])
         waiting = waiting[waiting // count > code]
-    known = np.unique(np.concatenate(found + heads))
-    ends = (known.searchsorted(np.concatenate(each)).astype(np.int32) for each in (tails, heads))
-    larger = sparse.csr_array((np.concatenate(rates), tuple(ends)), shape=(len(known), len(known)))
+    known = np.unique(np.concatenate(found))
+    moving = np.concatenate(remembered)
+
+    def lifted(moves: sparse.csr_array) -> sparse.csr_array:
+        """Return moves between the chain's states as moves between those with a memory."""
+        moves = moves[moving % count]
+        tails = moving[sources(moves)]
+        heads = keys(np.array(np.unravel_index(tails // count, shape)), moves.indices)
+        ends = (known.searchsorted(each).astype(np.int32) for each in (tails, heads))
+        return sparse.csr_array((moves.data, tuple(ends)), shape=(len(known), len(known)))
+
     start = np.bincount(known.searchsorted(first), chain.start[starts], len(known))
     codes, states = np.divmod(known, count)
     digits = np.unravel_index(codes % memories, shape)
     peaks = [np.where(codes == memories, np.nan, level[at]) for level, at in zip(levels, digits, strict=True)]
-    return Augmented(Chain(larger, start, chain.report, np.isin(known, first)), states, peaks)
+    possible = np.isin(known, first)
+    if isinstance(chain, TickingChain):
+        uncounted = np.zeros((len(known), 0))
+        ticks = [replace(tick, moves=lifted(tick.moves), firings=uncounted) for tick in chain.ticks]
+        return Augmented(chain.alike(lifted(chain.rates), ticks, start, possible), states, peaks)
+    return Augmented(Chain(lifted(chain.rates), start, chain.report, possible), states, peaks)
 
 
 def mean_until_stopped(chain: Chain, values: np.ndarray, ended: np.ndarray, duration: float) -> float:

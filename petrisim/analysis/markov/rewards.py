@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class Plan:
             for each in model.observations
             if each.kind != "final" and each.result.value is None
         }
+        self.caps = dict(self._capped())
+        """For each `min(first(c), T)`, its T. It counts as one observation."""
         self._leaves: dict[Node, list[Node]] = {}
         self.certain = dict(self._certain())
         self._nowhere = Markings(model, np.zeros((1, len(model.places)))).assuming(self.certain)
@@ -47,6 +50,15 @@ class Plan:
             column: linear_terms(model.outputs[column], self._is_whole, self._number)
             for column in sorted(self.owners)
         }
+
+    def _capped(self) -> Iterator[tuple[Node, float]]:
+        for node in list(nodes.walk(*self.model.outputs, skipping=self.observed)):
+            if node.operation != "min" or len(node.operands) != 2:
+                continue
+            for first, cap in (node.operands, node.operands[::-1]):
+                if first in self.observed and self.kind(first) == "first" and cap.value is not None:
+                    self.observed[node] = replace(self.observed[first], result=node)
+                    yield node, cap.value
 
     def _certain(self) -> Iterator[tuple[Node, float]]:
         """Yield what is the same in every run, because every run lasts to the horizon."""
@@ -118,7 +130,7 @@ class Plan:
                     names = ", ".join(
                         f"{kind}()" if kind != "time" else "final(time)" for kind in sorted(kinds)
                     )
-                    hint = "; for a time cut off at the horizon, use integral() of 'not yet'"
+                    hint = "; a time may be cut off, as in min(first(c), horizon)"
                     faults.append(
                         f"is not linear in {names}, so its mean over runs does not follow from theirs; "
                         "give each its own measure, and write this one over their names"

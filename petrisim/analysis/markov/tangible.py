@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from petrisim.analysis.markov.chains import closed_classes
+from petrisim.analysis.markov.chains import Chain, closed_classes
 from petrisim.analysis.markov.elimination import (
     TINY,
     bypass,
@@ -17,6 +17,8 @@ from petrisim.analysis.markov.elimination import (
     unconnected,
     without_diagonal,
 )
+from petrisim.analysis.markov.ticks import Tick, TickingChain
+from petrisim.analysis.progress import Reporter, silent
 from petrisim.analysis.state_spaces.markings import Markings, marked, marking_text
 from petrisim.analysis.state_spaces.states import StateSpace
 from petrisim.engine.model import Transition
@@ -34,6 +36,12 @@ class Tangible:
     """By state and group of counted transitions: how often they fire, for each unit of time spent there."""
     first_firings: np.ndarray
     """How often each group fires, on average, while the initial marking settles."""
+    ticks: list[Tick]
+
+    def chain(self, report: Reporter = silent) -> Chain:
+        if self.ticks:
+            return TickingChain(self.rates, self.ticks, self.start, report)
+        return Chain(self.rates, self.start, report)
 
 
 def tangible(space: StateSpace, counted: Sequence[Sequence[Transition]] = ()) -> Tangible:
@@ -43,17 +51,25 @@ def tangible(space: StateSpace, counted: Sequence[Sequence[Transition]] = ()) ->
     membership = sparse.lil_array((len(numbers), len(counted)))
     for column, group in enumerate(counted):
         membership[[numbers[transition] for transition in group], column] = 1
+    periodic = {number: each for number, each in enumerate(space.transitions) if each.period}
+    # A tick's firings leave from copies of the tangible states, to which nothing leads.
+    staying = np.flatnonzero(~space.vanishing)
+    tails = space.sources.copy() if periodic else space.sources
+    for copy, number in enumerate(periodic):
+        own = space.fired == number
+        tails[own] = count + copy * len(staying) + staying.searchsorted(tails[own])
+    size = count + len(periodic) * len(staying)
     # One more state, the last, leads to the initial ones.
     start = sparse.csr_array(
         (space.start, np.arange(len(space.start), dtype=np.int32), [0, len(space.start)]),
-        shape=(1, count + 1),
+        shape=(1, size + 1),
     )
-    moves = sparse.csr_array((space.weights, (space.sources, space.targets)), shape=(count, count + 1))
+    moves = sparse.csr_array((space.weights, (tails, space.targets)), shape=(size, size + 1))
     rates = without_diagonal(sparse.vstack([moves, start], format="csr"))
     del moves
-    firings = sparse.csr_array((space.weights, (space.sources, space.fired)), shape=(count + 1, len(numbers)))
+    firings = sparse.csr_array((space.weights, (tails, space.fired)), shape=(size + 1, len(numbers)))
     firings = firings @ membership.tocsr()
-    vanishing = np.append(space.vanishing, False)
+    vanishing = np.append(space.vanishing, np.zeros(size + 1 - count, dtype=bool))
     if vanishing.any():
         _refuse_traps(space, rates)
     # Whatever a removed marking would have fired is credited to the states that lead to it.
@@ -64,14 +80,22 @@ def tangible(space: StateSpace, counted: Sequence[Sequence[Transition]] = ()) ->
             raise out_of_range()
         firings = firings[~gone] + entering @ scaled(1 / totals, firings[gone])
         vanishing = vanishing[~gone]
+    kept = len(staying)
+    ticks = []
+    for copy, each in enumerate(periodic.values(), 1):
+        assert each.period
+        rows = slice(copy * kept, (copy + 1) * kept)
+        first = each.period if each.offset is None else each.offset
+        ticks.append(Tick(each.period, first, rates[rows, :kept], firings[rows].toarray()))
     return Tangible(
         Markings(space.model, space.markings[~space.vanishing]),
-        rates[:-1, :-1],
-        rates[-1:, :-1].toarray().ravel(),
+        rates[:kept, :kept],
+        rates[-1:, :kept].toarray().ravel(),
         space.stopped[~space.vanishing],
-        np.isin(np.flatnonzero(~space.vanishing), space.deadlocks()),
-        firings[:-1].tocsc(),
+        np.isin(staying, space.deadlocks()),
+        firings[:kept].tocsc(),
         firings[-1:].toarray().ravel(),
+        ticks,
     )
 
 
@@ -90,7 +114,7 @@ def _refuse_infinite_rates(space: StateSpace) -> None:
 
 
 def _refuse_traps(space: StateSpace, rates: sparse.csr_array) -> None:
-    classes = closed_classes(rates)[:-1]
+    classes = closed_classes(rates)[: len(space.markings)]
     trapped = (classes >= 0) & ~np.isin(classes, classes[~space.vanishing])
     for state in np.flatnonzero(trapped)[:1]:
         loop = [

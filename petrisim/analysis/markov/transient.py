@@ -41,9 +41,9 @@ def evolve(rates: sparse.csr_array, start: np.ndarray, duration: float, report: 
         return Course(start, start * duration)
     jumps = sparse.csr_array(rates / pace + sparse.diags_array(1 - totals / pace))
     expected = pace * duration
-    squarings = max(6, math.ceil(math.log2(pace) + math.log2(duration)) + 3)
+    squarings = _squarings(pace, duration)
     step_work = jumps.nnz + 3 * count + _WORK_IN_STEP
-    stepping = (1.3 * expected + 50) * step_work
+    stepping = stepping_work(rates, duration)
     squaring = squarings * (count**3 / _DENSE_SPEEDUP + _WORK_IN_STEP) + 20 * count * jumps.nnz
     if count <= _LARGEST_DENSE and squaring < stepping:
         # Stepping may still be done long before its horizon, if the chain soon forgets its start.
@@ -57,6 +57,49 @@ def evolve(rates: sparse.csr_array, start: np.ndarray, duration: float, report: 
         f"fast and others slow; above {_LARGEST_DENSE:,} states that is too many. Shorten the horizon, make "
         "the fastest transitions immediate, or ask for long-run values with --horizon infinite"
     )
+
+
+def stepping_work(rates: sparse.csr_array, duration: float) -> float:
+    """Return about how many multiplications it takes to step a chain through a time."""
+    steps = 1.3 * rates.sum(axis=1).max() * duration + 50
+    return steps * (rates.nnz + 4 * rates.shape[0] + _WORK_IN_STEP)
+
+
+def transfers(rates: sparse.csr_array, durations: np.ndarray) -> Course:
+    """Follow a small chain from each of its states, for each of some durations: by duration, start, state."""
+    totals = rates.sum(axis=1)
+    pace = 1.02 * totals.max()
+    power = np.eye(len(totals))
+    if not pace * durations.max():
+        return Course(power * np.ones_like(durations)[:, None, None], power * durations[:, None, None])
+    jumps = rates.toarray() / pace + np.diag(1 - totals / pace)
+    squarings = _squarings(pace, durations.max())
+    means = np.ldexp(pace * durations, -squarings)
+    chances = np.cumprod([np.exp(-means), *(means / count for count in range(1, 16))], axis=0)
+    beyond = np.cumsum(chances[:0:-1], axis=0)[::-1]
+    moves = np.zeros((len(durations), *jumps.shape))
+    times = np.zeros_like(moves)
+    for chance, more in zip(chances, beyond, strict=False):
+        moves += chance[:, None, None] * power
+        times += more[:, None, None] * power / pace
+        power = power @ jumps
+    for _ in range(squarings):
+        times += moves @ times
+        moves = _square(moves)
+    return Course(moves, times)
+
+
+def _squarings(pace: float, duration: float) -> int:
+    """Return how often to halve a time, for an eighth of a jump at most to be expected in it."""
+    return max(6, math.ceil(math.log2(pace) + math.log2(duration)) + 3)
+
+
+def _square(moves: np.ndarray) -> np.ndarray:
+    moves = moves @ moves
+    # Rows must add up to 1, or the rounding of each diagonal would double with every squaring.
+    moves /= moves.sum(axis=-1, keepdims=True)
+    moves[moves < 1e-150] = 0  # Products that underflow are very slow.
+    return moves
 
 
 def _poisson(mean: float, spare: int) -> tuple[np.ndarray, np.ndarray]:
@@ -155,8 +198,5 @@ def _squared(
     for done in range(squarings):
         report(done, squarings, "stages")
         times = times + times @ moves
-        moves = moves @ moves
-        # Rows must add up to 1, or the rounding of each diagonal would double with every squaring.
-        moves /= moves.sum(axis=1, keepdims=True)
-        moves[moves < 1e-150] = 0  # Products that underflow are very slow.
+        moves = _square(moves)
     return Course(start @ moves, times)

@@ -71,14 +71,12 @@ def against_exploring(model: Model) -> Iterator[Problem]:
 
 
 def against_timing(model: Model) -> Iterator[Problem]:
-    """Yield each transition that is neither immediate nor exponential."""
+    """Yield each transition that is not immediate, exponential or periodic."""
     for transition in net_transitions(model):
         written = transition.declaration
-        if not written or written.immediate or transition.rate is not None:
+        if not written or written.immediate or written.period or transition.rate is not None:
             continue
-        if written.period:
-            fault = f"fires 'every {text(written.period)}', and delays must be exponential"
-        elif isinstance(written.delay, Call) and written.delay.function == "exponential":
+        if isinstance(written.delay, Call) and written.delay.function == "exponential":
             fault = "has an exponential delay whose rate is itself random"
         else:
             assert written.delay

@@ -17,7 +17,7 @@ from petrisim.engine.lowering import bounds, tables
 from petrisim.engine.lowering.crossings import Crossings
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.translation import Translator
-from petrisim.engine.model import TICK, TIME, Model, Place, Rule, Table
+from petrisim.engine.model import TICK, TIME, Model, Place, Rule, Table, meant_fraction
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError
@@ -97,9 +97,7 @@ class Scope:
             rule = "finite and not negative" if may_be_zero else "above 0 and finite"
             message = f"{subject} is {number_text(value)}, but it must be {rule}"
             raise PetrisimError(message, expression.location)
-        # A few units in the last place allow for the rounding in, say, 1 / 60 * 10.
-        simple = Fraction(value).limit_denominator(10**6)
-        return simple if abs(simple - Fraction(value)) <= 4 * math.ulp(value) else Fraction(repr(value))
+        return meant_fraction(value)
 
     def horizon(self) -> float:
         if self._horizon is None:
