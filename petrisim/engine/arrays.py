@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from petrisim.engine import mathematics
+from petrisim.engine import exchange, mathematics
 from petrisim.engine.arithmetic import ROOT_HALF
 from petrisim.engine.model import Table
 from petrisim.engine.nodes import Node
@@ -117,6 +117,12 @@ class ArrayEvaluator:
             )
             # A state whose index is faulty holds anything, so positions are clipped.
             return entries.take(values[0].astype(np.intp), mode="clip"), faulty
+        if node.operation == "exchange":
+            # A faulty state holds anything, which could keep the loops from ending.
+            sound = [np.where(faulty, 0.0, value) for value in values]
+            return np.broadcast_arrays(*exchange.trade(exchange.Arrays(), node.data, sound)), faulty
+        if node.operation == "part":
+            return values[0][node.data], faulty
         if node.operation == "pick":
             return np.select([values[0] == at for at in range(len(values) - 1)], values[1:]), faulty
         operation = _OPERATIONS[node.operation]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from petrisim.engine import streams
+from petrisim.engine import exchange, streams
 from petrisim.engine.arithmetic import OPERATIONS
 from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.model import TICK, Table
@@ -20,6 +20,7 @@ Function = Callable[[], float]
 # Nodes are shared, so evaluating them as a tree can take exponential time. A result is remembered once
 # it stands for this many steps, which bounds the waste and leaves small expressions free of look-ups.
 _WORTH_REMEMBERING = 30
+_COSTLY = ("log", "power", "draw", "fold", "python", "exchange")
 
 
 class Faulted(PetrisimError):
@@ -88,7 +89,7 @@ class Evaluator:
         if node not in self._functions:
             function = self._build(node)
             steps = 1 + sum(self._steps.get(operand, 1) for operand in node.operands)
-            if steps > _WORTH_REMEMBERING or node.operation in ("log", "power", "draw", "fold", "python"):
+            if steps > _WORTH_REMEMBERING or node.operation in _COSTLY:
                 function = self._remembering(node, function)
                 steps = 1
             self._functions[node] = function
@@ -134,6 +135,8 @@ class Evaluator:
             arguments = [self.function(operand) for operand in node.operands]
             return lambda: data([argument() for argument in arguments])
         first, *rest = [self.function(operand) for operand in node.operands]
+        if node.operation == "exchange":
+            return lambda: exchange.trade(exchange.Floats(), data, [each() for each in (first, *rest)])  # type: ignore[return-value]
         match node.operation:
             case "if":
                 then, otherwise = rest
@@ -142,6 +145,8 @@ class Evaluator:
                 return _short_circuit([first, *rest], stops_at=node.operation == "or")
             case "pick":
                 return lambda: rest[int(first())]()
+            case "part":
+                return lambda: first()[data]  # type: ignore[index]
             case "lookup":
                 entries = self._entries(data)
                 return lambda: entries[int(first())]

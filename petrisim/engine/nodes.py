@@ -47,7 +47,7 @@ class Node:
     `or`, which short-circuit; `pick`, the operand that the first one numbers; `lookup` in a table; `draw`
     from a stream; `check`, its first operand or a fault if its second is false;
     `fold`, a loop that combines its first operand with its second at each `index`; `python`, a user's
-    function; and `mean`, of a measure.
+    function; `mean`, of a measure; and `exchange`, which has a value for each bid, of which `part` takes one.
     """
 
     __slots__ = ("__weakref__", "can_fault", "data", "depth", "operands", "operation", "range")

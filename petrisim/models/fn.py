@@ -19,7 +19,7 @@ __all__ = [
     "abs", "all", "any", "argmin", "bernoulli", "ceil", "clip", "cos", "count", "empirical", "ever", "exp",
     "exponential", "final", "first", "floor", "gamma", "horizon", "infinite", "integers", "integral",
     "interp", "log", "lognormal", "max", "mean", "min", "normal", "peak", "round", "sin", "size", "slot",
-    "sqrt", "sum", "time", "triangular", "uniform", "weibull", "where",
+    "sqrt", "sum", "time", "traded", "triangular", "uniform", "weibull", "where",
 ]  # fmt: skip
 
 time, slot, horizon = (wrap(syntax.Name(name)) for name in ("time", "slot", "horizon"))
@@ -151,6 +151,25 @@ def interp(x: Value, xs: Expression | Sequence[float], ys: Expression | Sequence
         interp(speed, [3, 12], [0, 20])
     """
     return _call("interp", x, xs, ys)
+
+
+def traded(bid: Value, **named: Value) -> Expression:
+    """Find what one bid sells, or with a minus sign buys, when all bids trade over links of limited capacity.
+
+    Args:
+        bid: The bid's number or colour.
+        named: Tables, places or named expressions of one index, given whole. For the bids: `amount`, `at`,
+            `low` and perhaps `high`. For the nodes: `spare`. For any links: `tail`, `head`, `forward` and
+            `backward`. The language reference says what each means.
+
+    Returns:
+        An expression in the unit of `amount`.
+
+    Example:
+        >>> fn.traded(1, amount="wanted", at="town", low="worth", spare="wells")
+        traded(1, amount=wanted, at=town, low=worth, spare=wells)
+    """
+    return _call("traded", bid, **named)
 
 
 def size(of: Expression | ColourSet | str, dimension: Value | None = None) -> Expression:

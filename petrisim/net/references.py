@@ -196,6 +196,8 @@ class References:
         function, arguments = call.function, call.arguments
         if function in vocabulary.DISTRIBUTIONS:
             return self._distribution(call, scope)
+        if function == "traded":
+            return self._traded(call, scope)
         if function not in vocabulary.FUNCTIONS and function not in vocabulary.OBSERVATIONS:
             self._unknown_function(call)
             return {}
@@ -216,6 +218,27 @@ class References:
             arguments = arguments[1:]
         return self.all_uses(arguments, scope)
 
+    def _traded(self, call: Call, scope: Locals) -> Uses:
+        """Its named arguments are passed whole, so they need no index."""
+        given = [role for role, _ in call.keywords]
+        needed, *optional = vocabulary.TRADED
+        wanted = [*needed, *(role for group in optional if set(group) & set(given) for role in group)]
+        if len(call.arguments) != 1 or sorted(given) != sorted(wanted):
+            usage = "traded(bid, amount=, at=, low=, spare=), perhaps with high="
+            links = "tail=, head=, forward= and backward="
+            self.report(f"wrong arguments: write {usage}, and for links all of {links}", call.location)
+            return {}
+        found: Uses = {}
+        for role, argument in call.keywords:
+            if isinstance(argument, Name) and not argument.indices:
+                found |= self._name(replace(argument, indices=(syntax.ONE,)), scope)
+            else:
+                message = f"{role} of traded() is the bare name of a table, a place, a define or a let"
+                self.report(message, argument.location)
+        if DRAW in found and not isinstance(scope.names.get(found[DRAW]), Let):
+            self.report(f"traded() cannot draw through '{found[DRAW]}'; make it a let", call.location)
+        return found | self.uses(call.arguments[0], scope)
+
     def _unknown_function(self, call: Call) -> None:
         name = call.function
         if name in vocabulary.REDUCTIONS:
@@ -223,7 +246,7 @@ class References:
         elif name in self.names:
             message = f"'{name}' is a {self.names[name].kind}, not a function; an index goes in [ ]"
         else:
-            known = [*vocabulary.FUNCTIONS, *vocabulary.DISTRIBUTIONS, *vocabulary.OBSERVATIONS]
+            known = [*vocabulary.FUNCTIONS, *vocabulary.DISTRIBUTIONS, *vocabulary.OBSERVATIONS, "traded"]
             usual = {"avg": "mean", "average": "mean", "ln": "log", "last": "final"}.get(name, name)
             message = f"unknown function '{name}'{suggestion(usual, known)}"
         self.report(message, call.location)

@@ -17,6 +17,9 @@ FUNCTIONS: dict[str, tuple[int, float]] = {
 }
 """The fewest and the most arguments of each plain function."""
 
+TRADED = (("amount", "at", "low", "spare"), ("high",), ("tail", "head", "forward", "backward"))
+"""The named arguments of `traded`: those that it needs, and groups that are given whole or not at all."""
+
 REDUCTIONS = ("sum", "min", "max", "any", "all", "argmin")
 OBSERVATIONS = ("final", "mean", "integral", "peak", "count", "ever", "first")
 

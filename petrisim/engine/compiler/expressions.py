@@ -7,6 +7,7 @@ from collections.abc import Callable, Container, Iterable, Mapping
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler.code import Mask
+from petrisim.engine.compiler.exchange import write_trade
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
 from petrisim.engine.compiler.values import Value, Variable
@@ -18,7 +19,7 @@ _INSTRUCTIONS = {
     **dict.fromkeys(("lookup", "power", "modulo"), 10),
     **dict.fromkeys(("draw", "redraw"), 31),
     **dict.fromkeys(("log", "exp", "sin", "cos"), 45),
-    **dict.fromkeys(("standard_normal", "standard_gamma", "fold"), 150),
+    **dict.fromkeys(("standard_normal", "standard_gamma", "fold", "exchange"), 150),
 }
 
 
@@ -78,6 +79,7 @@ class Evaluation:
         self._narrowing = narrowing
         self._indices: dict[int, Value] = {}
         self._results: dict[Node, tuple[Value, Mask]] = {}
+        self._trades: dict[Node, list[Value]] = {}
 
     def __call__(self, node: Node) -> tuple[Value, Mask]:
         if node not in self._results:
@@ -87,6 +89,8 @@ class Evaluation:
                 self._results[node] = self._branch(*node.operands)
             elif node.operation == "fold":
                 self._results[node] = self._fold(node)
+            elif node.operation == "exchange":
+                self._results[node] = self._exchange(node)
             elif node.operation in ("and", "or"):
                 self._results[node] = self._short_circuit(node)
             else:
@@ -149,6 +153,24 @@ class Evaluation:
             faulty.set(machine.where(fault, 1.0, faulty.get()))
         return total.get(), machine.code.none if fault.never else machine.truth(faulty.get())
 
+    def _exchange(self, node: Node) -> tuple[Value, Mask]:
+        """Keep what each bid trades for `part`. The node's own value means nothing."""
+        fault = self._machine.code.none
+        for leaf in nodes.walk(node):
+            if leaf.operation == "cell":
+                self(leaf)
+        for operand in node.operands:
+            if operand.can_fault:
+                fault |= self(operand)[1]
+        # Prices are worked out behind a branch, so they must not be taken for known after it.
+        inner = copy.copy(self)
+        inner._results = dict(self._results)
+        inner._trades = dict(self._trades)
+        self._trades[node] = write_trade(
+            self._machine, node.data, lambda position: inner(node.operands[position])[0], self._mask & ~fault
+        )
+        return self._machine.lift(0.0), fault
+
     def _as_indicator(self, value: Value) -> Value:
         # A 0 or 1 that remembers its mask can be tested later with no comparison.
         known = value.range
@@ -170,6 +192,8 @@ class Evaluation:
                 assert self._read
                 # In the lanes of a firing, what that firing has just set is known without a select.
                 return self._read(node.data).under(self._mask), fault
+            case "part":
+                return self._trades[node.operands[0]][node.data].within(self._range(node)), fault
             case "index":
                 return self._indices[node.data], fault
             case "check":

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 from petrisim.engine import nodes
 from petrisim.engine.callbacks import Callback
 from petrisim.engine.evaluation import Evaluator, Faulted
-from petrisim.engine.lowering import tables
+from petrisim.engine.lowering import exchange, tables
 from petrisim.engine.lowering.distributions import Distribution
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.reductions import Term, reduce_terms
@@ -280,7 +280,7 @@ class Translator:
         term = nodes.where(self.number(loop.condition, inner), term, 0) if loop.condition else term
         parts = list(nodes.walk(term))
         if any(
-            part.operation in ("draw", "pick", "python") or part in self._scope.model.thresholds
+            part.operation in ("draw", "pick", "python", "part") or part in self._scope.model.thresholds
             for part in parts
         ):
             return None
@@ -321,6 +321,8 @@ class Translator:
             xs, ys = (self._whole_table(argument) for argument in arguments[1:])
             self._scope.check_rising(xs, call.location)
             return tables.interpolate(self.number(arguments[0], frame), xs, ys, call.location)
+        if function == "traded":
+            return exchange.traded(self._scope, call, frame)
         if function == "size":
             return self._size(call, frame)
         if function in ("min", "max", "clip"):
