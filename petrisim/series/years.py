@@ -91,6 +91,18 @@ def fit_years(
     return values
 
 
+def calendar_days(series: Series, utc_offset: float | None) -> NDArray[np.datetime64]:
+    """Return the date from which `whole_years` takes each day of a dated series, as years × 365."""
+    intervals = to_intervals(series, utc_offset, [])
+    written = intervals.starts
+    years, begin, phase = _window(series, intervals, [])
+    noons = begin + (np.arange(years * 365) * DAY + DAY // 2 - phase) % (years * YEAR)
+    rows = np.maximum(np.searchsorted(intervals.starts, noons, side="right") - 1, 0)
+    # Each noon moves on by the leap days that were cut out before it.
+    days = (noons + written[rows] - intervals.starts[rows]) // DAY
+    return days.astype("datetime64[D]").reshape(years, 365)
+
+
 def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int, int, int]:
     """Cut leap days out of `intervals`; return the number of years, their start, and its time of year."""
     timeline = series.data_file.timeline
