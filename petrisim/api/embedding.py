@@ -48,7 +48,9 @@ class NetProcess:
         options = Options(seed=seed, max_firings=max_firings)
         assert options.seed is not None
         self.seed = options.seed
-        self._model = build_model(prepared(model, params, horizon, measures), max_firings=options.max_firings)
+        # Functions are called, and not translated, because they may read the user's changing SimPy model.
+        net = prepared(model, params, horizon, measures)
+        self._model = build_model(net, max_firings=options.max_firings, translating=False)
         self._environment, self._origin = environment, environment.now
         self._places = {place.label: place for place in self._model.places}
         transitions = (each for each in self._model.immediates + self._model.timed if each.declaration)

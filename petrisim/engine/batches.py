@@ -106,6 +106,8 @@ def make_engine(model: Model, name: str = "compiled") -> Engine:
     check_engine_name(name)
     if model.calls_python and name != "interpreter":
         notice = "this net calls a Python function, so it runs on the interpreter, which is far slower"
+        if obstacle := model.untranslated:
+            notice += f". It cannot be compiled, because at {obstacle.location} it {obstacle.message}"
         warnings.warn(notice, PetrisimWarning, stacklevel=2)
     if model.calls_python or name == "interpreter":
         return InterpretingEngine(model)

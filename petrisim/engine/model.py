@@ -16,7 +16,7 @@ import numpy as np
 from petrisim.engine.callbacks import Drawing
 from petrisim.engine.nodes import FALSE, TRUE, Node
 from petrisim.engine.ranges import Range
-from petrisim.errors import Location
+from petrisim.errors import Location, Problem
 from petrisim.limits import MAX_FIRINGS
 from petrisim.net import elements
 
@@ -224,6 +224,8 @@ class Model:
     thresholds: dict[Node, tuple[Node, Node]] = field(default_factory=dict)
     """For each comparison that wakes the run: `time` or a flowing level, and what it is compared with."""
     calls_python: bool = False
+    untranslated: Problem | None = None
+    """Why the net's Python functions are called, and have not become nodes."""
     random: bool = False
     """Whether anything may be drawn, so that replications can differ."""
     max_firings: int = MAX_FIRINGS

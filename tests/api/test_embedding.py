@@ -84,7 +84,7 @@ def test_a_bad_change_names_the_callers_line(action, cause):
         action(ps.NetProcess(simpy.Environment(), net(WORKSHOP)))
 
 
-def test_a_python_function_gets_names_by_its_parameters_and_runs_on_the_interpreter_with_a_notice():
+def test_a_python_function_gets_names_by_its_parameters():
     model = ps.Net()
     unit = model.colour("Unit", 3).binder("u")
     model.horizon(4)
@@ -97,8 +97,7 @@ def test_a_python_function_gets_names_by_its_parameters_and_runs_on_the_interpre
         guard=lambda slot: slot < 4,
     )
     model.measure("out", ps.fn.final(out + stock[1]))
-    with pytest.warns(ps.PetrisimWarning, match="runs on the interpreter"):
-        assert ps.simulate(model, 1)["out"].mean == 61
+    assert ps.simulate(model, 1)["out"].mean == 61
     with pytest.raises(ps.PetrisimError, match="Python function, which a file cannot hold"):
         model.to_text()
     model.transition("bad", every=2, guard=lambda out: 1 / 0)

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from petrisim.engine import nodes, streams
+from petrisim.engine.functions.paths import Functions
+from petrisim.engine.functions.symbols import Untranslatable
 from petrisim.engine.lowering.conflicts import conflict_sets
 from petrisim.engine.lowering.flows import Flows
 from petrisim.engine.lowering.frames import Frame
@@ -44,13 +46,26 @@ def build_model(
     files: FileCache | None = None,
     watch: Watch | None = None,
     max_firings: int = MAX_FIRINGS,
+    translating: bool = True,
 ) -> Model:
-    """Lower a valid net. The `varying` parameters become inputs, and must not be structural."""
+    """Lower a valid net. The `varying` parameters become inputs, and must not be structural.
+
+    With `translating`, Python functions become nodes, and what they read from outside is read now.
+    """
     build = _Build(net, varying or {}, {} if files is None else files)
     build.model.max_firings = max_firings
-    build.requirements()
-    build.declarations()
-    build.behaviour(watch)
+    build.scope.functions = Functions(net) if translating else None
+    try:
+        build.requirements()
+        build.declarations()
+        build.behaviour(watch)
+    except Untranslatable as obstacle:
+        # A function that stays in Python might change what the others read, so they all stay.
+        model = build_model(
+            net, varying, files=files, watch=watch, max_firings=max_firings, translating=False
+        )
+        model.untranslated = Problem(str(obstacle), obstacle.location or net.location)
+        return model
     return build.model
 
 

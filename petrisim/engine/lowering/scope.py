@@ -13,6 +13,7 @@ import numpy as np
 from petrisim.engine import nodes, ranges
 from petrisim.engine.callbacks import Drawing
 from petrisim.engine.evaluation import Evaluator, Faulted
+from petrisim.engine.functions.paths import Functions
 from petrisim.engine.lowering import bounds, tables
 from petrisim.engine.lowering.crossings import Crossings
 from petrisim.engine.lowering.frames import Frame
@@ -46,6 +47,8 @@ class Scope:
         self.random_defines = random_defines(net)
         self.translate = Translator(self)
         self.crossings = Crossings(self)
+        self.functions: Functions | None = None
+        """What translates the net's Python functions, unless they are to be called."""
         self._files = files
         self._flowing = {
             arc.place.name for flow in net.all(elements.Flow) for arc in flow.inputs + flow.outputs

@@ -301,8 +301,11 @@ class Translator:
             shapes.append(self._scope.shape(binders))
             for colours in self._scope.colourings(binders):
                 operands.append(self.value(replace(name, indices=tuple(map(syntax.Number, colours))), frame))
+        callback = Callback(call.function, tuple(shapes), call.location)
+        if self._scope.functions:
+            return self._scope.functions.translate(callback, operands)
         self._scope.model.calls_python = True
-        return nodes.make("python", operands, Callback(call.function, tuple(shapes), call.location), ANYTHING)
+        return nodes.make("python", operands, callback, ANYTHING)
 
     def _call(self, call: Call, frame: Frame) -> Node:
         function, arguments = call.function, call.arguments

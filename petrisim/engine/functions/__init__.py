@@ -1,0 +1,1 @@
+"""Translates a user's Python function into nodes, by running it on symbols along each of its paths."""
