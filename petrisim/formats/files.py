@@ -13,7 +13,7 @@ from petrisim.formats.pn_writer import write_pn
 from petrisim.limits import LARGEST_SOURCE_BYTES
 from petrisim.net.elements import NetDefinition
 
-_XML_SUFFIXES = (".pnml", ".pnpro", ".xml")
+_XML_SUFFIXES = (".pnml", ".pnpro", ".xml", ".opsa", ".mef")
 _OTHER_FILES = {
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".epw"), "data; 'petrisim series' shows how it is read"),
     ".json": "JSON; petrisim.load_results reads saved results",
@@ -28,24 +28,55 @@ def read_net(path: PathLike, name: str | None = None) -> NetDefinition:
         if (size := Path(path).stat().st_size) > LARGEST_SOURCE_BYTES:
             limit = f"the limit for a net file is {LARGEST_SOURCE_BYTES // 2**20} MiB"
             raise PetrisimError(f"this file has {size:,} bytes, and {limit}", location)
-    if Path(path).suffix.lower() in _XML_SUFFIXES:
+    try:
+        return _read(path, name, location)
+    except PetrisimError:
+        from petrisim.formats.others import refuse_known_format
+
+        refuse_known_format(path)
+        raise
+
+
+def _read(path: PathLike, name: str | None, location: Location) -> NetDefinition:
+    suffix = Path(path).suffix.lower()
+    if suffix in _XML_SUFFIXES:
         return _read_xml_net(path, name)
-    if other := _OTHER_FILES.get(Path(path).suffix.lower()):
+    if other := _OTHER_FILES.get(suffix):
         raise PetrisimError(f"this is no model, but {other}", location)
-    net = read_pn(path)
+    if suffix == ".dft" or (suffix != ".pn" and _is_galileo(path)):
+        from petrisim.formats.trees.galileo import read_galileo
+
+        net = read_galileo(path)
+    else:
+        net = read_pn(path)
     chosen_net([net.name], name, location)
     return net
+
+
+def _is_galileo(path: PathLike) -> bool:
+    from petrisim.formats.others import opening
+
+    return any(line.startswith("toplevel ") for line in opening(path).splitlines())
 
 
 def _read_xml_net(path: PathLike, name: str | None) -> NetDefinition:
     from petrisim.formats.greatspn.reader import read_pnpro
     from petrisim.formats.iso_pnml.reader import read_pnml
+    from petrisim.formats.pipe import is_pipe, read_pipe
+    from petrisim.formats.trees.openpsa import read_openpsa
     from petrisim.formats.xml_tree import read_xml
 
     root = read_xml(path)
-    readers = {"pnml": read_pnml, "project": read_pnpro}
+    readers = {
+        "pnml": read_pipe if is_pipe(root) else read_pnml,
+        "project": read_pnpro,
+        "opsa-mef": read_openpsa,
+    }
     if root.name not in readers:
-        raise root.fault(f"this XML starts with <{root.name}>, not PNML's <pnml> or GreatSPN's <project>")
+        raise root.fault(
+            f"this XML starts with <{root.name}>, not PNML's <pnml> or GreatSPN's <project>, nor Open-PSA's "
+            "<opsa-mef>"
+        )
     try:
         return readers[root.name](root, name)
     except RecursionError:
@@ -61,5 +92,6 @@ def write_net(net: NetDefinition, path: PathLike) -> None:
 
         write_pnml(net, path)
     else:
-        hint = "; GreatSPN's files are only read" if suffix == ".pnpro" else ""
+        only_read = {".pnpro": "GreatSPN's files", ".dft": "fault trees"}.get(suffix)
+        hint = f"; {only_read} are only read" if only_read else ""
         raise PetrisimError(f"a net file's name ends in .pn or .pnml{hint}", Location(str(path)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 import warnings
@@ -9,7 +10,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from petrisim.errors import Location, PetrisimError, PetrisimWarning, Problem, suggestion
-from petrisim.net.expressions import ONE, ZERO, Call, Expression, chained
+from petrisim.net.elements import Element, Parameter, Requirement
+from petrisim.net.expressions import ONE, ZERO, Call, Expression, Name, Number, chained
 from petrisim.net.vocabulary import name_fault
 
 UNTIMED_DELAY = Call("exponential", keywords=(("rate", ONE),))
@@ -63,6 +65,19 @@ def combined(operator: str, *operands: Expression) -> Expression:
     if len(kept) < 2:
         return kept[0] if kept else neutral or ZERO
     return chained((operator,) * (len(kept) - 1), kept, kept[0].location)
+
+
+def unset_parameter(word: str, name: str, location: Location, description: str = "") -> list[Element]:
+    """Return a parameter to which the file gives no value, and the requirement that asks for one."""
+    infinite = Number(math.inf)
+    return [
+        Parameter(name=name, value=infinite, description=description, location=location),
+        Requirement(
+            value=combined("<", Name(name), infinite),
+            description=f"the file gives this {word} no value; set one, as in --set {name}=2",
+            location=location,
+        ),
+    ]
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:

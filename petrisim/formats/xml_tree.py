@@ -15,7 +15,16 @@ from petrisim.files import PathLike, marked_encoding, read_bytes
 
 DEEPEST_XML = 250
 LARGEST_WHOLE_NUMBER = 2**53
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
+_DECLARED_ENCODING = re.compile(
+    rb"""\s*<\?[\w.]{0,20}xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']"""
+)
+_DRAWING_WORDS = frozenset(
+    """x y z k angle rotation orientation width height size scale zoom pos position align alignment anchor
+    color colour fill stroke border background opacity alpha shadow shape style dash thickness icon image
+    font text layer bold italic label labels caption show shown view visible hide hidden display
+    locked selected magnet magnets broken curve curved bend spline""".split()  # noqa: SIM905
+)
+"""An attribute with one of these words in its name says only how something is drawn."""
 
 
 @dataclass(eq=False, slots=True)
@@ -74,7 +83,8 @@ class Tag:
 
     def allow_attributes(self, names: Collection[str]) -> None:
         for name in self.attributes:
-            if name not in names and not name.startswith("{"):
+            drawing = not _DRAWING_WORDS.isdisjoint(map(str.lower, re.findall("[A-Z]?[a-z]+|[A-Z]+", name)))
+            if name not in names and not name.startswith("{") and not drawing:
                 raise self.fault(f"unknown attribute '{name}' in {self}{suggestion(name, names)}")
 
     def whole_number(self, written: str, subject: str, least: int = -LARGEST_WHOLE_NUMBER) -> int:

@@ -9,6 +9,9 @@ from petrisim.net.expressions import Call, Expression
 
 RESERVED = ("and", "or", "not", "if", "else", "for", "in", "time", "slot", "horizon", "infinite")
 
+FAILED = "failed"
+"""The unit of a place that stands for a component, and holds a token while that has failed."""
+
 FUNCTIONS: dict[str, tuple[int, float]] = {
     **dict.fromkeys(("abs", "floor", "ceil", "sqrt", "exp", "log", "sin", "cos"), (1, 1)),
     **dict.fromkeys(("min", "max"), (2, math.inf)),

@@ -183,7 +183,7 @@ def test_convert_takes_a_net_by_name(cli, tmp_path):
         (transition(), tag("arc", tail="P", head="U"), "'U', is no place or transition"),
         (place(2), "", "already used on line 2"),
         (tag("place", name="F", type="CONTINUOUS"), "", "type CONTINUOUS"),
-        (tag("color-class", name="C"), "", "<color-class.*coloured nets are not read"),
+        (tag("color-class", name="C"), "", "<color-class.*needs the attribute 'definition'"),
         (tag("clock", name="x"), "", "unknown construct <clock>"),
     ],
     ids=lambda value: value[-30:],

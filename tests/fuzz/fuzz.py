@@ -53,6 +53,16 @@ GREATSPN = [
     *("when #Jobs > 1: 2; ever 3;", "#Jobs > 0 -> #Done < 2 <-> False", "X{redo} / P{True}"),
 ]
 PNML = ["reset", "inhibitor", "read", "true", "time", "tuple", "div", "mod", "empty", "bool", "cardinalityof"]
+GREATSPN += ["<All>", "<x, y++>", "2[x != y]<All - x>[@ == y]", "CN[x]", "x in Fast", "m{0..K} + {a} is A"]
+GALILEO = [
+    *("and", "or", "pand", "por<", "pand-excl", "wsp", "csp", "seq", "mutex", "fdep", "pdep=0.5", "2of3"),
+    *("repair=1", "phases=3", "prob=0.5", "dorm=0", "rate=2 shape=3", "toplevel", "param x;", "/*", "//"),
+]
+OPENPSA = [
+    *("and", "xor", "iff", "not", "imply", "nand", "atleast", "cardinality", "constant", "event", "private"),
+    *("MGL", "alpha-factor", "phi-factor", "beta-factor", "GLM", "Weibull", "switch", "histogram", "ite"),
+]
+PIPE = ["inhibitor", "true", "false", "#(Queue)", "cap(Queue)", "ceil(#(Queue, Rush) / 2)", "Rush,2"]
 PN = [
     *(
         "infinite",
@@ -181,6 +191,9 @@ TARGETS = {
     "pn": Target(".pn", mutated_text, PN, try_net, (NETS,)),
     "pnml": Target(".pnml", mutated_xml, PNML, try_net, (SAMPLES,)),
     "pnpro": Target(".pnpro", mutated_xml, GREATSPN, try_net, (SAMPLES,)),
+    "pipe": Target(".xml", mutated_xml, PIPE, try_net, (SAMPLES / "pipe",)),
+    "dft": Target(".dft", mutated_text, GALILEO, try_net, (SAMPLES / "trees",)),
+    "openpsa": Target(".xml", mutated_xml, OPENPSA, try_net, (SAMPLES / "trees",)),
     "series": Target(".csv", mutated_text, SERIES, try_series, (HERE / "seeds",)),
     "plant": Target(".toml", mutated_text, TOML, ps.load, (NETS,)),
 }

@@ -3,7 +3,16 @@
 import pytest
 from fuzz import fuzz
 
-COUNTS = {"pn": 70, "pnml": 120, "pnpro": 150, "series": 150, "plant": 50}
+COUNTS = {
+    "pn": 70,
+    "pnml": 120,
+    "pnpro": 150,
+    "series": 150,
+    "plant": 50,
+    "pipe": 30,
+    "dft": 40,
+    "openpsa": 30,
+}
 
 
 @pytest.mark.parametrize("reader", fuzz.TARGETS)

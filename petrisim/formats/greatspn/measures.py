@@ -66,7 +66,8 @@ class Measures:
 
     def _basic(self, formula: Tag) -> None:
         for shown, place in self._vocabulary.places.items():
-            self._add(formula, f"mean_{place}", Call("mean", (Name(place),)), f"Tokens in {shown}")
+            tokens = self._vocabulary.tokens(shown, formula.location)
+            self._add(formula, f"mean_{place}", Call("mean", (tokens,)), f"Tokens in {shown}")
         for shown, transition in self._vocabulary.transitions.items():
             description = f"Firings of {shown}; with no horizon, its throughput"
             self._add(formula, f"count_{transition}", Call("count", (Name(transition),)), description)

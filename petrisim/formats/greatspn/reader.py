@@ -9,12 +9,24 @@ from dataclasses import replace
 from typing import Any
 
 from petrisim.errors import Location
-from petrisim.formats.foreign import Names, chosen_net, combined, heading, listed, notify, original
+from petrisim.formats.foreign import (
+    Names,
+    chosen_net,
+    combined,
+    heading,
+    listed,
+    notify,
+    original,
+    unset_parameter,
+)
+from petrisim.formats.greatspn.colours import Colours
 from petrisim.formats.greatspn.expressions import CONDITION, DENSITY, INTEGER, REAL, Translation, Vocabulary
 from petrisim.formats.greatspn.measures import Measures, template_value
+from petrisim.formats.greatspn.multisets import MultisetTranslation
+from petrisim.formats.iso_pnml.multisets import Multiset
 from petrisim.formats.xml_tree import Tag
-from petrisim.net.elements import Arc, Element, NetDefinition, Parameter, Place, Requirement, Transition
-from petrisim.net.expressions import ONE, Call, Expression, Name, Number, walk
+from petrisim.net.elements import Arc, Element, NetDefinition, Parameter, Place, Transition
+from petrisim.net.expressions import ONE, ZERO, Binder, Call, Comprehension, Expression, Name, Number, walk
 from petrisim.net.validation import validate
 
 _INFINITE = Number(math.inf)
@@ -23,12 +35,11 @@ _ATTRIBUTES = {
     "transition": ("type", "delay", "nservers", "priority", "weight", "guard"),
     "constant": ("consttype", "value", "domain"),
     "template": ("type", "last-binding"),
+    "color-class": ("definition",),
+    "color-var": ("domain",),
     "arc": ("head", "tail", "kind", "type", "mult", "multiplicity"),
 }
-_DRAWING = ("name", "x", "y", "rotation", "magnets", "width", "height", "broken", "superposition-tags")
-_LABELLING = ("shown-as", "alt-name-fn")
-_DRAWING_ENDINGS = ("-x", "-y", "-k", "-magnet")
-_COLOURED = "GreatSPN's coloured nets are not read: unfold the net there, or export it as PNML"
+_LABELLING = ("name", "alt-name-fn", "superposition-tags")
 
 
 def read_pnpro(root: Tag, wanted: str | None = None) -> NetDefinition:
@@ -52,13 +63,9 @@ class _Reader:
     def __init__(self, net: Tag, pages: list[Tag]) -> None:
         net.allow("nodes", "edges")
         section = net.child("nodes")
-        for tag in section.children:
-            if tag.name in ("color-class", "color-var") or tag.get("domain"):
-                raise tag.fault(f"{tag} has colours; {_COLOURED}")
-        section.allow("place", "transition", "constant", "template", "text-box")
+        section.allow("place", "transition", "constant", "template", "color-class", "color-var", "text-box")
         self._net = net
         self._pages = pages
-        self._vocabulary = Vocabulary()
         self._nodes: dict[str, Tag] = {}
         for tag in section.all(*_ATTRIBUTES):
             _check(tag)
@@ -67,9 +74,15 @@ class _Reader:
         if not section.all("place", "transition"):
             raise net.fault(f"{net} has no places and no transitions")
         self._names = Names(self._nodes)
+        self._colours = Colours(self._names)
+        self._vocabulary = Vocabulary(self._colours)
         kinds = {"place": self._vocabulary.places, "transition": self._vocabulary.transitions}
         self._fields: dict[Tag, dict[str, Any]] = {}
         for written, tag in self._nodes.items():
+            if tag.name == "constant" and tag.get("domain"):
+                self._vocabulary.multisets[written] = tag.need("value")
+            if tag.name.startswith("color") or written in self._vocabulary.multisets:
+                continue
             name = self._names.claim(written, tag.name[0])
             kinds.get(tag.name, self._vocabulary.parameters)[written] = name
             self._fields[tag] = {
@@ -80,26 +93,50 @@ class _Reader:
             if tag.name not in kinds and _number_kind(tag) == REAL:
                 self._vocabulary.reals.add(written)
         self._arcs: dict[tuple[Tag, str], list[Arc]] = defaultdict(list)
+        self._guards: dict[Tag, list[Expression]] = defaultdict(list)
+        self._variables: dict[Tag, dict[Binder, None]] = defaultdict(dict)
         self._places = set(self._vocabulary.places.values())
 
     def statements(self) -> Iterator[Element]:
+        section = self._net.child("nodes")
+        colour_sets = list(self._colours.declare(section, self._bound))
+        for tag in section.all("place", "constant"):
+            self._vocabulary.domains[tag.get("name")] = self._colours.domain(tag)
+        for tag in section.all("constant", "template"):
+            if tag in self._fields:
+                yield from self._parameter(tag)
+        yield from colour_sets
+        places = {tag: self._place(tag) for tag in section.all("place")}
+        yield from places.values()
         for edges in self._net.all("edges"):
             edges.allow("arc")
             for arc in edges.children:
-                self._arc(arc)
-        section = self._net.child("nodes")
-        for tag in section.all("constant", "template"):
-            yield from self._parameter(tag)
-        for tag in section.all("place"):
-            if tag.get("type", "DISCRETE") != "DISCRETE":
-                raise tag.fault(f"{tag} has the type {tag.get('type'):.60}; only DISCRETE places are read")
-            yield Place(**self._fields[tag], initial=self._read(tag, "marking", "0", INTEGER))
+                self._arc(arc, places)
         yield from map(self._transition, section.all("transition"))
         yield from Measures(self._pages, self._vocabulary, self._names).found.values()
 
     def _read(self, tag: Tag, attribute: str, default: str, kind: str) -> Expression:
         subject = f"the {attribute} of {tag}"
         return Translation(self._vocabulary, tag, subject, tag.get(attribute, default)).read(kind)
+
+    def _bound(self, tag: Tag, written: str) -> Expression:
+        return Translation(self._vocabulary, tag, f"an end of the range of {tag}", written).read(INTEGER)
+
+    def _tokens(self, tag: Tag, attribute: str, place: Tag) -> Multiset:
+        domain = self._colours.domain(place)
+        subject = f"the {attribute} of {tag}"
+        return MultisetTranslation(self._vocabulary, tag, subject, tag.need(attribute), domain).read()
+
+    def _place(self, tag: Tag) -> Place:
+        if tag.get("type", "DISCRETE") != "DISCRETE":
+            raise tag.fault(f"{tag} has the type {tag.get('type'):.60}; only DISCRETE places are read")
+        binders = self._colours.binders(self._colours.domain(tag), "c")
+        if not binders or tag.get("marking", "0") == "0":
+            return Place(
+                **self._fields[tag], binders=binders, initial=self._read(tag, "marking", "0", INTEGER)
+            )
+        initial = self._tokens(tag, "marking", tag).multiplicity(tuple(Name(each.name) for each in binders))
+        return Place(**self._fields[tag], binders=binders, initial=initial)
 
     def _parameter(self, tag: Tag) -> Iterator[Element]:
         fields = self._fields[tag]
@@ -108,14 +145,9 @@ class _Reader:
             translation = Translation(self._vocabulary, tag, f"the value of {tag}", written)
             yield Parameter(**fields, value=translation.read(_number_kind(tag)))
             return
-        yield Parameter(**fields, value=_INFINITE)
-        yield Requirement(
-            value=combined("<", Name(fields["name"]), _INFINITE),
-            description=f"the file gives this template no value; set one, as in --set {fields['name']}=2",
-            location=tag.location,
-        )
+        yield from unset_parameter("template", **fields)
 
-    def _arc(self, tag: Tag) -> None:
+    def _arc(self, tag: Tag, places: dict[Tag, Place]) -> None:
         _check(tag)
         for end in ("tail", "head"):
             if getattr(self._nodes.get(tag.need(end)), "name", "") not in ("place", "transition"):
@@ -136,17 +168,38 @@ class _Reader:
         if kind == "INHIBITOR" and any(arc.place == reference for arc in self._arcs[transition, kind]):
             raise tag.fault(f"this is a second inhibitor arc between {place} and {transition}")
         # Older versions of the editor spell the attribute out.
-        weight = self._read(tag, "mult" if tag.get("mult") else "multiplicity", "1", INTEGER)
-        self._arcs[transition, kind].append(Arc(reference, weight))
+        attribute = "multiplicity" if tag.get("multiplicity") and not tag.get("mult") else "mult"
+        self._colours.used = self._variables[transition]
+        if not places[place].binders:
+            self._arcs[transition, kind].append(Arc(reference, self._read(tag, attribute, "1", INTEGER)))
+            return
+        tokens = self._tokens(tag, attribute, place)
+        arcs = list(tokens.arcs(places[place], tag.location))
+        if kind != "INHIBITOR" or (len(arcs) == 1 and isinstance(arcs[0].weight, Number)):
+            self._arcs[transition, kind] += arcs
+            return
+        # A colour that the multiset lacks does not inhibit, where an arc of weight 0 always would.
+        at = tuple(Name(each.name) for each in places[place].binders)
+        limit = tokens.multiplicity(at)
+        below = combined(
+            "or", combined("==", limit, ZERO), combined("<", replace(reference, indices=at), limit)
+        )
+        self._guards[transition].append(Comprehension("all", below, places[place].binders))
 
     def _transition(self, tag: Tag) -> Transition:
+        used = self._colours.used = self._variables[tag]
+        transition = self._without_binders(tag)
+        binders = (binder for binder, _ in self._colours.variables.values() if binder in used)
+        return replace(transition, binders=tuple(binders))
+
+    def _without_binders(self, tag: Tag) -> Transition:
         guard = self._read(tag, "guard", "True", CONDITION)
         transition = Transition(
             **self._fields[tag],
             inputs=tuple(self._arcs[tag, "INPUT"]),
             outputs=tuple(self._arcs[tag, "OUTPUT"]),
             inhibitors=tuple(self._arcs[tag, "INHIBITOR"]),
-            guards=() if guard == ONE else (guard,),
+            guards=tuple(each for each in (guard, *self._guards[tag]) if each != ONE),
         )
         match tag.need("type"):
             case "IMM":
@@ -174,6 +227,14 @@ class _Reader:
                 tag.location,
             )
             return None
+        whole = self._vocabulary.parameters.keys() - self._vocabulary.reals
+        if isinstance(rate, Name) and rate.name in map(self._vocabulary.parameters.get, whole):
+            notify(
+                f"the rate of {tag} is an INTEGER, so it has one server, as in GreatSPN's solvers; make "
+                f"'{rate.name}' REAL to keep its servers, or write nservers=\"1\"",
+                tag.location,
+            )
+            return None
         if not isinstance(rate, Number | Name):
             notify(
                 f"{tag} has {tag.get('nservers', 'infinite')} servers, as the file says, but GreatSPN's "
@@ -185,8 +246,7 @@ class _Reader:
 
 def _check(tag: Tag) -> None:
     tag.allow(*(["point"] if tag.name == "arc" else []))
-    drawing = [name for name in tag.attributes if name.endswith(_DRAWING_ENDINGS)]
-    tag.allow_attributes((*_ATTRIBUTES[tag.name], *_DRAWING, *_LABELLING, *drawing))
+    tag.allow_attributes((*_ATTRIBUTES[tag.name], *_LABELLING))
 
 
 def _number_kind(tag: Tag) -> str:

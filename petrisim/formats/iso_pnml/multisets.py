@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from petrisim.errors import Location
 from petrisim.formats.foreign import combined
 from petrisim.formats.iso_pnml.sorts import Sort
-from petrisim.net.expressions import ONE, ZERO, Call, Expression
+from petrisim.net.elements import Arc, Place
+from petrisim.net.expressions import ONE, ZERO, Call, Expression, Name, Star, walk
 
 Indices = tuple[Expression, ...]
 
@@ -39,7 +42,8 @@ class Share:
 class Multiset:
     """A sum of shares. `cost` is about the size of the expression for one colour's multiplicity."""
 
-    sort: Sort
+    sort: tuple[Any, ...]
+    """The colour set at each position of a tuple."""
     shares: tuple[Share, ...]
     cost: int = 1
 
@@ -51,11 +55,21 @@ class Multiset:
 
         return combined("+", *map(term, self.shares))
 
+    def arcs(self, place: Place, location: Location) -> Iterator[Arc]:
+        """Yield the arcs that carry these tokens to or from a place."""
+        for share in self.shares:
+            pairs = list(zip(share.indices, place.binders, strict=True))
+            weight = share.weight(tuple(index or Name(binder.name) for index, binder in pairs))
+            used = {part.name for part in walk(weight) if isinstance(part, Name)}
+            indices = tuple(index or (binder if binder.name in used else Star()) for index, binder in pairs)
+            if weight != ZERO:
+                yield Arc(Name(place.name, indices, location=location), weight)
+
 
 Value = Scalar | Token | Multiset
 
 
-def everything(sort: Sort) -> Multiset:
+def everything(sort: tuple[Any, ...]) -> Multiset:
     return Multiset(sort, (Share((None,) * len(sort)),))
 
 

@@ -16,7 +16,7 @@ from petrisim.formats.iso_pnml.terms import Terms
 from petrisim.formats.xml_tree import Tag
 from petrisim.limits import MOST_COLOURS
 from petrisim.net.elements import Arc, Element, Place, Table, Transition
-from petrisim.net.expressions import ONE, ZERO, Binder, Expression, Name, Number, Star, literal, walk
+from petrisim.net.expressions import ONE, Binder, Expression, Name, Number, literal
 
 _LONGEST_SUM = 8
 """An initial marking with more terms than this is written as a table."""
@@ -109,13 +109,7 @@ class _Reader:
         if sort and not label:
             raise link.tag.fault(f"{link.tag} needs an <hlinscription>, as its place holds {sort_text(sort)}")
         tokens = self._terms.tokens(structure(label), sort) if label else multisets.everything(())
-        for share in tokens.shares:
-            pairs = list(zip(share.indices, place.binders, strict=True))
-            weight = share.weight(tuple(index or Name(binder.name) for index, binder in pairs))
-            used = {part.name for part in walk(weight) if isinstance(part, Name)}
-            indices = tuple(index or (binder if binder.name in used else Star()) for index, binder in pairs)
-            if weight != ZERO:
-                yield Arc(Name(place.name, indices, location=link.tag.location), weight)
+        return tokens.arcs(place, link.tag.location)
 
 
 def _check_size(tag: Tag, size: int, noun: str) -> None:
