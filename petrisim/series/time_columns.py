@@ -48,6 +48,9 @@ def time_parts(layout: Layout) -> dict[str, int]:
         # Without an hour before it, "min" is a minimum.
         if part == "minute" and "hour" not in parts and plain == "min":
             continue
+        # RTS-GMLC and others number the steps within each day.
+        if plain in ("period", "interval") and "day" in parts and "hour" not in parts:
+            part = "period"
         # So short a name may be a temperature or a head, unless it leads the row and counts.
         if part == "counter" or (part and plain in ("t", "h")):
             if column or not all(cell.isdecimal() for cell in layout.cells(column)):
@@ -75,7 +78,8 @@ def read_stamps(
     if stamped:
         return _from_text(layout, stamped, parts, order)
     if {"month", "day"} <= parts.keys() or "day_of_year" in parts or {"day", "hour"} <= parts.keys():
-        return list(parts.values()), _from_parts(layout, parts)
+        dates = _from_parts(layout, parts)
+        return list(parts.values()), _spread_over_days(dates) if "period" in parts else dates
     if "time" in parts and (stamps := _from_serial(layout, parts)):
         return [parts["time"], *([parts["hour"]] if "hour" in parts else [])], stamps
     for part in ("hour", "time", "minute", "counter"):
