@@ -112,6 +112,10 @@ def make_engine(model: Model, name: str = "compiled") -> Engine:
     if model.calls_python or name == "interpreter":
         return InterpretingEngine(model)
     # Imported late, because loading LLVM would slow every command that runs nothing.
+    from petrisim.engine.compiler.ahead.engine import AheadEngine
+    from petrisim.engine.compiler.ahead.parts import split
     from petrisim.engine.compiler.runner import CompiledEngine
 
+    if parts := split(model):
+        return AheadEngine(model, parts)
     return CompiledEngine(model)

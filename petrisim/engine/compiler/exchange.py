@@ -100,7 +100,7 @@ def write_trade(
 
 def _market(caller: Code, network: Network, sizes: Sequence[int]) -> str:
     """Return the name of the function that clears this network, which is written on first use."""
-    name = "market." + hashlib.sha256(repr(network).encode()).hexdigest()[:12]
+    name = f"market.{caller.lanes}.{hashlib.sha256(repr(network).encode()).hexdigest()[:12]}"
     if name not in caller.shared:
         machine = _Loops(Code(caller.lanes, caller.shared), name)
         memory = _Array(machine, "%memory")

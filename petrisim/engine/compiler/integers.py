@@ -23,6 +23,7 @@ class Integer:
         return self.code.mask(self._apply(f"icmp {predicate}", other).name, True)
 
     __add__ = functools.partialmethod(_apply, "add")
+    __mul__ = functools.partialmethod(_apply, "mul")
     __and__ = functools.partialmethod(_apply, "and")
     __or__ = functools.partialmethod(_apply, "or")
     __xor__ = functools.partialmethod(_apply, "xor")

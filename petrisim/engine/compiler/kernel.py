@@ -60,16 +60,16 @@ def kernel_text(model: Model, layout: Layout, lanes: int, speculation: Speculati
     # Without ticks every round has events of many kinds, and one masked piece of code serves them best.
     specialised = bool(speculation) and any(each.period for each in model.timed)
     try:
-        return _Kernel(model, Code(lanes), layout, speculation, specialised).text()
+        return Kernel(model, Code(lanes), layout, speculation, specialised).text()
     except _TooLong:
-        return _Kernel(model, Code(lanes), layout, speculation, specialised=False).text()
+        return Kernel(model, Code(lanes), layout, speculation, specialised=False).text()
 
 
 class _TooLong(Exception):
     pass
 
 
-class _Kernel:
+class Kernel:
     """Between two ticks few lanes have an event. If `specialised`, each such event has its own short code."""
 
     def __init__(
@@ -96,9 +96,16 @@ class _Kernel:
             self._finish()
         return module_text(self.code)
 
+    def _first_values(self) -> tuple[str, dict[int, Value]]:
+        """Return the replications' keys, and the cells that do not start at 0."""
+        return self.memory.read_inputs(self.lanes.block)
+
+    def _before_tick(self, numbers: Sequence[Value]) -> None:
+        """A kernel whose events have run ahead takes in their changes here."""
+
     def _start(self) -> None:
         model, lanes = self.model, self.lanes
-        replication_key, inputs = self.memory.read_inputs(lanes.block)
+        replication_key, inputs = self._first_values()
         lanes.make_stream_keys(replication_key)
         lanes.stage.set(RUNNING)
         for cell in range(len(model.cells)):
@@ -246,6 +253,7 @@ class _Kernel:
         machine.inline_budget = _INLINED_IN_A_TICK
         changed = lanes.changed = set[int]()
         self._advance(time, running)
+        self._before_tick(numbers)
         turns = self._turns(
             self.code.all, rank, [own_rank for own_rank, _, _ in self.periodic], complete=True
         )

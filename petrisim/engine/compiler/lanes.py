@@ -262,4 +262,5 @@ def _cells_for_registers(model: Model) -> Collection[int]:
     cells = set(range(len(model.cells)))
     if periodic:
         cells -= _written(model.timed, model.scheduling) - _written(periodic, model.immediates)
-    return cells if len(cells) <= _MOST_CELLS_IN_REGISTERS else ()
+    live = sum(model.cells[cell].constant is None for cell in cells)
+    return cells if live <= _MOST_CELLS_IN_REGISTERS else ()

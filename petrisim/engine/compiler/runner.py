@@ -73,18 +73,12 @@ class CompiledEngine:
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
         if self._successor:
             return self._successor.run(seed, replications, inputs, cancel)
-        lanes = self.block_size
-        # Rounded up.
-        blocks = -(-len(replications) // lanes)
-        # Spare lanes repeat the last replication, so they can neither fault nor last longer on their own.
-        rows = np.column_stack([replications, inputs, *self._drawn_tables(seed, replications)]).astype(float)
-        rows = rows[np.arange(blocks * lanes).clip(max=len(replications) - 1)]
-        # Lanes come last, so that one vector load reads a value for a whole block.
-        given = np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
+        rows = np.column_stack([replications, inputs, *self._drawn_tables(seed, replications)])
+        given = in_blocks(rows, self.block_size)
         outputs, records = self.run_blocks(seed, given, cancel)
         self._judge_skipping()
         count = len(replications)
-        return Batch(_by_replication(outputs)[:count], _by_replication(records)[:count])
+        return Batch(by_replication(outputs)[:count], by_replication(records)[:count])
 
     def run_blocks(self, seed: int, given: np.ndarray, cancel: ctypes.c_int32) -> tuple[np.ndarray, ...]:
         """Return the outputs and records of the blocks that finish. Arrays are by block, row and lane."""
@@ -92,8 +86,8 @@ class CompiledEngine:
         blocks, _, lanes = given.shape
         outputs = np.empty((blocks, len(model.outputs), lanes))
         records = np.full((blocks, *model.record_shape, lanes), np.nan)
-        state = _aligned_rows(self._layout.state_rows, lanes)
-        filled = _aligned_rows(self._layout.filled_rows, lanes)
+        state = aligned_rows(self._layout.state_rows, lanes)
+        filled = aligned_rows(self._layout.filled_rows, lanes)
 
         def call(speculation: Speculation | None, start: int, count: int) -> int:
             by_block = given[start:], outputs[start:], records[start:]
@@ -181,12 +175,22 @@ class CompiledEngine:
         )
 
 
-def _aligned_rows(rows: int, lanes: int) -> np.ndarray:
+def in_blocks(rows: np.ndarray, lanes: int) -> np.ndarray:
+    """Return each replication's row of inputs, by block, row and lane."""
+    # Rounded up.
+    blocks = -(-len(rows) // lanes)
+    # Spare lanes repeat the last replication, so they can neither fault nor last longer on their own.
+    rows = rows.astype(float)[np.arange(blocks * lanes).clip(max=len(rows) - 1)]
+    # Lanes come last, so that one vector load reads a value for a whole block.
+    return np.ascontiguousarray(rows.reshape(blocks, lanes, -1).transpose(0, 2, 1))
+
+
+def aligned_rows(rows: int, lanes: int) -> np.ndarray:
     # Rows start on a cache line, so that no vector load straddles two.
     spare = np.zeros(rows * lanes + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + rows * lanes].reshape(rows, lanes)
 
 
-def _by_replication(blocks: np.ndarray) -> np.ndarray:
+def by_replication(blocks: np.ndarray) -> np.ndarray:
     return np.moveaxis(blocks, -1, 1).reshape(len(blocks) * blocks.shape[-1], *blocks.shape[1:-1])

@@ -23,7 +23,8 @@ _FEWEST_WORTH_POOLING = 3
 class Settling:
     """`next_time` and `next_rank` hold each lane's earliest clock, and the rank of its transition."""
 
-    def __init__(self, lanes: Lanes) -> None:
+    def __init__(self, lanes: Lanes, fewest_pooled: int = _FEWEST_WORTH_POOLING) -> None:
+        self._fewest_pooled = fewest_pooled
         self._lanes = lanes
         self._machine = lanes.machine
         self._code = lanes.code
@@ -110,7 +111,7 @@ class Settling:
         for rule in self._model.scheduling:
             if node := self._variates.get(id(rule)):
                 groups.setdefault(node.operation, []).append((rule, node))
-        return [group for group in groups.values() if len(group) >= _FEWEST_WORTH_POOLING]
+        return [group for group in groups.values() if len(group) >= self._fewest_pooled]
 
     def keep_stock(self) -> None:
         """From here on, a variate is worked out for all lanes when one needs it, and kept for the others."""
