@@ -1,0 +1,1 @@
+"""Writes a fleet as a net."""

@@ -1,0 +1,582 @@
+"""A system file: gathers what it and the files that it names say, and reports all faults at once."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from petrisim.adequacy.assets import Assembly
+from petrisim.adequacy.entries import KEYS, Entry, Given, Rule, check_bounds, folded
+from petrisim.adequacy.fleet import Fleet, profile
+from petrisim.adequacy.profiles import Profiles
+from petrisim.adequacy.tables import Table, read_buses, read_entries
+from petrisim.errors import Location, PetrisimError, Problem, suggestion
+from petrisim.power.documents import (
+    Document,
+    FileSection,
+    Key,
+    NotNegative,
+    Positive,
+    Section,
+    dotted,
+    gathering,
+    shown,
+    unknown_key,
+)
+from petrisim.series.ambiguity import listed, quoted, warn
+from petrisim.series.units import split_unit
+
+MARKS = ("system", "units", "unit", "region")
+"""A TOML file with one of these tables is a system."""
+
+_TABLES = {"units": "unit", "lines": "line", "stores": "store"}
+_TOP = ["name", "description", "system", "load", *_TABLES, "buses", "profiles", "category", *KEYS]
+_STORING = r"(?i).*(storage|battery|batteries|bess|pumped).*|phs"
+_WEATHER_DRIVEN = r"(?i)(.*[ _-])?(wind|onwind|offwind|solar|pv|rtpv|csp)([ _-].*)?"
+_MOST_PROBLEMS = 100
+
+
+class SystemKeys(Section):
+    file: str | None = None
+    step_minutes: Annotated[float, Field(ge=1 / 60, le=1440)] | None = None
+    start: Any = None
+    hours: Annotated[float, Field(gt=0, le=2e6)] | None = None
+    one_node: bool = False
+    exclude: Any = None
+    level_maintenance: bool | None = None
+    tail_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+
+
+class SeriesKeys(FileSection):
+    values: list[float] | None = None
+    temperature_c: list[float] | None = None
+    scale: NotNegative = 1.0
+    peak_mw: Positive | None = None
+
+
+class LoadKeys(FileSection):
+    values: Any = None
+    scale: NotNegative = 1.0
+    peak_mw: Positive | None = None
+    extra_mw: float = 0.0
+    uncertainty: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
+class TableKeys(Section):
+    file: str
+    columns: dict[str, Any] = Field(default_factory=dict)
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: Any = None
+
+
+class ProfileKeys(FileSection):
+    file: str
+    per_unit: bool = False
+
+
+def read_fleet(document: Document, cache: dict[Any, Any]) -> Fleet:
+    """Return the system that a document describes. `cache` keeps the files that have been read."""
+    problems: list[Problem] = []
+    with gathering(problems):
+        fleet = _Reader(document, cache, problems).read()
+    problems = list(dict.fromkeys(problems))
+    if len(problems) > _MOST_PROBLEMS:
+        more = Problem(f"and {len(problems) - _MOST_PROBLEMS:,} more faults", Location(document.file))
+        problems = [*problems[:_MOST_PROBLEMS], more]
+    if problems:
+        raise PetrisimError(problems)
+    return fleet
+
+
+class _Reader:
+    def __init__(self, document: Document, cache: dict[Any, Any], problems: list[Problem]) -> None:
+        self._document = document
+        self._cache = cache
+        self._problems = problems
+        self._entries: dict[str, dict[str, Entry]] = {kind: {} for kind in KEYS}
+        self._buses: dict[str, str] = {}
+        self._complete = True
+
+    def _refuse(self, key: Key, message: str) -> PetrisimError:
+        return PetrisimError([self._document.problem(key, message)])
+
+    def _report(self, key: Key, message: str) -> None:
+        self._problems.append(self._document.problem(key, message))
+
+    def read(self) -> Fleet:
+        document = self._document
+        self._check_outline()
+        self._system = self._section(SystemKeys, "system")
+        self._load = self._section(LoadKeys, "load")
+        self._profiles = Profiles(
+            document, self._cache, self._system.step_minutes, self._start(), self._system.hours
+        )
+        if self._system.file:
+            self._import(self._system.file)
+        self._read_tables()
+        self._apply_keys()
+        self._exclude()
+        self._find_regions()
+        # Loads come first, because the first series sets the steps, and temperatures before their uses.
+        for entry in self._of_kinds("region"):
+            self._resolve(entry)
+        self._attach_profiles()
+        for entry in self._of_kinds(*(kind for kind in KEYS if kind != "region")):
+            self._place(entry)
+            self._resolve(entry)
+        if not any(self._entries[kind] for kind in ("unit", "store")) and not self._problems:
+            self._report((), "this system has no units; name their table with [units] file = ...")
+        self._warn_of_slips()
+
+        calendar = self._profiles.settle()
+        entries = {kind: list(found.values()) for kind, found in self._entries.items()}
+        assembly = Assembly(entries, calendar, self._system.one_node, self._load.extra_mw, self._problems)
+        peak = float(np.sum([region.load for region in assembly.regions], axis=0).max())
+        scale = self._load.scale * (self._load.peak_mw / peak if self._load.peak_mw and peak > 0 else 1.0)
+        if self._load.uncertainty > 1 / 3:
+            self._report(("load", "uncertainty"), "must be at most 1/3, or the lowest load would be negative")
+        if peak <= 0 and not self._problems and not any(region.extra_mw > 0 for region in assembly.regions):
+            self._report(("load",), "is missing or never above 0; give it a file or values")
+        return assembly.fleet(
+            self._system.level_maintenance,
+            name=document.tables.get("name") or _stem(document.file),
+            description=document.tables.get("description", ""),
+            file=document.file,
+            load_scale=scale,
+            load_uncertainty=self._load.uncertainty,
+            tail_level=self._system.tail_level,
+        )
+
+    def _check_outline(self) -> None:
+        """Faults in the file's very outline come alone, since nothing under them can be read."""
+        faults: list[Problem] = []
+        for name, value in self._document.tables.items():
+            if name not in _TOP:
+                self._report((name,), unknown_key(name, _TOP))
+            elif name in ("name", "description"):
+                if not isinstance(value, str):
+                    faults.append(
+                        self._document.problem((name,), f"must be text in quotes, not {shown(value)}")
+                    )
+            elif not isinstance(value, dict):
+                hint = f"; write [{name}] and under it file = ..." if isinstance(value, str) else ""
+                faults.append(self._document.problem((name,), f"must be a table, not {shown(value)}{hint}"))
+        if faults:
+            raise PetrisimError(faults)
+
+    def _section(self, kind: type[Any], name: str) -> Any:
+        """Return a table's keys. Those that are wrong are reported, and the rest are still used."""
+        with gathering(self._problems):
+            return self._document.validated(kind, (name,))
+        sound = {}
+        for key, value in self._document.tables[name].items():
+            with gathering([]):
+                Document({name: {key: value}}).validated(kind, (name,))
+                sound[key] = value
+        return kind.model_validate(sound)
+
+    def _start(self) -> int | None:
+        if self._system.start is None:
+            return None
+        try:
+            start = datetime.datetime.fromisoformat(str(self._system.start))
+        except ValueError:
+            self._report(
+                ("system", "start"), f"must be a date such as 2030-01-01, not {shown(self._system.start)}"
+            )
+            return None
+        return int(start.replace(tzinfo=datetime.UTC).timestamp())
+
+    def _of_kinds(self, *kinds: str) -> list[Entry]:
+        return [entry for kind in kinds for entry in self._entries[kind].values()]
+
+    def _add(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            # The cached entry stays as its file has it.
+            own = replace(entry, keys=dict(entry.keys))
+            first = self._entries[entry.kind].setdefault(entry.name, own)
+            if first is not own:
+                also = f" on line {first.location.line}" if first.location.line else ""
+                cause = f"{entry} is already listed{also}; each needs a name of its own"
+                self._problems.append(Problem(cause, entry.location))
+
+    def _import(self, written: str) -> None:
+        path = self._document.path(written)
+        if path not in self._cache:
+            faults: list[Problem] = []
+            if path.is_dir():
+                from petrisim.adequacy.pypsa import read_pypsa
+
+                source = read_pypsa(path, faults)
+            else:
+                from petrisim.adequacy.pras import read_pras
+
+                source = read_pras(self._document.existing(written, ("system", "file")), faults)
+            self._cache[path] = source, faults
+        source, faults = self._cache[path]
+        self._problems += faults
+        for key in ("step_minutes", "start", "hours"):
+            if getattr(self._system, key) is not None:
+                self._report(("system", key), f"cannot be set, because {path.name} has its own steps")
+        self._profiles.calendar = source.calendar
+        self._profiles.set_by = path.name
+        self._add(source.entries)
+
+    def _read_tables(self) -> None:
+        for name in ("buses", *_TABLES):
+            if name not in self._document.tables:
+                continue
+            found = None
+            with gathering(self._problems):
+                keys = self._document.validated(TableKeys, (name,))
+                path = self._document.existing(keys.file, (name, "file"))
+                known = (name, path, repr(keys))
+                if known not in self._cache:
+                    options = FileSection.model_construct(
+                        **keys.model_dump(exclude={"columns"})
+                    ).read_options()
+                    table = Table(path, options)
+                    faults: list[Problem] = []
+                    if name == "buses":
+                        self._cache[known] = read_buses(table, keys.columns), faults
+                    else:
+                        self._cache[known] = read_entries(table, _TABLES[name], keys.columns, faults), faults
+                found, faults = self._cache[known]
+                self._problems += faults
+            if found is None:
+                self._complete = False
+            elif name == "buses":
+                self._buses = found
+            else:
+                self._add(found)
+        if not self._complete:
+            # Without a table's rows, most of what the file says about them would seem wrong too.
+            raise PetrisimError([])
+
+    def _named_tables(self, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        for own, table in self._document.tables.get(name, {}).items():
+            if isinstance(table, dict):
+                yield own, table
+            else:
+                self._report((name, own), f"must be a table; give each a name, as in [{name}.NAME]")
+
+    def _given(self, key: Key, table: dict[str, Any], known: dict[str, Rule]) -> dict[str, Given]:
+        found = {}
+        for name, value in table.items():
+            if name in known:
+                place = (*key, name)
+                blame = functools.partial(self._document.problem, place)
+                found[name] = Given(_Nested(place) if isinstance(value, dict) else value, blame)
+            else:
+                hint = "is not a known key; did you mean 'forced_outage_rate'?"
+                self._report(
+                    (*key, name), hint if folded(name) in ("for", "efor") else unknown_key(name, [*known])
+                )
+        return found
+
+    def _apply_keys(self) -> None:
+        """A category's keys go over those of a table's rows, and a thing's own keys over both."""
+        own: list[tuple[Entry, dict[str, Given]]] = []
+        for kind, entries in self._entries.items():
+            for name, table in self._named_tables(kind):
+                keys = self._given((kind, name), table, KEYS[kind])
+                if kind == "store" and name in self._entries["unit"] and name not in entries:
+                    # Fleet tables list their batteries among the units.
+                    row = self._entries["unit"].pop(name)
+                    kept = {key: given for key, given in row.keys.items() if key in KEYS[kind]}
+                    entries[name] = replace(row, kind=kind, keys=kept)
+                if name not in entries:
+                    location = self._document.problem((kind, name), "").location
+                    entries[name] = Entry(kind, name, location, near=suggestion(name, entries))
+                entries[name].override({key: keys[key] for key in keys.keys() & {"category"}})
+                own.append((entries[name], keys))
+        assets = self._of_kinds("unit", "store", "demand_response", "line")
+        rules = {
+            key: rule
+            for kind in ("line", "demand_response", "store", "unit")
+            for key, rule in KEYS[kind].items()
+        }
+        for name, table in self._named_tables("category"):
+            keys = self._given(("category", name), table, rules)
+            members = [entry for entry in assets if folded(name) in map(folded, entry.categories)]
+            if not members:
+                known = sorted({category for entry in assets for category in entry.categories})
+                hint = suggestion(name, known) or (f"; there are {listed(known)}" if known else "")
+                self._report(("category", name), f"has no members{hint}")
+            for key in (
+                keys.keys() - {key for entry in members for key in KEYS[entry.kind]} if members else ()
+            ):
+                self._report(("category", name, key), "is a key of none of its members")
+            for entry in members:
+                entry.override({key: given for key, given in keys.items() if key in KEYS[entry.kind]})
+        for entry, keys in own:
+            entry.override(keys)
+
+    def _exclude(self) -> None:
+        given = self._system.exclude or []
+        assets = self._of_kinds("unit", "store", "demand_response", "line")
+        for name in map(str, given if isinstance(given, list) else [given]):
+            named = [
+                entry for entry in assets if folded(name) in map(folded, (entry.name, *entry.categories))
+            ]
+            if not named:
+                hint = suggestion(
+                    name, {each for entry in assets for each in (entry.name, *entry.categories)}
+                )
+                self._report(
+                    ("system", "exclude"), f"names {quoted(name)}, which is no name or category{hint}"
+                )
+            for entry in named:
+                self._entries[entry.kind].pop(entry.name, None)
+
+    def _find_regions(self) -> None:
+        """Give each region its load. The columns of the load's file are regions if anything lies in them."""
+        regions = self._entries["region"]
+        load = self._load
+        blame = functools.partial(self._document.problem, ("load",))
+        mentioned = [
+            self._buses.get(str(entry.get(key)), str(entry.get(key)))
+            for entry in self._of_kinds(*KEYS)
+            for key in ("region", "from", "to")
+            if key in entry.keys
+        ]
+        mentioned = list(dict.fromkeys([*regions, *mentioned, *self._buses.values()]))
+        if load.file and load.values is not None:
+            raise self._refuse(("load",), "has both a file and values; give one of them")
+        whole = None if load.values is None else Given(load.values, blame)
+        if load.file:
+            file = self._profiles.data_file(load, ("load",))
+            columns = {} if load.column is not None else _columns_of(file.columns, mentioned)
+            for name, column in columns.items():
+                entry = regions.setdefault(name, Entry("region", name, Location(file.layout.grid.file)))
+                entry.keys.setdefault("load", Given(_Column(load, ("load",), column), blame))
+            spare = [column for column in file.columns if column not in columns.values()]
+            if not columns:
+                whole = Given(_Column(load, ("load",), load.column), blame)
+            elif spare := [each for each in spare if not re.search(r"(?i)total|sum|system|temp", each)]:
+                cause = f"nothing lies in a region {listed(spare)}, so that load is left out"
+                warn(cause, Location(file.layout.grid.file))
+        if whole is None:
+            if not regions:
+                raise self._refuse(("load",), "is missing; give it a file or values")
+            return
+        if len(regions) > 1 or any("load" in entry.keys for entry in regions.values()):
+            fix = "give each region a load, or give the file a column for each"
+            raise self._refuse(("load",), f"is one series, but the regions need their own; {fix}")
+        if len(mentioned) > 1 and not regions and not self._system.one_node:
+            fix = "give each region its load, or set system.one_node = true"
+            raise self._refuse(
+                ("load",), f"is one series, but the units lie in {listed(mentioned, 5)}; {fix}"
+            )
+        if not regions:
+            name = mentioned[0] if len(mentioned) == 1 else "system"
+            regions[name] = Entry("region", name, Location(self._document.file))
+            self._buses = dict.fromkeys([*mentioned, *self._buses], name)
+        next(iter(regions.values())).keys["load"] = whole
+
+    def _attach_profiles(self) -> None:
+        """Give each unit the column that has its name, or the one that it names as its profile."""
+        tables = self._document.tables.get("profiles", {})
+        places = (
+            [("profiles", name) for name, _ in self._named_tables("profiles")]
+            if "file" not in tables
+            else [("profiles",)]
+        )
+        columns: dict[str, tuple[_Column, bool]] = {}
+        for place in places:
+            with gathering(self._problems):
+                keys = self._document.validated(ProfileKeys, place)
+                for label in self._profiles.data_file(keys, place).columns:
+                    for spelling in {label, split_unit(label)[0]}:
+                        columns[folded(spelling)] = _Column(keys, place, label), keys.per_unit
+        used = set()
+        for unit in self._of_kinds("unit"):
+            name = folded(str(unit.get("profile", unit.name)))
+            if name in columns and "capacity_factor" not in unit.keys:
+                column, per_unit = columns[name]
+                used.add(column.place)
+                blame = functools.partial(self._about_column, column)
+                if not per_unit and "mw" in unit.keys:
+                    unit.keys["rating"] = unit.keys["mw"]
+                unit.keys["capacity_factor" if per_unit else "mw"] = Given(column, blame)
+            elif "profile" in unit.keys and name not in columns:
+                hint = suggestion(name, columns)
+                self._problems.append(
+                    unit.keys["profile"].blame(f"is no column of any [profiles] file{hint}")
+                )
+        if not self._system.exclude:
+            for place in {column.place for column, _ in columns.values()} - used:
+                self._report(
+                    place, "has no column with the name of a unit, or that a unit names as its profile"
+                )
+
+    def _about_column(self, column: _Column, words: str) -> Problem:
+        return self._document.problem(column.place, f"column {quoted(str(column.column))} {words}")
+
+    def _place(self, entry: Entry) -> None:
+        """Turn each bus into its region, and check that the regions exist."""
+        regions = self._entries["region"]
+        for key in KEYS[entry.kind].keys() & {"region", "from", "to"}:
+            if key not in entry.keys:
+                if key == "region" and (len(regions) == 1 or self._system.one_node):
+                    entry.give(key, next(iter(regions)), key)
+                    continue
+                self._problems += entry.refuse(f"needs the key '{key}'{entry.near}").problems
+                entry.unplaced = True
+                continue
+            given = entry.keys[key]
+            name = self._buses.get(str(given.value), str(given.value))
+            alike = (
+                [each for each in regions if folded(each) == folded(name)] if name not in regions else [name]
+            )
+            if len(alike) == 1:
+                entry.keys[key] = given._replace(value=alike[0])
+            else:
+                what = "bus or region" if self._buses else "region"
+                hint = suggestion(name, regions) or f"; the regions are {listed(regions)}"
+                self._problems.append(given.blame(f"is {quoted(name)}, an unknown {what}{hint}"))
+                entry.unplaced = True
+
+    def _resolve(self, entry: Entry) -> None:
+        """Turn each of an entry's values into what its key holds."""
+        for key, given in list(entry.keys.items()):
+            rule = KEYS[entry.kind].get(key, Rule("power"))
+            try:
+                if key != "maintenance":
+                    entry.keys[key] = given._replace(value=self._value(given, rule, entry))
+            except PetrisimError as error:
+                self._problems += error.problems
+                entry.unreadable = True
+                del entry.keys[key]
+
+    def _value(self, given: Given, rule: Rule, entry: Entry) -> Any:
+        value = given.value
+        if rule.holds == "text" and type(value) in (str, int):
+            return str(value)
+        if rule.holds == "flag" and type(value) is bool:
+            return value
+        series = rule.holds in ("power", "series", "temperature")
+        if series and isinstance(value, _Nested):
+            values = self._nested(given, rule, entry)
+        elif series and isinstance(value, _Column):
+            file = self._profiles.data_file(value.keys, value.place)
+            values = self._profiles.read(file, value.column, value.keys.unit, rule.holds)
+        elif series and isinstance(value, np.ndarray):
+            values = value
+        elif type(value) in (int, float, np.float64) and (series or rule.holds == "number"):
+            values = np.asarray(float(value))
+        elif isinstance(value, list) and (series or rule.holds == "list") and _is_numbers(value, not series):
+            values = np.array(value, dtype=float)
+            values = self._profiles.listed(values, given, given.blame("").message) if series else values
+        else:
+            wanted = {"text": "text in quotes", "flag": "true or false", "number": "a number"}
+            wanted |= {"list": "a list of numbers"}
+            usual = "a number, a list of numbers or a table that names a file"
+            written = "a table" if isinstance(value, _Nested) else shown(value)
+            hint = "; write 5% as 0.05" if isinstance(value, str) and value.endswith("%") else ""
+            raise given.refuse(f"must be {wanted.get(rule.holds, usual)}, not {written}{hint}")
+        check_bounds(given, rule, values)
+        return profile(values) if series else float(values) if rule.holds == "number" else values
+
+    def _nested(self, given: Given, rule: Rule, entry: Entry) -> np.ndarray:
+        place = given.value.place
+        keys = self._document.validated(SeriesKeys, place)
+        if (keys.file is None) == (not keys.values):
+            raise given.refuse("needs either a file or values")
+        if keys.file is not None:
+            values = self._profiles.read(
+                self._profiles.data_file(keys, place), keys.column, keys.unit, rule.holds
+            )
+        elif keys.temperature_c is None:
+            values = self._profiles.listed(np.array(keys.values), given, dotted(place))
+        else:
+            assert keys.values
+            if len(keys.temperature_c) != len(keys.values) or (np.diff(keys.temperature_c) <= 0).any():
+                raise given.refuse("needs temperatures that rise, and one value for each")
+            check_bounds(given, rule._replace(holds="list"), np.array(keys.values))
+            name = entry.name if entry.kind == "region" else entry.get("region", entry.get("from"))
+            region = self._entries["region"].get(name)
+            if region is None or region.unreadable:
+                raise PetrisimError([])
+            if not isinstance(region.get("temperature"), np.ndarray):
+                raise given.refuse(f"follows the temperature, so {dotted(('region', name))} needs one")
+            values = np.asarray(np.interp(region.get("temperature"), keys.temperature_c, keys.values))
+        if keys.peak_mw and values.max() > 0:
+            values = values * (keys.peak_mw / values.max())
+        return np.asarray(values * keys.scale)
+
+    def _warn_of_slips(self) -> None:
+        units = [unit for unit in self._of_kinds("unit") if not unit.unreadable and "mw" in unit.keys]
+        steady = []
+        for unit in units:
+            mw = unit.get("mw")
+            rating = unit.get("rating")
+            if rating is not None and 0 < mw.max() <= 1 and rating.max() > 5:
+                cause = (
+                    f"never exceeds 1 MW, for a unit of {rating.max():g} MW; set per_unit = true for shares"
+                )
+                self._problems.append(unit.keys["mw"].blame(cause))
+            if mw.ndim or not mw or "capacity_factor" in unit.keys or rating is not None or self._system.file:
+                continue
+            if any(re.fullmatch(_STORING, category) for category in unit.categories):
+                fix = f"give [{dotted(('store', unit.name))}] its mwh, or name it in system.exclude"
+                self._problems += unit.refuse(
+                    f"is a store, but would run without end as a unit; {fix}"
+                ).problems
+            elif any(re.fullmatch(_WEATHER_DRIVEN, category) for category in unit.categories):
+                steady.append(unit)
+        if steady:
+            names = listed((unit.name for unit in steady), 3)
+            cause = f"with no series, the full rating counts by day and night for {names}"
+            warn(f"{cause}; give each a profile or a capacity_factor, or exclude it", steady[0].location)
+
+
+class _Nested:
+    """A table in the place of a value."""
+
+    def __init__(self, place: Key) -> None:
+        self.place = place
+
+
+class _Column:
+    """A column of the file that `keys`, at `place` in the document, name."""
+
+    def __init__(self, keys: FileSection, place: Key, column: str | int | None) -> None:
+        self.keys = keys
+        self.place = place
+        self.column = column
+
+
+def _is_numbers(value: list[Any], rows_allowed: bool) -> bool:
+    if rows_allowed and value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
+        return all(_is_numbers(row, False) for row in value)
+    return bool(value) and all(type(item) in (int, float) for item in value)
+
+
+def _columns_of(labels: list[str], regions: list[str]) -> dict[str, str]:
+    """Return the column of each region that has one, such as "North", "north_mw" or "Load North"."""
+    by_name = {folded(region): region for region in reversed(regions)}
+    found = {}
+    for label in labels:
+        bare = folded(split_unit(label)[0])
+        spellings = (
+            folded(label),
+            bare,
+            re.sub(r"\b(load|demand|area|region|zone)\b", "", bare).strip(" -:."),
+        )
+        if name := next((by_name[each] for each in spellings if each in by_name), None):
+            found[name] = label
+    return found
+
+
+def _stem(file: str) -> str:
+    return re.split(r"[\\/]", file.rstrip("\\/"))[-1].rsplit(".", 1)[0] or "system"
