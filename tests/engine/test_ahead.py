@@ -1,10 +1,12 @@
-"""Parts that run ahead of the slots give the interpreter's samples, and nets that only seem so are left alone."""
+"""Parts that run ahead give the samples of the interpreter, and those that only seem apart stay."""
 
 import ctypes
+import textwrap
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_mentions, fault, net
+from support import assert_mentions, fault
 
 from petrisim.engine.batches import make_engine
 from petrisim.engine.compiler.ahead import kernel
@@ -12,6 +14,7 @@ from petrisim.engine.compiler.ahead.engine import AheadEngine
 from petrisim.engine.compiler.ahead.parts import split
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.ranges import Range
+from petrisim.formats.pn_reader import parse_pn
 
 FLEET = """
     horizon 40.1
@@ -42,7 +45,7 @@ FLEET = """
 
 
 def lowered(text):
-    return build_model(net(text)._definition, {"mttf": Range(1.0, 20.0)})
+    return build_model(parse_pn(textwrap.dedent(text), "fleet", Path()), {"mttf": Range(1.0, 20.0)})
 
 
 def samples(engine):

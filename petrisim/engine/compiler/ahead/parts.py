@@ -154,7 +154,7 @@ class _Splitter:
             roots = _roots(step) if isinstance(step, Rule) else (step.formula, *step.entries)
             if not own.isdisjoint(nodes.cells_read(*roots)):
                 raise _Tangled
-        # An event of a part enables no immediate that waits for a slot's token, and none may look at the time.
+        # An event of a part enables no immediate that waits for a slot's token.
         between_slots = Substitution(
             lambda node: FALSE if node.operation == "cell" and node.data in control else None
         )
