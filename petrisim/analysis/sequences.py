@@ -1,83 +1,61 @@
-"""Follows one replication up to a condition, and tells which of its random events still matter then.
+"""Follows replications up to a condition, and tells which of their random events still matter then.
 
-Firings that together leave the marking as it was, such as a failure and its repair, are struck out.
+Firings that together leave the marking as it was, such as a failure and its repair, are struck out. A
+journal lists the firings of each instant. Instants repeat, so each distinct one is worked through once.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
+import operator
 import statistics
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from petrisim.analysis.histories import Change, History, may_stand
 from petrisim.analysis.state_spaces.steps import marking_effects, net_transitions
 from petrisim.engine import nodes
+from petrisim.engine.compiler.control import likely_control_places
 from petrisim.engine.interpreter import Interpreter
-from petrisim.engine.model import Model, Observation, Transition
+from petrisim.engine.journal import SETTLED, STARTED, Ending, Journalist, Note, Notes, Stretch
+from petrisim.engine.model import Model, Observation, Rule, Transition
 
 LONGEST_SEQUENCE = 12
-_LONGEST_CYCLE = 1000
 _TRIAL_STARTS = 101
-_NOTHING = 1e-9
+_ROOM = 2**20
+_MOST_CONTROL_PLACES = 32
+_MOST_KINDS = 50_000
+# The codes of a journal's entries. Any other is a cell, with what a firing added to it.
+_OCCUPIED, _DRAWN, _FIRST_FIRING = -3, -4, -5
+
+Events = tuple[str, ...]
 
 
-@dataclass(eq=False)
-class _Change:
-    """What a firing added to each place that is followed, and the random events that it stands for."""
+class _Instant(NamedTuple):
+    """How the initial marking differs from the usual, and the firings up to one settled marking.
 
-    events: list[str]
-    amounts: dict[int, float]
+    Of the places that start empty it `fills` some, and tokens only pass through others. Each is a bit.
+    """
 
-
-class _History:
-    """The changes that no later ones have undone, in order."""
-
-    def __init__(self) -> None:
-        self.standing: dict[_Change, None] = {}
-        self._by_effect: dict[tuple[int, bool], dict[_Change, None]] = defaultdict(dict)
-
-    def add(self, change: _Change) -> None:
-        if (cycle := self._undone_by(change)) is None:
-            self.standing[change] = None
-            for cell, amount in change.amounts.items():
-                self._by_effect[cell, amount > 0][change] = None
-        for undone in cycle or ():
-            del self.standing[undone]
-            for cell, amount in undone.amounts.items():
-                del self._by_effect[cell, amount > 0][undone]
-
-    def _undone_by(self, change: _Change) -> list[_Change] | None:
-        """Trace the tokens that a change takes back to where they were made, until the sum is nothing."""
-        left = dict(change.amounts)
-        cycle: list[_Change] = []
-        earlier: dict[tuple[int, bool], Iterable[_Change]] = {}
-        while left and len(cycle) < _LONGEST_CYCLE:
-            cell = min(left, key=lambda each: left[each] > 0)
-            effect = cell, left[cell] < 0
-            candidates = earlier.setdefault(effect, reversed(self._by_effect[effect]))
-            if not (cause := next((each for each in candidates if each not in cycle), None)):
-                return None
-            cycle.append(cause)
-            for cell, amount in cause.amounts.items():
-                left[cell] = left.get(cell, 0) + amount
-                if abs(left[cell]) <= _NOTHING * abs(amount):
-                    del left[cell]
-        return None if left else cycle
+    start: list[Change]
+    firings: list[Change]
+    fills: int
+    passes: int
 
 
-class _Reached(Exception):
-    pass
-
-
-class Follower(Interpreter):
+class Follower:
     """`reaching` is the model's `first` of the condition. Without `colours`, events go by bare names."""
 
-    def __init__(self, model: Model, reaching: Observation, colours: bool) -> None:
-        super().__init__(model)
-        self._reaching = reaching
+    def __init__(self, model: Model, reaching: Observation, colours: bool, engine: str = "compiled") -> None:
+        self._model = replace(model, stop=nodes.any_of(model.stop, reaching.result < math.inf))
         self._colours = colours
+        self._engine = engine
         effects = marking_effects(model)
         discrete = {place.cell for place in model.places if not place.declaration.fluid}
         drawing = {rule.subject for rule in model.scheduling if nodes.is_random(*rule.effects.values())}
@@ -100,99 +78,186 @@ class Follower(Interpreter):
             *drawn.values(), *(effects[each] for each in delayed | self._random_switches)
         )
         self._followed = changed & _relevant_places(model, asked, delayed | self._random_switches)
-        self._touched = {
-            each: [cell for cell in changes if cell in self._followed] for each, changes in effects.items()
-        }
+        self._effects = effects
+        self._transitions = list(effects)
+        self._places = {place.cell: place for place in model.places if place.cell in self._followed}
         self._usual = self._usual_start()
-        self._switched = False
-        self._history = _History()
-        self._unsettled: list[_Change] = []
-        self._control_places: set[int] = set()
-        self.on_settled = self._settled
+        empty = (cell for cell, place in self._places.items() if place.initial.value == 0)
+        self._bits = {cell: 1 << position for position, cell in enumerate(empty)}
+        # Tokens that only pass control would fill the journal. They are left out until one is seen to stay.
+        control = sorted(likely_control_places(model) & self._followed)
+        self._control = control if len(control) <= _MOST_CONTROL_PLACES else []
+        self._journalist = Journalist(self._model, self._notes(), engine)
+        self._forget()
 
-    def sequence(self, seed: int, replication: int) -> tuple[str, ...]:
-        """Return the events that led to the condition, in a replication that reaches it."""
-        try:
-            self.run(seed, replication)
-        except _Reached:
-            changes = (*self._history.standing, *self._unsettled)
-            return _shortened(event for change in changes for event in change.events)
-        raise AssertionError("a replication that reached the condition does not when it is followed")
+    def _forget(self) -> None:
+        self._kinds: list[Change] = []
+        self._numbers: dict[object, int] = {}
+        self._instant = functools.cache(self._read)
+        self._lasting = functools.cache(self._lasting_changes)
+        self._sequence = functools.cache(self._events)
+
+    def sequence(self, seed: int, replication: int) -> Events:
+        return next(self.sequences(seed, [replication]))
+
+    def sequences(self, seed: int, replications: Sequence[int]) -> Iterator[Events]:
+        """Yield the events that led to the condition in each of these replications, which all reach it."""
+        done = 0
+        room = _ROOM
+        count = 16
+        while done < len(replications):
+            journal = self._journalist.run(seed, replications[done : done + count], Stretch(room))
+            if journal.fault:
+                raise journal.fault
+            if self._control and (occupied := journal.entries[journal.entries[:, 0] == _OCCUPIED, 1]).size:
+                self._control = sorted(set(self._control).difference(occupied.tolist()))
+                self._journalist = Journalist(self._model, self._notes(), self._engine)
+                continue
+            _, *written = journal.entries.tobytes().split(struct.pack("dd", STARTED, 0))
+            whole = written if journal.ending is Ending.FINISHED else written[:-1]
+            if len(self._kinds) > _MOST_KINDS or self._instant.cache_info().currsize > _MOST_KINDS:
+                self._forget()
+            yield from self._sequences_in(whole)
+            done += len(whole)
+            room *= 1 if whole else 4
+            count = max(2 * len(whole), 1)
 
     def _usual_start(self) -> dict[int, float]:
         """Return the median of each random initial marking, from which a start may differ."""
-        drawn = [
-            each for each in self.model.places if each.cell in self._followed and each.initial.value is None
-        ]
+        drawn = [cell for cell, place in self._places.items() if place.initial.value is None]
+        model = self._model
+        rules = [step for step in model.start if isinstance(step, Rule)]
+        parts = nodes.walk(*(node for rule in rules for node in rule.effects.values()))
+        # Filling tables is slow, and seldom bears on the initial marking.
+        needs_tables = any(part.operation == "lookup" and part.data.values is None for part in parts)
+        interpreter = Interpreter(model if needs_tables else replace(model, start=[*rules]))
         starts = []
         for replication in range(_TRIAL_STARTS if drawn else 0):
-            super().start(0, replication + 1)
-            starts.append([self.cells[place.cell] for place in drawn])
-        return {
-            place.cell: statistics.median(values)
-            for place, values in zip(drawn, zip(*starts, strict=True), strict=True)
-        }
+            interpreter.start(0, replication + 1)
+            starts.append([interpreter.cells[cell] for cell in drawn])
+        return dict(zip(drawn, map(statistics.median, zip(*starts, strict=True)), strict=True))
 
-    def start(self, seed: int, replication: int, inputs: Sequence[float] = ()) -> None:
-        super().start(seed, replication, inputs)
-        self._history = _History()
-        self._unsettled = []
-        self._control_places = {
-            cell for cell in self._followed if not self.cells[cell] and cell not in self._usual
-        }
-        excess = {
-            cell: self.cells[cell] - usual for cell, usual in self._usual.items() if self.cells[cell] != usual
-        }
+    def _notes(self) -> Notes:
+        markings = {cell: place.marking for cell, place in self._places.items()}
+        noted = markings.keys() - self._control
+        firings = {}
+        for number, (transition, changes) in enumerate(self._effects.items()):
+            amounts = [(cell, transition.effects[cell] - markings[cell]) for cell in changes if cell in noted]
+            always = transition in self._random or transition in self._random_switches
+            if always or amounts:
+                wanted = nodes.TRUE if always else nodes.any_of(*(amount for _, amount in amounts))
+                firings[transition] = Note([(_FIRST_FIRING - number, nodes.FALSE), *amounts], wanted)
+        excess = {cell: markings[cell] - usual for cell, usual in self._usual.items()}
+        occupied = [(_OCCUPIED, nodes.where(markings[cell], cell, 0)) for cell in self._control]
+        return Notes(
+            opening=[Note([(cell, amount)], amount) for cell, amount in excess.items()],
+            firings=firings,
+            draws={
+                each.conflict: Note([(_DRAWN, nodes.FALSE)])
+                for each in self._random_switches
+                if each.conflict
+            },
+            settled=Note(occupied, nodes.any_of(*(markings[cell] for cell in self._control))),
+        )
+
+    def _sequences_in(self, replications: list[bytes]) -> Iterator[Events]:
+        histories = [each.split(struct.pack("dd", SETTLED, 0)) for each in replications]
+        # The instant in which the condition comes true is told in full.
+        endings = [instants.pop() for instants in histories]
+        distinct = {each: self._instant(each) for each in set().union(*histories)}
+        passing = functools.reduce(operator.or_, (instant.passes for instant in distinct.values()), 0)
+        fills = {each: instant.fills & passing for each, instant in distinct.items()}
+        passes = {each: instant.passes for each, instant in distinct.items()}
+        plain = {each: self._lasting(each, 0) for each in distinct}
+        numbers: list[int] = []
+        ends = []
+        for instants in histories:
+            changes: Iterable[list[int]] = map(plain.__getitem__, instants)
+            if passing:
+                filled = itertools.accumulate(map(fills.__getitem__, instants), operator.or_)
+                changes = map(
+                    self._lasting, instants, map(operator.and_, filled, map(passes.__getitem__, instants))
+                )
+            numbers += itertools.chain.from_iterable(changes)
+            ends.append(len(numbers))
+        kinds = np.array(numbers, int)
+        owners = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0).astype(int))
+        standing = may_stand(self._kinds, kinds, owners) if numbers else np.zeros(0, bool)
+        left = iter(kinds[standing].tolist())
+        for count, ending in zip(
+            np.bincount(owners[standing], minlength=len(ends)).tolist(), endings, strict=True
+        ):
+            yield self._sequence(tuple(itertools.islice(left, count)), ending)
+
+    def _events(self, kinds: tuple[int, ...], ending: bytes) -> Events:
+        history = History()
+        for kind in kinds:
+            # Each time that a change comes, it is a change of its own.
+            history.add(Change(self._kinds[kind].events, self._kinds[kind].amounts))
+        last = self._instant(ending)
+        changes = (*history.standing, *last.start, *last.firings)
+        return _shortened(event for change in changes for event in change.events)
+
+    def _read(self, written: bytes) -> _Instant:
+        excess: dict[int, float] = {}
+        firings: list[Change] = []
+        totals: dict[int, float] = {}
+        transition = None
+        for code, value in struct.iter_unpack("dd", written):
+            if code <= _FIRST_FIRING:
+                transition = self._transitions[int(_FIRST_FIRING - code)]
+                firings.append(Change(self._name(transition) if transition in self._random else [], {}))
+            elif code == _DRAWN:
+                assert transition
+                firings[-1].events = self._name(transition)
+            elif not firings:
+                excess[int(code)] = value
+            elif value:
+                firings[-1].amounts[int(code)] = value
+                totals[int(code)] = totals.get(int(code), 0) + value
+        fills = sum(self._bits.get(cell, 0) for cell, total in totals.items() if total)
+        passes = sum(self._bits.get(cell, 0) for cell, total in totals.items() if not total)
+        return _Instant(self._start(excess), firings, fills, passes)
+
+    def _name(self, transition: Transition) -> list[str]:
+        if not transition.declaration:
+            return []
+        return [transition.label if self._colours else transition.declaration.name]
+
+    def _start(self, excess: dict[int, float]) -> list[Change]:
         # A token that is missing from one place is usually the one that has turned up in another.
         fuller = any(amount > 0 for amount in excess.values())
-        for place in self.model.places if excess else ():
-            if amount := excess.get(place.cell):
-                name = place.label if self._colours else place.declaration.name
-                event = f"starts with {'more' if amount > 0 else 'less'} in {name}"
-                events = [event] if amount > 0 or not fuller else []
-                self._history.add(_Change(events, {place.cell: amount}))
+        changes = []
+        for cell, amount in excess.items():
+            place = self._places[cell]
+            name = place.label if self._colours else place.declaration.name
+            event = f"starts with {'more' if amount > 0 else 'less'} in {name}"
+            changes.append(Change([event] if amount > 0 or not fuller else [], {cell: amount}))
+        return changes
 
-    def choose(self, first: Transition) -> Transition:
-        draws = first.conflict and self.cells[first.conflict.counter]
-        chosen = super().choose(first)
-        drew = draws != (first.conflict and self.cells[first.conflict.counter])
-        self._switched = drew and chosen in self._random_switches
-        return chosen
-
-    def fire(self, transition: Transition) -> None:
-        cells = self.cells
-        switched = self._switched
-        self._switched = False
-        before = [(cell, cells[cell]) for cell in self._touched.get(transition, ())]
-        super().fire(transition)
-        change = _Change([], {cell: cells[cell] - old for cell, old in before if cells[cell] != old})
-        if transition.declaration and (switched or transition in self._random):
-            change.events.append(transition.label if self._colours else transition.declaration.name)
-        if change.events or change.amounts:
-            self._unsettled.append(change)
-
-    def _settled(self) -> None:
-        if self.evaluate(self._reaching.result) < math.inf:
-            raise _Reached
-        if not self._unsettled:
-            return
-        # Control tokens, which no settled marking has ever held, are no lasting change.
-        touched = {cell for change in self._unsettled for cell in change.amounts}
-        self._control_places -= {cell for cell in touched if self.cells[cell]}
-        lasting: list[_Change] = []
+    def _lasting_changes(self, written: bytes, once_filled: int) -> list[int]:
+        """Return the kinds of an instant's changes. Tokens that no settled marking has held are none."""
+        instant = self._instant(written)
+        control = instant.passes & ~once_filled
+        lasting: list[Change] = []
         waiting: list[str] = []
-        for change in self._unsettled:
+        for change in instant.firings:
             amounts = {
-                cell: amount for cell, amount in change.amounts.items() if cell not in self._control_places
+                cell: each for cell, each in change.amounts.items() if not self._bits.get(cell, 0) & control
             }
             if amounts:
-                lasting.append(_Change(waiting + change.events, amounts))
+                lasting.append(Change(waiting + change.events, amounts))
                 waiting = []
             else:
                 (lasting[-1].events if lasting else waiting).extend(change.events)
-        self._unsettled = []
-        for change in lasting:
-            self._history.add(change)
+        return [self._kind(change) for change in instant.start + lasting]
+
+    def _kind(self, change: Change) -> int:
+        key = (*change.events, *change.amounts.items())
+        if key not in self._numbers:
+            self._numbers[key] = len(self._kinds)
+            self._kinds.append(change)
+        return self._numbers[key]
 
 
 def _relevant_places(model: Model, asked: set[int], random: set[Transition]) -> set[int]:

@@ -61,7 +61,12 @@ def sparse_kernel_text(model: Model, layout: Layout, usual: UsualSlot | None = N
 
     It adds rows to the layout's state. The last two count, as integers, the slots passed and those run.
     """
-    return _SparseKernel(Tasks(model, layout), layout, usual).text()
+    return tasks_kernel_text(Tasks(model, layout), layout, usual)
+
+
+@nodes.collector_paused()
+def tasks_kernel_text(tasks: Tasks, layout: Layout, usual: UsualSlot | None) -> str:
+    return _SparseKernel(tasks, layout, usual).text()
 
 
 class _SparseKernel:
@@ -129,7 +134,8 @@ class _SparseKernel:
             code.begin(quiet, fall_through=True)
             if self.model.horizon < math.inf:
                 self.state[tasks.until] = bits(self.model.horizon)
-                self._perform(tasks.advance)
+                for advancing in tasks.advancing:
+                    self._perform(advancing)
             code.begin(ended, fall_through=True)
             with integers.counting(code, tasks.outputs.start, tasks.outputs.stop) as task:
                 self._perform(task, FINISHING)
@@ -182,8 +188,11 @@ class _SparseKernel:
     def _start(self) -> None:
         code = self.code
         tasks = self.tasks
+        lasting = {cell: self.state[cell] for cell in tasks.lasting}
         with integers.counting(code, 0, self._replication_rows) as row:
             self.state[row] = 0
+        for cell, word in lasting.items():
+            self.state[cell] = word
         self.tournament.clear()
         key, inputs = self.memory.read_inputs(self.block)
         given = {

@@ -13,7 +13,18 @@ from petrisim.engine.compiler.expressions import variates
 from petrisim.engine.compiler.layout import COUNT, Layout
 from petrisim.engine.compiler.pools import Pools, conjuncts
 from petrisim.engine.compiler.totals import Totals
-from petrisim.engine.model import FIRINGS, TICK, TIME, Effects, Model, Rule, Table, Transition, tick_time
+from petrisim.engine.model import (
+    FIRINGS,
+    TICK,
+    TIME,
+    Conflict,
+    Effects,
+    Model,
+    Rule,
+    Table,
+    Transition,
+    tick_time,
+)
 from petrisim.engine.nodes import FALSE, TRUE, Fault, Node
 from petrisim.engine.ranges import ANYTHING, NOT_NEGATIVE, Range
 
@@ -106,9 +117,9 @@ class Tasks:
             self._firing(each, TRUE) if each.conflict or each in self.pools.numbers else Task(FALSE)
             for each in order
         ]
-        moving = {TIME: self._cell(self.until), FIRINGS: FALSE, **model.drift}
-        advance = Task(self._cell(TIME) < self._cell(self.until), moving)
-        self.turns = [[advance, *self._turn(rank, each)] for rank, each in enumerate(model.timed)]
+        advancing = self._advancing()
+        leading = [*self._before_a_turn(), *advancing]
+        self.turns = [[*leading, *self._turn(rank, each)] for rank, each in enumerate(model.timed)]
         columns = len(model.outputs)
         outputs = [
             Task(stores=[("%outputs", self._cell(self.block) * columns + column, self._rewrite(node))])
@@ -129,8 +140,10 @@ class Tasks:
         self.watching = len(self.all)
         self.chosen = self._add(chosen)
         self.outputs = self._add(outputs)
-        self.start = self._add(self._starting)
-        (self.advance,) = self._add([advance])
+        self.start = self._add([*self._starting, *self._opening()])
+        self.advancing = self._add(advancing)
+        self.lasting: list[int] = []
+        """Cells that the caller sets, and that keep their values from one replication to the next."""
         self._add_decisions()
 
         self.readers: list[list[int]] = [[] for _ in self.cells]
@@ -157,9 +170,23 @@ class Tasks:
             Task(effects={self.result: pool.total, self.rival_count: pool.count}) for pool in pools.all
         )
         self.draws = self._add(Task(effects={self.result: each.draw} if each else {}) for each in conflicts)
-        self.counts = self._add(
-            Task(effects={each.counter: self._cell(each.counter) + 1} if each else {}) for each in conflicts
-        )
+        self.counts = self._add(self._counting(each) if each else Task() for each in conflicts)
+
+    def _counting(self, conflict: Conflict) -> Task:
+        return Task(effects={conflict.counter: self._cell(conflict.counter) + 1})
+
+    def _advancing(self) -> list[Task]:
+        """Return the tasks that let time pass up to the cell `until`."""
+        moving = {TIME: self._cell(self.until), FIRINGS: FALSE, **self.model.drift}
+        return [Task(self._cell(TIME) < self._cell(self.until), moving)]
+
+    # A journal adds tasks of its own at these two points.
+
+    def _opening(self) -> list[Task]:
+        return []
+
+    def _before_a_turn(self) -> list[Task]:
+        return []
 
     def _add(self, tasks: Iterable[Task]) -> range:
         start = len(self.all)

@@ -8,13 +8,13 @@ import time
 
 import numpy as np
 
-from petrisim.engine import streams
 from petrisim.engine.batches import Batch
 from petrisim.engine.compiler.ahead.kernel import AheadKernel
 from petrisim.engine.compiler.ahead.parts import Split
+from petrisim.engine.compiler.calling import Arrays, by_replication, given_rows
 from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.native import Target, host_target, native_kernel
-from petrisim.engine.compiler.runner import CompiledEngine, aligned_rows, by_replication, in_blocks
+from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.model import Model
 
 
@@ -46,22 +46,15 @@ class AheadEngine:
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
         if self.successor:
             return self.successor.run(seed, replications, inputs, cancel)
-        lanes = self.block_size
-        given = in_blocks(np.column_stack([replications, inputs]), lanes)
-        outputs = np.empty((len(given), len(self.model.outputs), lanes))
-        records = np.full((len(given), *self.model.record_shape, lanes), np.nan)
-        state = vars(self._spare).pop("state", None)
-        if state is None:
-            state = aligned_rows(self._layout.state_rows, lanes)
-        arrays = state, self._layout.fixed_entries, aligned_rows(self._layout.filled_rows, lanes)
-        addresses = [array.ctypes.data for array in (*arrays, given, outputs, records)]
-        done = self._kernel.call(*addresses, ctypes.addressof(cancel), streams.seed_key(seed), len(given))
+        given = given_rows(self._layout, seed, replications, inputs, self.block_size)
+        arrays = Arrays.of(self.model, self._layout, given, vars(self._spare).pop("state", None))
+        done = arrays.call(self._kernel, seed, cancel, 0, len(given))
         if done == len(given):
-            self._spare.state = state
+            self._spare.state = arrays.state
         elif not cancel.value:
             with self._lock:
                 if not self.successor:
                     self.successor = CompiledEngine(self.model, self._target)
                     self.compile_seconds += self.successor.compile_seconds
             return self.successor.run(seed, replications, inputs, cancel)
-        return Batch(*(by_replication(array[:done])[: len(replications)] for array in (outputs, records)))
+        return Batch(*(by_replication(array[:done])[: len(replications)] for array in arrays[-2:]))

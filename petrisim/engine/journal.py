@@ -1,0 +1,182 @@
+"""A journal: numbers that a replication writes down as it runs, each under a code, alike on both engines."""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import math
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from petrisim.engine.interpreter import Interpreter
+from petrisim.engine.model import TIME, Conflict, Model, Transition
+from petrisim.engine.nodes import TRUE, Node
+from petrisim.errors import PetrisimError
+
+if TYPE_CHECKING:
+    from petrisim.engine.compiler.journal import CompiledJournal
+
+STARTED, SETTLED = -1.0, -2.0
+"""The codes of an engine's own entries, whose values are 0."""
+
+# About as many as the interpreter fires in the time that compiling takes.
+_FIRINGS_WORTH_COMPILING = 15_000
+
+
+class Note(NamedTuple):
+    """Entries, each a code and a value, that are written if the condition holds."""
+
+    entries: Sequence[tuple[float, Node]]
+    condition: Node = TRUE
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What to write down. Every replication begins with the entry STARTED."""
+
+    opening: Sequence[Note] = ()
+    """On the initial marking."""
+    firings: Mapping[Transition, Note] = field(default_factory=dict)
+    """On the state before a firing."""
+    draws: Mapping[Conflict, Note] = field(default_factory=dict)
+    """After a firing that the conflict's draw chose."""
+    settled: Note | None = None
+    """Before each turn. If there is such a note, SETTLED then follows whatever else has been written."""
+    advanced: Note | None = None
+    """After time has moved. Without such a note, a journal takes no account of its stretch's times."""
+
+
+class Ending(enum.Enum):
+    FINISHED = "every replication has ended"
+    FULL = "the journal has no more room"
+    LATE = "time has passed `until`, or was about to reach `pause`"
+    FAULTED = "a replication has met a fault"
+
+
+class Stretch(NamedTuple):
+    """Entries are written from the time `begin` on, until there are about `room`."""
+
+    room: int
+    begin: float = 0.0
+    until: float = math.inf
+    pause: float = math.inf
+
+
+class Journal(NamedTuple):
+    """`entries` has rows of a code and a value. `cells` and `outputs` are those of the last replication."""
+
+    entries: np.ndarray
+    ending: Ending
+    cells: list[float]
+    outputs: list[float] | None = None
+    fault: PetrisimError | None = None
+
+
+class Journalist:
+    """Keeps journals of one model: on the interpreter at first, and compiled once that pays."""
+
+    def __init__(self, model: Model, notes: Notes, engine: str = "compiled") -> None:
+        self._model = model
+        self._notes = notes
+        may_compile = engine == "compiled" and not model.calls_python
+        self._scribe = _Scribe(model, notes, _FIRINGS_WORTH_COMPILING if may_compile else math.inf)
+        self._compiled: CompiledJournal | None = None
+
+    def run(self, seed: int, replications: Sequence[int], stretch: Stretch) -> Journal:
+        if not self._compiled:
+            with contextlib.suppress(_WorthCompiling):
+                return self._scribe.journal(seed, replications, stretch)
+            from petrisim.engine.compiler.journal import CompiledJournal
+
+            self._compiled = CompiledJournal(self._model, self._notes)
+        return self._compiled.journal(seed, replications, stretch)
+
+
+class _WorthCompiling(Exception):
+    pass
+
+
+class _Halted(Exception):
+    pass
+
+
+class _Scribe(Interpreter):
+    def __init__(self, model: Model, notes: Notes, most_firings: float) -> None:
+        super().__init__(model)
+        self._notes = notes
+        self._firings_left = most_firings
+        self._stretch = Stretch(0)
+        self._written = array("d")
+        self._settled_at = 0
+        self._drew = False
+
+    def journal(self, seed: int, replications: Sequence[int], stretch: Stretch) -> Journal:
+        self._stretch = stretch
+        self._written = array("d")
+        ending = Ending.FINISHED
+        outputs = fault = None
+        try:
+            for replication in replications:
+                outputs = self.run(seed, replication)
+        except _Halted as halted:
+            ending = halted.args[0]
+        except PetrisimError as error:
+            ending = Ending.FAULTED
+            fault = error
+        outputs = outputs if ending is Ending.FINISHED else None
+        return Journal(np.array(self._written).reshape(-1, 2), ending, list(self.cells), outputs, fault)
+
+    def _values(self, note: Note | None) -> list[float]:
+        if not note or self.cells[TIME] < self._stretch.begin or not self.evaluate(note.condition):
+            return []
+        return [number for code, node in note.entries for number in (code, self.evaluate(node))]
+
+    def _write(self, values: Sequence[float]) -> None:
+        if values and len(self._written) >= 2 * self._stretch.room:
+            raise _Halted(Ending.FULL)
+        self._written.extend(values)
+
+    def start(self, seed: int, replication: int, inputs: Sequence[float] = ()) -> None:
+        super().start(seed, replication, inputs)
+        self._settled_at = -1
+        self._write([STARTED, 0.0])
+        for note in self._notes.opening:
+            self._write(self._values(note))
+
+    def take_turn(self, time: float, transition: Transition) -> None:
+        if self._notes.settled:
+            self._write(self._values(self._notes.settled))
+            if len(self._written) != self._settled_at:
+                self._write([SETTLED, 0.0])
+                self._settled_at = len(self._written)
+        super().take_turn(time, transition)
+
+    def advance(self, time: float) -> None:
+        if time >= self._stretch.pause:
+            raise _Halted(Ending.LATE)
+        super().advance(time)
+        self._write(self._values(self._notes.advanced))
+        if time > self._stretch.until:
+            raise _Halted(Ending.LATE)
+
+    def fire(self, transition: Transition) -> None:
+        self._firings_left -= 1
+        if self._firings_left < 0:
+            raise _WorthCompiling
+        self._busy_with = transition
+        values = self._values(self._notes.firings.get(transition))
+        super().fire(transition)
+        self._write(values)
+        conflict = transition.conflict
+        if conflict and conflict in self._notes.draws and self._drew:
+            self._write(self._values(self._notes.draws[conflict]))
+
+    def choose(self, first: Transition) -> Transition:
+        draws = first.conflict and self.cells[first.conflict.counter]
+        chosen = super().choose(first)
+        self._drew = draws != (first.conflict and self.cells[first.conflict.counter])
+        return chosen
