@@ -12,6 +12,7 @@ from contextlib import contextmanager
 
 from petrisim.engine.compiler import integers
 from petrisim.engine.compiler.ahead.parts import Split
+from petrisim.engine.compiler.ahead.slots import BranchingLanes
 from petrisim.engine.compiler.ahead.templates import Template, templates
 from petrisim.engine.compiler.code import Code, Mask
 from petrisim.engine.compiler.expressions import Evaluation
@@ -39,6 +40,8 @@ class AheadKernel(Kernel):
 
     def __init__(self, model: Model, split: Split, layout: Layout, lanes: int) -> None:
         super().__init__(split.rest, Code(lanes), layout, Speculation(split.control), specialised=True)
+        self.lanes = BranchingLanes(split.rest, self.machine, self.memory, Speculation(split.control))
+        self.settling = Settling(self.lanes)
         self.whole = model
         self.split = split
         self.period = self.periodic[0][2]

@@ -1,0 +1,46 @@
+"""Lanes for slots in which little happens: a large firing stands behind a branch, with its cells in memory."""
+
+from __future__ import annotations
+
+from petrisim.engine.compiler.code import Mask
+from petrisim.engine.compiler.lanes import Lanes, Speculation
+from petrisim.engine.compiler.layout import SETTLING
+from petrisim.engine.compiler.machine import Machine
+from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.model import FIRINGS, Model, Transition
+
+# With fewer effects, assigning them in no lane costs less than the branch.
+_FEWEST_EFFECTS = 6
+
+
+class BranchingLanes(Lanes):
+    def __init__(self, model: Model, machine: Machine, memory: Memory, speculation: Speculation) -> None:
+        super().__init__(model, machine, memory, speculation)
+        self._control = speculation.control
+        transitions = model.immediates + model.timed
+        self._large = {each for each in transitions if len(each.effects) >= _FEWEST_EFFECTS}
+        # In registers, each of these cells would be merged after every branch and moved in every slot.
+        for cell in {cell for each in self._large for cell in each.effects if cell > FIRINGS} - self._control:
+            self._variables[cell] = memory.row("%state", cell, model.cells[cell])
+
+    def fire(self, transition: Transition, mask: Mask, stage: int = SETTLING) -> None:
+        if transition not in self._large or mask.always or mask.never:
+            return super().fire(transition, mask, stage)
+        # Tokens of control stay masks, so they are moved outside the branch.
+        tokens = {cell: node for cell, node in transition.effects.items() if cell in self._control}
+        others = {cell: node for cell, node in transition.effects.items() if cell not in tokens}
+        moved = self.values(tokens.values(), mask, stage)
+        known = {cell: value for cell, value in self._values.items() if cell not in others}
+        trouble = self.trouble
+        with self.code.when(mask):
+            self.trouble = self.code.none
+            evaluate = self.evaluation(mask)
+            found = {cell: evaluate(node) for cell, node in others.items()}
+            for cell, (value, fault) in found.items():
+                self.fail(mask & fault, stage)
+                self.set(cell, value, mask)
+            self.check_speculation()
+        self._values = known
+        self.trouble = trouble
+        for cell, node in tokens.items():
+            self.set(cell, moved[node], mask)
