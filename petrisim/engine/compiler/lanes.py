@@ -54,7 +54,9 @@ class Lanes:
         self.stage = Variable(machine, Range(RUNNING, len(model.timed), whole=True))
         in_registers = _cells_for_registers(model)
         self._variables = [
-            Variable(machine, known) if cell in in_registers else memory.row("%state", cell, known)
+            Variable(machine, known)
+            if cell in in_registers or known.constant is not None
+            else memory.row("%state", cell, known)
             for cell, known in enumerate(model.cells)
         ]
         self._hoisted: dict[Node, Value] = {}

@@ -187,9 +187,8 @@ class _Splitter:
                 member.conflict = copy
         # The kernel sets the sums itself. This rule, which never applies, tells it that they change.
         changing = Rule(FALSE, dict.fromkeys(self._sums, FALSE), "the sums")
-        return replace(
+        rest = replace(
             model,
-            cells=[ranges.exactly(0.0) if cell in own else known for cell, known in enumerate(self._cells)],
             start=start,
             immediates=[copies[each] for each in model.immediates],
             timed=[copies[each] for each in self._periodic],
@@ -197,6 +196,13 @@ class _Splitter:
             scheduling=[],
             outputs=[],
         )
+        used = nodes.cells_read(*rest.roots(), *model.outputs) - own | {TIME, TICK, FIRINGS}
+        used |= {cell for step in (*start, *rest.observers) if isinstance(step, Rule) for cell in step.effects}
+        for each in copies.values():
+            used.update(each.effects, [each.conflict.counter] if each.conflict else [])
+        # A cell that can only be 0 takes no code.
+        rest.cells = [known if cell in used else ranges.exactly(0.0) for cell, known in enumerate(self._cells)]
+        return rest
 
     def _own_reads(self, node: Node) -> frozenset[int] | None:
         """Return the parts' cells that a node reads, or None unless it changes with those alone."""

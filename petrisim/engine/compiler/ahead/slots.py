@@ -7,6 +7,7 @@ from petrisim.engine.compiler.lanes import Lanes, Speculation
 from petrisim.engine.compiler.layout import SETTLING
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.compiler.values import Operand
 from petrisim.engine.model import FIRINGS, Model, Transition
 
 # With fewer effects, assigning them in no lane costs less than the branch.
@@ -22,6 +23,10 @@ class BranchingLanes(Lanes):
         # In registers, each of these cells would be merged after every branch and moved in every slot.
         for cell in {cell for each in self._large for cell in each.effects if cell > FIRINGS} - self._control:
             self._variables[cell] = memory.row("%state", cell, model.cells[cell])
+
+    def set(self, cell: int, given: Operand, mask: Mask | None = None) -> None:
+        if self.model.cells[cell].constant is None:
+            super().set(cell, given, mask)
 
     def fire(self, transition: Transition, mask: Mask, stage: int = SETTLING) -> None:
         if transition not in self._large or mask.always or mask.never:
