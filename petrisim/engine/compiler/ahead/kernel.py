@@ -28,7 +28,7 @@ from petrisim.engine.model import FIRINGS, TIME, Model, tick_count, tick_time
 from petrisim.engine.ranges import ANY_NUMBER, ANYTHING
 
 # A longer window keeps more lanes busy, and a shorter one keeps the table in the cache.
-_TABLE_BYTES = 2**23
+_TABLE_BYTES = 2**22
 _FEWEST_SLOTS = 256
 # While the terms' sizes add up to no more than this, their sums and differences are exact.
 _EXACT = 2.0**51

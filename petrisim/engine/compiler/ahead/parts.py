@@ -197,11 +197,15 @@ class _Splitter:
             outputs=[],
         )
         used = nodes.cells_read(*rest.roots(), *model.outputs) - own | {TIME, TICK, FIRINGS}
-        used |= {cell for step in (*start, *rest.observers) if isinstance(step, Rule) for cell in step.effects}
+        used |= {
+            cell for step in (*start, *rest.observers) if isinstance(step, Rule) for cell in step.effects
+        }
         for each in copies.values():
             used.update(each.effects, [each.conflict.counter] if each.conflict else [])
         # A cell that can only be 0 takes no code.
-        rest.cells = [known if cell in used else ranges.exactly(0.0) for cell, known in enumerate(self._cells)]
+        rest.cells = [
+            known if cell in used else ranges.exactly(0.0) for cell, known in enumerate(self._cells)
+        ]
         return rest
 
     def _own_reads(self, node: Node) -> frozenset[int] | None:
