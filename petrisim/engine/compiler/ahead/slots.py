@@ -1,4 +1,4 @@
-"""Lanes for slots in which little happens: a large firing stands behind a branch, with its cells in memory."""
+"""Lanes for slots in which little happens: a large firing is behind a branch, with its cells in memory."""
 
 from __future__ import annotations
 
