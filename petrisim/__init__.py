@@ -10,28 +10,34 @@ from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.version import __version__
 
 if TYPE_CHECKING:
-    from petrisim.api.analysing import Analysis, analyse
-    from petrisim.api.desalination import Desalination, DesalinationResults
-    from petrisim.api.drawing import Diagram, draw
-    from petrisim.api.embedding import NetProcess
-    from petrisim.api.explaining import Explanation, explain
-    from petrisim.api.models import check, load
-    from petrisim.api.optimising import Optima, optimise
-    from petrisim.api.optimum import Optimum
-    from petrisim.api.plants import Plant, PlantResults
+    from petrisim.api.drawing import draw
+    from petrisim.api.explaining import explain
+    from petrisim.api.models import check, load, load_results
+    from petrisim.api.optimising import optimise
     from petrisim.api.reservoirs import hurst_inflows
-    from petrisim.api.results import Results
-    from petrisim.api.saved import load_results
-    from petrisim.api.scheduling import Microgrid, Schedule, schedule
-    from petrisim.api.sizing import SizingResults, size
-    from petrisim.api.solving import Solution, solve
+    from petrisim.api.scheduling import schedule
+    from petrisim.api.sizing import size
+    from petrisim.api.solving import analyse, solve
     from petrisim.api.studies import simulate, sweep
-    from petrisim.api.sweeps import SweepResults
-    from petrisim.api.tracing import Trace, trace
+    from petrisim.api.tracing import trace
     from petrisim.models import fn
+    from petrisim.models.desalination import Desalination, DesalinationResults
+    from petrisim.models.embedding import NetProcess
     from petrisim.models.expression import ColourSet, Expression
+    from petrisim.models.microgrid import Microgrid
     from petrisim.models.net import Net
+    from petrisim.models.plant import Plant
     from petrisim.records.estimates import Estimate
+    from petrisim.results.analyses import Analysis
+    from petrisim.results.diagrams import Diagram
+    from petrisim.results.explanations import Explanation
+    from petrisim.results.optima import Optima, Optimum
+    from petrisim.results.runs import PlantResults, Results
+    from petrisim.results.schedules import Schedule
+    from petrisim.results.sizing import SizingResults
+    from petrisim.results.solutions import Solution
+    from petrisim.results.sweeps import SweepResults
+    from petrisim.results.traces import Trace
 
 __all__ = [
     "Analysis",
@@ -77,27 +83,33 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
-    "api.analysing": ("Analysis", "analyse"),
-    "models.net": ("Net",),
-    "api.desalination": ("Desalination", "DesalinationResults"),
-    "api.drawing": ("Diagram", "draw"),
-    "api.embedding": ("NetProcess",),
-    "api.explaining": ("Explanation", "explain"),
-    "models.expression": ("ColourSet", "Expression"),
-    "api.models": ("check", "load"),
-    "api.optimising": ("Optima", "optimise"),
-    "api.optimum": ("Optimum",),
-    "api.plants": ("Plant", "PlantResults"),
+    "api.drawing": ("draw",),
+    "api.explaining": ("explain",),
+    "api.models": ("check", "load", "load_results"),
+    "api.optimising": ("optimise",),
     "api.reservoirs": ("hurst_inflows",),
-    "api.results": ("Results",),
-    "api.saved": ("load_results",),
-    "api.scheduling": ("Microgrid", "Schedule", "schedule"),
-    "api.sizing": ("SizingResults", "size"),
-    "api.solving": ("Solution", "solve"),
+    "api.scheduling": ("schedule",),
+    "api.sizing": ("size",),
+    "api.solving": ("analyse", "solve"),
     "api.studies": ("simulate", "sweep"),
-    "api.sweeps": ("SweepResults",),
-    "api.tracing": ("Trace", "trace"),
+    "api.tracing": ("trace",),
+    "models.desalination": ("Desalination", "DesalinationResults"),
+    "models.embedding": ("NetProcess",),
+    "models.expression": ("ColourSet", "Expression"),
+    "models.microgrid": ("Microgrid",),
+    "models.net": ("Net",),
+    "models.plant": ("Plant",),
     "records.estimates": ("Estimate",),
+    "results.analyses": ("Analysis",),
+    "results.diagrams": ("Diagram",),
+    "results.explanations": ("Explanation",),
+    "results.optima": ("Optima", "Optimum"),
+    "results.runs": ("PlantResults", "Results"),
+    "results.schedules": ("Schedule",),
+    "results.sizing": ("SizingResults",),
+    "results.solutions": ("Solution",),
+    "results.sweeps": ("SweepResults",),
+    "results.traces": ("Trace",),
 }
 
 

@@ -39,7 +39,6 @@ def public():
 
 PUBLIC = public()
 CALLABLES = [name for name, thing in PUBLIC.items() if callable(thing)]
-CALLABLES = [name for name in CALLABLES if name.split(".")[0] in ("Net", "Expression", "ColourSet", "fn")]
 WITH_EXAMPLES = [name for name, thing in PUBLIC.items() if ">>>" in (inspect.getdoc(thing) or "")]
 
 
@@ -52,6 +51,8 @@ def section(thing, *headings):
 def arguments(thing):
     if inspect.isclass(thing) and not inspect.isfunction(thing.__init__):
         return []  # It has a built-in constructor, as a warning does.
+    if inspect.isclass(thing) and (hasattr(thing, "to_csv") or thing is ps.Diagram):
+        return []  # A result is made by its verb, and never by a user.
     return [name for name in inspect.signature(thing).parameters if name != "self" and name[0] != "_"]
 
 

@@ -1,1 +1,1 @@
-"""The public classes and functions, which join the layers below. Users import them from `petrisim`."""
+"""The verbs. Each takes a model, hands it to a study, and wraps the record."""

@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
-from petrisim.api.models import ModelLike, plant_of, prepared, resolved
-from petrisim.api.optimum import Optima, Optimum
-from petrisim.errors import PetrisimError, suggestion
+from petrisim.errors import PetrisimError
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
-from petrisim.models.net import Net
-from petrisim.study.optimum.axes import Span, listed, make_axes
-from petrisim.study.optimum.optima import Goal, find_optima
+from petrisim.models.loading import ModelLike, subject
+from petrisim.records.optima import Goal
+from petrisim.results.optima import Optima, Optimum
+from petrisim.study.optimum.axes import make_axes
+from petrisim.study.optimum.optima import find_optima
 from petrisim.study.options import Options
-from petrisim.study.scenarios import Variation, expand
-
-if TYPE_CHECKING:
-    from petrisim.api.plants import Plant
-
-__all__ = ["Optima", "Optimum", "optimise"]
+from petrisim.study.settings import Span, Variation, check_given_once, expand
 
 
 @overload
@@ -47,55 +42,48 @@ def optimise(  # type: ignore[misc]
     client: Any = None,
     checkpoint: PathLike | None = None,
 ) -> Optimum | Optima:
-    """Find the values of parameters at which a measure's mean is greatest or least.
+    """Find the values of settings at which a measure's mean is greatest or least.
 
-    Every candidate meets the same random numbers, and the measure need not be smooth. The measures that
-    are reported come from other replications than those that chose the values, so they are not flattered.
+    Every candidate meets the same random numbers, and the measure need not be smooth. The measures that are
+    reported come from other replications than those that chose the values, so they are not flattered.
 
     Args:
-        over: The range of each parameter to search, by name: `(low, high)`, or `(low, high, step)` or a
-            `range` for one that takes only some values, such as whole numbers.
-        maximise, minimise: The measure's name. Give one of the two.
-        vary: Scenarios as in `sweep`. Each gets a search of its own, and the result is an `Optima`.
-        hindsight: Give each replication the values that are best for its own random numbers, as if they
-            were known beforehand, and report the mean over replications.
-        points: How many values of each parameter to scan before closing in: 101 if there is only one.
+        model: A net, a plant, a file's path or a bundled model's name.
+        over: The range of each setting to search, by name: `(low, high)`, or `(low, high, step)` or a `range`
+            for one that takes only some values, such as whole numbers.
+        maximise: The measure to make greatest.
+        minimise: Or else the measure to make least.
+        vary: Scenarios as in `sweep`. Each gets a search of its own.
+        hindsight: Give each replication the values that are best for its own random numbers, as if they were
+            known beforehand, and report the mean over replications.
+        points: How many values of each setting to scan before closing in: 101 if there is only one.
         replications: How many each candidate runs: 1,000 by default, and one if nothing is random.
+        seed: Fixes the random numbers. Without it one is drawn, which the result gives.
+        params: Values for the net's parameters and tables, by name; or for a plant's dotted keys.
+        horizon: Replaces the net's horizon, in its unit of time.
+        measures: More measures, each written "name = expression". One replaces the net's own of its name.
+        workers: Threads to use: one for each core by default. It does not change the results.
+        engine: "compiled" or "interpreter". It does not change the results.
+        max_firings: More firings than this at one instant are taken for an endless loop.
+        progress: Whether long work shows its progress on standard error.
+        client: A Dask client, whose workers run the replications. It does not change the results.
+        checkpoint: A file that keeps finished replications. Run the same study again with it to resume.
 
-    The other arguments are those of `simulate`.
+    Returns:
+        An `Optimum`, or with `vary` an `Optima`.
+
+    Example:
+        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nmeasure height = x * (5 - x)")
+        >>> ps.optimise(hill, over={"x": (0, 10)}, maximise="height").best
+        {'x': 2.5}
     """
     if (maximise is None) == (minimise is None):
         raise PetrisimError("name one measure, with either --maximise or --minimise (maximise=, minimise=)")
     options = Options(replications, None, seed, workers, engine, max_firings, progress, client, checkpoint)
-    if not isinstance(over, Mapping) or not over:
-        raise PetrisimError("give the range to search for a parameter: --over NAME=LOW..HIGH (over={...})")
-    if isinstance(vary, Mapping):
-        vary = {name: listed(name, values) for name, values in vary.items()}
-    scenarios = [{}] if vary is None else expand(vary)
-    for name in (*over, *(params or ())):
-        varied = [name in scenario for scenario in scenarios]
-        uses = {"searched": name in over, "set": name in (params or ())}
-        uses["varied"] = any(varied) if name in over else all(varied)
-        if len(given := [use for use, holds in uses.items() if holds]) > 1:
-            raise PetrisimError(f"'{name}' is both {given[0]} and {given[1]}; give it once")
-    found = resolved(model, params)
-    if not isinstance(found, Net):
-        found = plant_of(found)
-        params, (over, *scenarios) = None, _by_parameter(found, [over, *scenarios])
-    net = prepared(found, params, horizon, measures)
+    rows = [{}] if vary is None else expand(vary)
+    studied = subject(model, params, horizon, measures)
+    axes = make_axes(studied.model._write(), over, points)
+    check_given_once(params, rows, over)
     label = "".join(str(minimise if maximise is None else maximise).split())
-    goal = Goal(label, maximise is not None, make_axes(net, over, points), bool(hindsight))
-    optima = [Optimum(answer) for answer in find_optima(net, goal, scenarios, options)]
-    return optima[0] if vary is None else Optima(optima)
-
-
-def _by_parameter(plant: Plant, settings: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Return settings for a plant's keys by the names of the parameters that stand for them in its net."""
-    from petrisim.api.plants import check_one_design
-
-    check_one_design(plant)
-    keys = plant._net.keys
-    for key in (key for each in settings for key in each if key not in keys):
-        hint = suggestion(str(key), keys) or "; give other keys with --set"
-        raise PetrisimError(f"'{key}' is not among the plant's numbers that can be searched or varied{hint}")
-    return [{keys[key]: value for key, value in each.items()} for each in settings]
+    found = find_optima(studied, Goal(label, maximise is not None, axes, bool(hindsight)), rows, options)
+    return Optimum(found[0]) if vary is None else Optima(found)

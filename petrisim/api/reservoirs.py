@@ -23,15 +23,23 @@ def hurst_inflows(
     replications: int | None = None,
     seed: int | None = None,
 ) -> np.ndarray:
-    """Return synthetic inflows with long droughts: the very series that `hydro-reservoir` draws.
+    """Draw synthetic inflows with long droughts: the very series that `hydro-reservoir` draws.
 
     Args:
         years: The length of the series.
         hurst: The Hurst coefficient, from 0.5 (independent steps) to below 1.
-        season_mean, season_sd: The mean and the standard deviation of the inflow in each step of a year,
-            in hm³. What would be negative is zero.
-        replications: With it, the result has a row for each replication. Without, it is the first one's.
+        season_mean: The mean inflow in each step of a year, in hm³.
+        season_sd: Its standard deviation in each step, in hm³. What would be negative is zero.
+        replications: How many series to draw.
         seed: Fixes the random numbers, as in `simulate`.
+
+    Returns:
+        The inflow in each step, in hm³: a row for each replication or, without `replications`, the first
+        one's.
+
+    Example:
+        >>> ps.hurst_inflows(50, 0.8, seed=1).shape
+        (100,)
     """
     options = Options(replications, seed=seed)
     settings = {"series_years": years, "hurst": hurst, "season_mean": season_mean, "season_sd": season_sd}

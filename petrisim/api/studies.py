@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from petrisim.api.models import ModelLike, prepared, resolved
-from petrisim.api.results import Results
-from petrisim.api.sweeps import SweepResults
-from petrisim.engine.lowering.scope import FileCache
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
-from petrisim.models.net import Net
+from petrisim.models.loading import ModelLike, subject
+from petrisim.results.runs import Results, results_of
+from petrisim.results.sweeps import SweepResults
 from petrisim.study.options import Options, Precision
+from petrisim.study.outcomes import sweep_record
 from petrisim.study.runs import run_scenarios
-from petrisim.study.scenarios import Variation, check_given_once, expand, make_scenario
+from petrisim.study.settings import Variation, check_given_once, expand
 
 
 def simulate(
@@ -33,31 +32,38 @@ def simulate(
     client: Any = None,
     checkpoint: PathLike | None = None,
 ) -> Results:
-    """Run a Monte Carlo study.
+    """Run a Monte Carlo study. On Ctrl-C it warns and returns what has finished.
 
     Args:
         model: A net, a plant, a file's path or a bundled model's name.
-        replications: How many to run: 1,000 by default, and one if nothing is random. With `precision`,
-            the most to run: a million by default.
-        precision: Run until half of each 95% interval is at most this share of its mean: 0.01 or "1%",
-            or such shares by the measures' names.
-        seed: Fixes the random numbers. Without it one is drawn, which the results give.
+        replications: How many to run: 1,000 by default, and one if nothing is random. With `precision`, the
+            most to run: a million by default.
+        precision: Run until half of each 95% interval is at most this share of its mean: 0.01 or "1%", or
+            such shares by the measures' names.
+        seed: Fixes the random numbers. Without it one is drawn, which the result gives.
         params: Values for the net's parameters and tables, by name; or for a plant's dotted keys.
         horizon: Replaces the net's horizon, in its unit of time.
         measures: More measures, each written "name = expression". One replaces the net's own of its name.
         workers: Threads to use: one for each core by default. It does not change the results.
         engine: "compiled" or "interpreter". It does not change the results.
         max_firings: More firings than this at one instant are taken for an endless loop.
-        progress: Whether a long run shows its progress on standard error.
+        progress: Whether long work shows its progress on standard error.
         client: A Dask client, whose workers run the replications. It does not change the results.
         checkpoint: A file that keeps finished replications. Run the same study again with it to resume.
 
-    On Ctrl-C it warns and returns what has finished.
+    Returns:
+        The estimate of each measure.
+
+    Example:
+        >>> results = ps.simulate("pump", 100, seed=1)
+        >>> results["availability"]
+        0.98... ± 0.000... fraction
     """
     options = Options(
         replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
     )
-    return _run(model, params, horizon, measures, [{}], options)[0]
+    (outcome,) = run_scenarios(subject(model, params, horizon, measures).scenario, [{}], options)
+    return results_of(outcome.record())
 
 
 def sweep(
@@ -79,30 +85,36 @@ def sweep(
 ) -> SweepResults:
     """Run scenarios on the same random numbers, and compare each with the first.
 
-    `vary` gives lists of values by name, for all their combinations; or it is a list of scenarios, each
-    with values by name. The other arguments are those of `simulate`, and hold for every scenario.
+    Args:
+        model: A net, a plant, a file's path or a bundled model's name.
+        vary: Values by name, for all their combinations: a list, or `"LOW..HIGH:STEP"`. Or a list of
+            scenarios, each with values by name.
+        replications: How many to run: 1,000 by default, and one if nothing is random. With `precision`, the
+            most to run: a million by default.
+        precision: Run until half of each 95% interval is at most this share of its mean: 0.01 or "1%", or
+            such shares by the measures' names.
+        seed: Fixes the random numbers. Without it one is drawn, which the result gives.
+        params: Values for the net's parameters and tables, by name; or for a plant's dotted keys.
+        horizon: Replaces the net's horizon, in its unit of time.
+        measures: More measures, each written "name = expression". One replaces the net's own of its name.
+        workers: Threads to use: one for each core by default. It does not change the results.
+        engine: "compiled" or "interpreter". It does not change the results.
+        max_firings: More firings than this at one instant are taken for an endless loop.
+        progress: Whether long work shows its progress on standard error.
+        client: A Dask client, whose workers run the replications. It does not change the results.
+        checkpoint: A file that keeps finished replications. Run the same study again with it to resume.
+
+    Returns:
+        The results of each scenario, and the paired differences.
+
+    Example:
+        >>> ps.sweep("k-out-of-n", {"mttr": "4..12:4"}, 10, seed=1).scenarios
+        [{'mttr': 4}, {'mttr': 8}, {'mttr': 12}]
     """
     options = Options(
         replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
     )
-    scenarios = expand(vary)
-    check_given_once(params, scenarios)
-    return SweepResults(_run(model, params, horizon, measures, scenarios, options))
-
-
-def _run(
-    model: ModelLike,
-    params: Mapping[str, Any] | None,
-    horizon: float | str | None,
-    measures: str | Sequence[str],
-    settings: Sequence[Mapping[str, Any]],
-    options: Options,
-) -> Sequence[Results]:
-    found = resolved(model, params)
-    if not isinstance(found, Net):
-        from petrisim.api.plants import run_plants
-
-        return run_plants(found, settings, horizon, measures, options)
-    net, files = prepared(found, params, horizon, measures), FileCache()
-    scenarios = [make_scenario(net, each, files) for each in settings]
-    return [Results(outcome) for outcome in run_scenarios(scenarios, options, files)]
+    rows = expand(vary)
+    studied = subject(model, params, horizon, measures)
+    check_given_once(params, rows)
+    return SweepResults(sweep_record(run_scenarios(studied.scenario, rows, options)))

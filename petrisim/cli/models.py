@@ -6,34 +6,29 @@ import json as json_format
 import re
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import petrisim
 from petrisim.bundled import DATA_FOLDER, DATA_PREFIX, bundled_models
 from petrisim.cli import options
+from petrisim.cli.sharing import MODEL, sharing
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import read_bytes, read_source, write_atomically
-from petrisim.limits import MAX_FIRINGS
 
 
+@sharing(*MODEL, "max_firings")
 def check(
     model: options.Model,
-    settings: options.Settings = None,
-    horizon: options.Horizon = None,
-    measures: options.Measures = None,
-    max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
+    **arguments: Any,
 ) -> None:
     """Find a model's errors and likely mistakes. All are reported at once."""
-    params = options.assignments(settings, "--set")
-    found = petrisim.check(
-        model, params=params, horizon=horizon, measures=measures or (), max_firings=max_firings
-    )
+    found = petrisim.check(model, **arguments)
     for warning in found:
         print(f"warning: {warning}", file=sys.stderr)
-    verdict = f"{model}: no errors, {len(found) or 'no'} warning{'s' * (len(found) != 1)}"
+    verdict = f"{model}: no errors, {len(found) or 'no'} {'warning' if len(found) == 1 else 'warnings'}"
     print(json_format.dumps({"warnings": found}, indent=2) if json else verdict)
 
 
@@ -44,7 +39,7 @@ def examples(
     ] = None,
 ) -> None:
     """List the bundled models, print one, or copy it to edit."""
-    from petrisim.study.layout import columns
+    from petrisim.views.text import columns
 
     models = bundled_models()
     if name is not None and name not in models:

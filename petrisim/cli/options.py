@@ -1,12 +1,11 @@
-"""The options that several commands share, declared once."""
+"""The options that several commands share, declared once, and how their texts are read."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -71,14 +70,8 @@ Checkpoint = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Keep finished replications here. The same command resumes from it."),
 ]
+MaxStates = Annotated[int, typer.Option(metavar="N", help="Stop if the net has more markings than this.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
-
-
-def cluster(address: str | None) -> AbstractContextManager[Any]:
-    """Return a context with the client of the scheduler at this address, or with None."""
-    from petrisim.study.cluster import connected
-
-    return connected(address)
 
 
 def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
@@ -94,16 +87,15 @@ def assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
     return found
 
 
-def value_lists(texts: Iterable[str] | None) -> dict[str, list[Any]]:
+def value_lists(texts: Iterable[str] | None) -> dict[str, list[str]]:
     """Return the values of --vary, of the form NAME=A,B,C or NAME=LOW..HIGH:STEP, by name."""
-    from petrisim.study.optimum.axes import listed
-
-    return {name: listed(name, comma_separated(text)) for name, text in assignments(texts, "--vary").items()}
+    return {name: comma_separated(text) for name, text in assignments(texts, "--vary").items()}
 
 
 def comma_separated(text: str) -> list[str]:
     """Split at the commas that lie outside brackets."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for piece in re.split(r"([,()\[\]{}])", text):
         depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
         if piece == "," and not depth:

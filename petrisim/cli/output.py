@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ INTERRUPTED = 130
 def check_outputs(*others: Path | None, output: Path | None = None, report: Path | None = None) -> None:
     """Refuse, before any work, a file that cannot be written or is named twice. It must not be read."""
     if output:
-        from petrisim.api.exports import check_destination
+        from petrisim.records.exports import check_destination
 
         check_destination(output)
     if report:
@@ -32,26 +32,23 @@ def check_outputs(*others: Path | None, output: Path | None = None, report: Path
         to_be_written.append(path)
 
 
-def deliver(results: Any, json: bool, output: Path | None, report: Path | None = None) -> None:
-    """Print the results and write their files. A reader that closes the pipe loses no file."""
-    try:
-        print(results.to_json().rstrip() if json else results, flush=True)
-    finally:
-        if output:
-            results.save(output)
-        if report:
-            results.report(report)
+@dataclass(frozen=True)
+class Delivery:
+    """Where a command's results go."""
 
+    json: bool
+    output: Path | None
+    report: Path | None
 
-def typed(given: Mapping[str, object]) -> list[str]:
-    """Return options as the words of a command. A list repeats its option, and True stands for a flag."""
-    words: list[str] = []
-    for option, value in given.items():
-        for each in value if isinstance(value, list) else [value]:
-            words += (
-                [] if each is None or each is False else [option] if each is True else [option, str(each)]
-            )
-    return words
+    def __call__(self, results: Any) -> None:
+        """Print the results and write their files. A reader that closes the pipe loses no file."""
+        try:
+            print(results.to_json().rstrip() if self.json else results, flush=True)
+        finally:
+            if self.output:
+                results.save(self.output)
+            if self.report:
+                results.report(self.report)
 
 
 def exit_if_interrupted(results: Any) -> None:

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import petrisim
 from petrisim.cli import options
 from petrisim.cli.output import check_outputs, exit_if_interrupted
+from petrisim.cli.sharing import MODEL, sharing
 from petrisim.errors import Location, PetrisimError
-from petrisim.limits import MAX_FIRINGS
-
-if TYPE_CHECKING:
-    from petrisim.api.results import Results
 
 Replication = Annotated[int | None, typer.Option(metavar="N", help="Which replication (the first).")]
 
 
+@sharing("seed", "settings", "horizon", "max_firings")
 def draw(
     model: options.Model,
     output: Annotated[
@@ -34,10 +32,7 @@ def draw(
         float | None, typer.Option("--time", metavar="TIME", help="Show the marking then.")
     ] = None,
     replication: Replication = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    horizon: options.Horizon = None,
-    max_firings: options.MaxFirings = MAX_FIRINGS,
+    **arguments: Any,
 ) -> None:
     """Draw a net, one of its subnets, or an overview."""
     path = output or Path(f"{Path(model).stem or 'net'}.svg")
@@ -52,14 +47,12 @@ def draw(
         legend=legend,
         time=time,
         replication=replication,
-        seed=seed,
-        params=options.assignments(settings, "--set"),
-        horizon=horizon,
-        max_firings=max_firings,
+        **arguments,
     )
     print(path)
 
 
+@sharing("seed", *MODEL, "max_firings")
 def trace(
     model: options.Model,
     replication: Replication = None,
@@ -74,14 +67,9 @@ def trace(
     replications: Annotated[
         int | None, typer.Option("--replications", "-n", metavar="N", help="The size of that study (1000).")
     ] = None,
-    seed: options.Seed = None,
     start: Annotated[float, typer.Option(metavar="TIME", help="Keep what happens from this time on.")] = 0,
     until: Annotated[float | None, typer.Option(metavar="TIME", help="Stop after this time.")] = None,
     limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after so many firings.")] = None,
-    settings: options.Settings = None,
-    horizon: options.Horizon = None,
-    measures: options.Measures = None,
-    max_firings: options.MaxFirings = MAX_FIRINGS,
     json: options.Json = False,
     output: Annotated[
         Path | None,
@@ -91,37 +79,30 @@ def trace(
     ] = None,
     firings: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the firings as CSV.")] = None,
     quiet: options.Quiet = False,
+    **arguments: Any,
 ) -> None:
     """Follow one replication, firing by firing. With a study's seed, it is that study's replication."""
-
     if sum(choice is not None for choice in (replication, highest, lowest)) > 1:
         raise PetrisimError("give only one of --replication, --highest and --lowest")
     if replications is not None and not (highest or lowest):
         raise PetrisimError("-n goes with --highest or --lowest; choose one replication with --replication")
     check_outputs(firings, output=output)
-    study: dict[str, Any] = {
-        "seed": seed,
-        "params": options.assignments(settings, "--set"),
-        "horizon": horizon,
-        "measures": measures or (),
-        "max_firings": max_firings,
-    }
     stretch: dict[str, Any] = {"start": start, "until": until, "limit": limit}
     if measure := highest or lowest:
-        results = petrisim.simulate(model, replications, progress=not quiet, **study)
+        results = petrisim.simulate(model, replications, progress=not quiet, **arguments)
         exit_if_interrupted(results)
         seen = results.trace(_extreme(results, measure, bool(highest)), **stretch)
     else:
-        seen = petrisim.trace(model, 1 if replication is None else replication, **stretch, **study)
+        seen = petrisim.trace(model, 1 if replication is None else replication, **stretch, **arguments)
     if output:
         seen.save(output)
     if firings:
         seen.save_firings(firings)
     whole = (until is not None or limit is not None) and not (output or firings)
-    print(seen.to_json().rstrip() if json else seen._text(None) if whole else seen)
+    print(seen.to_json().rstrip() if json else seen.to_text() if whole else seen)
 
 
-def _extreme(results: Results, measure: str, highest: bool) -> int:
+def _extreme(results: petrisim.Results, measure: str, highest: bool) -> int:
     results[measure]
     if measure not in results.samples or (samples := results.samples[measure]).isna().all():
         having = ", ".join(results.samples.dropna(axis="columns", how="all")) or "none"

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from petrisim.bundled import data_path
+from petrisim.engine.lowering.build import build_model
+from petrisim.engine.lowering.settings import configured
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.formats.files import write_net
@@ -34,6 +36,7 @@ from petrisim.net.elements import DataFile, Element, NetDefinition
 from petrisim.net.expressions import Call, Name
 from petrisim.net.python import python_table
 from petrisim.net.validation import validate
+from petrisim.study.scenarios import Subject, Written
 
 
 class Net:
@@ -120,6 +123,32 @@ class Net:
         """
         write_net(definition(self), path)
 
+    def with_params(self, params: Mapping[str, Any]) -> Net:
+        """Make a copy with other values for some parameters or tables.
+
+        Args:
+            params: Values by name, as `simulate` takes them.
+
+        Returns:
+            The copy.
+
+        Example:
+            >>> net = ps.Net.from_text("param spares = 3\\nplace store = spares")
+            >>> "spares = 5" in net.with_params({"spares": 5}).to_text()
+            True
+        """
+        return as_net(configured(definition(self), params))
+
+    def _write(self) -> Written:
+        return Written(definition(self))
+
+    def _check(self, horizon: float | str | None, measures: Sequence[str], max_firings: int) -> list[str]:
+        """Raise all that is wrong with the net, or return its likely mistakes."""
+        from petrisim.analysis.checks.mistakes import likely_mistakes
+
+        model = build_model(Subject(self, horizon, measures).net(), max_firings=max_firings)
+        return list(map(str, likely_mistakes(model)))
+
     def __getitem__(self, name: str) -> Any:
         """Look up a declared name, to build on a loaded net.
 
@@ -154,9 +183,14 @@ class Net:
         return f"<Net {self.name}: {places} places, {transitions} transitions>"
 
     def _repr_html_(self) -> str:
-        from petrisim.views.notebook import net_html
+        from petrisim.study.replays import unfolded
+        from petrisim.views.notebook import message_html, picture_html
+        from petrisim.views.picture import net_picture
 
-        return net_html(definition(self))
+        try:
+            return picture_html(net_picture(unfolded(build_model(definition(self)))))
+        except PetrisimError as error:
+            return message_html(f"{self.name}: {error}")
 
     @contextlib.contextmanager
     def subnet(self, name: str, description: str = "") -> Iterator[None]:

@@ -17,6 +17,11 @@ def number_text(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
+def plain_number(value: float) -> float:
+    """Return a number as a user should get it: an int if it is whole."""
+    return int(value) if abs(value) < 2**53 and value == int(value) else value
+
+
 def joined(expressions: Iterable[Expression]) -> str:
     return ", ".join(map(text, expressions))
 

@@ -54,6 +54,11 @@ class Options:
         wanted = given if isinstance(given, Mapping) else {"": given}
         self.targets = {name: _share(value) for name, value in wanted.items()}
 
+    @property
+    def fixed_seed(self) -> int:
+        assert self.seed is not None
+        return self.seed
+
     def engine_for(self, model: Model) -> Engine:
         """Return what runs a model's replications: here or on the cluster, and through the checkpoint."""
         engine: Engine

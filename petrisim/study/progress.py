@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import time
+from collections.abc import Callable, Iterator
 from types import TracebackType
 
 _QUIET_SECONDS = 2.0
@@ -42,3 +44,23 @@ class Progress:
         else:
             print(line, file=sys.stderr, flush=True)
             self._next = now + _SECONDS_BETWEEN_LOG_LINES
+
+
+@contextlib.contextmanager
+def reporting(shown: bool) -> Iterator[Callable[[int, int, str], None]]:
+    """Show the progress of work that has several stages, each of which counts its own things."""
+    with contextlib.ExitStack() as stack:
+        stages: dict[str, Progress] = {}
+
+        def report(done: int, total: int, things: str) -> None:
+            if things not in stages and shown:
+                stack.close()
+                stages.clear()
+                stages[things] = stack.enter_context(Progress(shown, things))
+            if shown:
+                stages[things].update(done, total)
+
+        try:
+            yield report
+        finally:
+            shown = False

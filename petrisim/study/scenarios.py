@@ -1,133 +1,151 @@
-"""Groups scenarios so that each group needs one model, whose lanes carry the parameters that differ."""
+"""From a model and settings to the net that is run. Every verb takes this one way."""
 
 from __future__ import annotations
 
-import contextlib
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, Self
 
-import numpy as np
-
-from petrisim.engine import ranges
-from petrisim.engine.lowering.build import build_model, parameter_values
+from petrisim.engine.lowering.build import parameter_values
 from petrisim.engine.lowering.scope import FileCache
 from petrisim.engine.lowering.settings import configured
-from petrisim.engine.model import Model
-from petrisim.errors import PetrisimError
-from petrisim.limits import MOST_SCENARIOS
+from petrisim.errors import Location, PetrisimError
+from petrisim.formats.pn_reader import parse_measure
 from petrisim.net import elements
-from petrisim.net.dependencies import structural_names
 from petrisim.net.elements import NetDefinition
+from petrisim.net.validation import validate
+from petrisim.records.estimates import Estimate
+from petrisim.records.runs import settings_label
+from petrisim.study.settings import Settings, naming
 
-Variation = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
+
+class Runnable(Protocol):
+    """All that a kind of model must do to get every verb."""
+
+    @property
+    def name(self) -> str: ...
+
+    def with_params(self, params: Settings) -> Self:
+        """Return a copy with these settings written in."""
+
+    def _write(self) -> Written:
+        """Return the model's net."""
+
+
+@dataclass(frozen=True)
+class Written:
+    """A model's net, and what a study must know of the model behind it. A plain net needs only `net`."""
+
+    net: NetDefinition
+    keys: Mapping[str, str] | None = None
+    """The parameter that stands for each setting, unless settings go by the parameters' own names."""
+    stated: Settings = field(default_factory=dict)
+    """Settings that a result lists though no parameter holds them."""
+    given: Settings = field(default_factory=dict)
+    """The settings that were written in, each text read as the value that it stands for."""
+    variables: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """The design variables: settings left open, with their options. The net serves for all of them."""
+    check: Callable[[NetDefinition], None] = lambda net: None
+    """Raises or warns of what can be known only once a study has added its measures."""
+    findings: Callable[[Mapping[str, Estimate]], dict[str, Any]] = lambda estimates: {}
+    """Gives the fields of a `Run` that only this kind of model has."""
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`settings` is what sets it apart, `net` has those written in, and `params` gives every value.
+    """A model under one row of settings."""
 
-    `files` holds its tables as they were first read, so that a replay is true even if a file has changed.
-    """
-
-    settings: Mapping[str, Any]
+    settings: Settings
+    """What sets it apart from the others of its study, as it was given."""
     net: NetDefinition
-    params: dict[str, Any]
+    values: dict[str, Any]
+    """The value of each of the net's parameters."""
+    written: Written = field(compare=False, repr=False)
     files: FileCache = field(default_factory=FileCache, compare=False, repr=False)
+    model: Runnable | None = field(default=None, compare=False, repr=False)
 
     @property
     def label(self) -> str:
         return settings_label(self.settings)
 
+    @property
+    def keys(self) -> Mapping[str, str]:
+        """The parameter that stands for each setting."""
+        own = self.written.keys
+        return {name: name for name in self.values} if own is None else own
 
-@dataclass(frozen=True)
-class Group:
-    """`members` are positions in the study's scenarios, and `inputs` has a row for each."""
+    @property
+    def params(self) -> dict[str, Any]:
+        """Every setting's value, by the name that `--set` takes."""
+        return {key: self.values[name] for key, name in self.keys.items()} | dict(self.written.stated)
 
-    model: Model
-    members: list[int]
-    inputs: np.ndarray
-    label: str
-
-
-def settings_label(settings: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in settings.items())
-
-
-def expand(vary: Variation) -> list[dict[str, Any]]:
-    """Return a list of scenarios as it is, and lists of values by name as all their combinations."""
-    if not isinstance(vary, Mapping):
-        if not isinstance(vary, Sequence) or not vary or not all(isinstance(each, Mapping) for each in vary):
-            raise PetrisimError(
-                "give lists of values by name, such as {'mttr': [4, 8]}, or a list of scenarios"
-            )
-        return [dict(scenario) for scenario in vary]
-    lists = {}
-    for name, values in vary.items():
-        lists[name] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        if not lists[name]:
-            raise PetrisimError(f"'{name}' needs a list of values to vary over, not {values!r}")
-    if not lists:
-        raise PetrisimError("a sweep needs at least one parameter to vary")
-    if np.prod([float(len(values)) for values in lists.values()]) > MOST_SCENARIOS:
-        raise PetrisimError(f"these values make more than {MOST_SCENARIOS:,} scenarios")
-    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+    @property
+    def shown_settings(self) -> dict[str, Any]:
+        """`settings` with each text read as the value that it stands for."""
+        known = {**self.written.given, **self.params}
+        return {key: known.get(key, value) for key, value in self.settings.items()}
 
 
-def check_given_once(params: Mapping[str, Any] | None, scenarios: Sequence[Mapping[str, Any]]) -> None:
-    """Refuse a setting that every scenario overrides."""
-    for name in params or ():
-        if all(name in scenario for scenario in scenarios):
-            raise PetrisimError(f"'{name}' is both set and varied; give it once")
+class Subject:
+    """What a study is about: a model, with the study's own horizon and measures."""
+
+    def __init__(
+        self, model: Runnable, horizon: float | str | None = None, measures: Sequence[str] = ()
+    ) -> None:
+        self.model = model
+        self.files = FileCache()
+        """Each data file is read once, so that all scenarios see the same values."""
+        self._horizon = horizon
+        self._measures = [parse_measure(str(text), Location(f"the measure '{text}'")) for text in measures]
+        self._validated: set[tuple[str, ...]] = set()
+
+    def net(self) -> NetDefinition:
+        """Return the net as it stands, with any design variable at its largest."""
+        return self._completed(self.model._write().net)
+
+    def as_written(self) -> Scenario:
+        """Return the model under no further settings, with any design variable at its largest."""
+        written = self.model._write()
+        net = self._completed(written.net)
+        return Scenario({}, net, parameter_values(net, self.files), written, self.files, self.model)
+
+    def scenario(self, settings: Settings) -> Scenario:
+        """Return the one design that these settings give, checked."""
+        with naming(settings_label(settings)):
+            model = self.model.with_params(settings)
+            written = model._write()
+            _check_one_design(written)
+            net = self._completed(written.net)
+            written.check(net)
+            return Scenario(settings, net, parameter_values(net, self.files), written, self.files, model)
+
+    def _completed(self, net: NetDefinition) -> NetDefinition:
+        if self._measures:
+            replaced = {measure.name for measure in self._measures}
+            kept = (each for each in net.elements if not (each.kind == "measure" and each.name in replaced))
+            net = replace(net, elements=(*kept, *self._measures))
+            # A sweep has thousands of nets that declare the same names, and one check serves them all.
+            if (names := tuple(each.name for each in net.elements)) not in self._validated:
+                validate(net)
+                self._validated.add(names)
+        return net if self._horizon is None else configured(net, {}, self._horizon)
 
 
-def make_scenario(net: NetDefinition, settings: Mapping[str, Any], files: FileCache) -> Scenario:
-    with naming(settings_label(settings)):
-        changed = configured(net, settings)
-        return Scenario(settings, changed, parameter_values(changed, files), files)
+def scenario_of(written: Written) -> Scenario:
+    """Return a net as it was written, where no model stands behind it."""
+    files = FileCache()
+    return Scenario({}, written.net, parameter_values(written.net, files), written, files)
 
 
-def grouped(scenarios: Sequence[Scenario], files: FileCache, max_firings: int) -> list[Group]:
-    """Return one group for each shape of net among the scenarios."""
-    shapes: dict[object, list[int]] = {}
-    for position, scenario in enumerate(scenarios):
-        shapes.setdefault(_shape(scenario) if len(scenarios) > 1 else None, []).append(position)
-    groups = []
-    for members in shapes.values():
-        first = scenarios[members[0]]
-        values = {name: [_number(scenarios[member], name) for member in members] for name in first.params}
-        varying = {name: column for name, column in values.items() if len(set(column)) > 1}
-        label = settings_label({name: value for name, value in first.settings.items() if name not in varying})
-        with naming(label):
-            known = {name: ranges.hull(map(ranges.exactly, column)) for name, column in varying.items()}
-            model = build_model(first.net, known, files=files, max_firings=max_firings)
-        inputs = np.array(list(varying.values()), dtype=float).reshape(len(varying), len(members)).T
-        groups.append(Group(model, members, inputs, label))
-    return groups
+def without_measures(net: NetDefinition) -> NetDefinition:
+    """Return a net's behaviour alone, with no measure and no plot."""
+    kept = (each for each in net.elements if not isinstance(each, elements.Measure | elements.Plot))
+    return replace(net, elements=tuple(kept))
 
 
-@contextlib.contextmanager
-def naming(label: str) -> Iterator[None]:
-    """Add a scenario's label to the errors that it causes."""
-    try:
-        yield
-    except PetrisimError as error:
-        if not label:
-            raise
-        problems = (replace(each, message=f"{each.message} (scenario {label})") for each in error.problems)
-        raise PetrisimError(problems) from None
-
-
-def _shape(scenario: Scenario) -> object:
-    structural = sorted(structural_names(scenario.net) & scenario.params.keys())
-    others = tuple(each for each in scenario.net.elements if not isinstance(each, elements.Parameter))
-    return others, tuple((name, scenario.params[name]) for name in structural)
-
-
-def _number(scenario: Scenario, name: str) -> float:
-    value = scenario.params[name]
-    if isinstance(value, str):
-        choices = next(colour for colour in scenario.net.all(elements.Colour) if value in colour.members)
-        return choices.members.index(value) + 1.0
-    return float(value)
+def _check_one_design(written: Written) -> None:
+    if variables := written.variables:
+        key, values = next(iter(variables.items()))
+        cause = f"{', '.join(variables)} {'has' if len(variables) == 1 else 'have'} several values"
+        fix = f"search them with 'petrisim size', or fix each, as with --set {key}={values[-1]}"
+        raise PetrisimError(f"{cause}; {fix}", written.net.location)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,13 +13,12 @@ import numpy as np
 
 from petrisim.errors import PetrisimError
 from petrisim.net.dependencies import mentioned
-from petrisim.net.elements import Plot
+from petrisim.net.elements import Measure
 from petrisim.net.expressions import Expression, Name
 from petrisim.net.printing import indexed, text
-from petrisim.records.estimates import Estimate
-from petrisim.study.runs import Outcome
+from petrisim.records.illustrations import Recording, call_of
+from petrisim.records.runs import Run
 from petrisim.views import plots
-from petrisim.views.records import Records, call_of, fixed_option, recorded
 from petrisim.views.style import COLOURS, INK, MUTED, RED, legend_above, new_figure, styled, wrapped
 from petrisim.views.text import short_number, with_unit
 from petrisim.views.timelines import thinned
@@ -38,12 +37,11 @@ _SAMPLES_PER_CURVE = 400
 
 @dataclass(frozen=True)
 class Shown:
-    """A finished plot. `moment` is the replication and the time at which a window's trouble begins."""
+    """A finished plot."""
 
     figure: Figure
     title: str
     caption: str
-    moment: tuple[int, float] | None = None
     blank: bool = False
     """Whether all that it shows is zero."""
 
@@ -68,43 +66,37 @@ def add_plots(page: Page, figures: Iterable[Shown]) -> None:
             page.figure(shown.figure, shown.title, shown.caption)
 
 
-def declared_plots(
-    outcome: Outcome, found: Mapping[str, Estimate], chosen: Sequence[Plot]
-) -> Iterator[Shown]:
-    records = recorded(outcome, chosen)
-    for plot in chosen:
-        with styled(), warnings.catch_warnings():
-            # Replications that have stopped leave nothing to average.
-            warnings.simplefilter("ignore", RuntimeWarning)
-            if (kind := call_of(plot).function) == "bars":
-                shown = _bars(outcome, found, plot)
-            else:
-                shown = getattr(_Sampled(outcome, plot, records[plot.name]), kind)()
-        yield shown
+def declared_plot(run: Run, recording: Recording) -> Shown:
+    with styled(), warnings.catch_warnings():
+        # Replications that have stopped leave nothing to average.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        kind = call_of(recording.plot).function
+        return _bars(run, recording) if kind == "bars" else getattr(_Sampled(run, recording), kind)()
 
 
-def _bars(outcome: Outcome, found: Mapping[str, Estimate], plot: Plot) -> Shown:
-    measures = [
-        each
+def _bars(run: Run, recording: Recording) -> Shown:
+    plot = recording.plot
+    coloured = {each.name for each in recording.net.all(Measure) if each.binders}
+    found = {
+        label: estimate
         for name in mentioned(*call_of(plot).arguments)
-        for each in outcome.model.measures
-        if each.declaration.name == name
-    ]
-    if not measures:
+        for label, estimate in run.estimates.items()
+        if label.partition("[")[0] == name
+    }
+    if not found:
         raise PetrisimError(f"the measures in plot '{plot.name}' have no colours", plot.location)
-    units = {each.declaration.unit for each in measures}
+    units = {each.unit for each in found.values()}
     labels = [
         with_unit(
-            each.label if each.declaration.binders else each.declaration.description or each.label,
-            each.declaration.unit * (len(units) > 1),
+            label if label.partition("[")[0] in coloured else each.description or label,
+            each.unit if len(units) > 1 else "",
         )
-        for each in measures
+        for label, each in found.items()
     ]
     axis = wrapped(plot.unit or (units.pop() if len(units) == 1 else ""), 40)
-    figure = plots.intervals(labels, [found[each.label] for each in measures], axis)
-    return Shown(
-        figure, plot.description or plot.name, "Means, with their 95% intervals." * outcome.model.random
-    )
+    figure = plots.intervals(labels, list(found.values()), axis)
+    caption = "Means, with their 95% intervals." if run.random else ""
+    return Shown(figure, plot.description or plot.name, caption)
 
 
 def _is_jagged(values: np.ndarray) -> bool:
@@ -124,14 +116,17 @@ def _blocks(table: np.ndarray, size: int) -> np.ndarray:
 class _Sampled:
     """One method for each kind of plot that is made from records."""
 
-    def __init__(self, outcome: Outcome, plot: Plot, records: Records) -> None:
-        self._net, self._plot, self._records = outcome.scenario.net, plot, records
-        self._values, self._options = call_of(plot).arguments, dict(call_of(plot).keywords)
-        self._names, self._title = self._net.names(), plot.description or plot.name
+    def __init__(self, run: Run, records: Recording) -> None:
+        self._records = records
+        self._net = records.net
+        self._plot = records.plot
+        self._values = call_of(records.plot).arguments
+        self._options = dict(call_of(records.plot).keywords)
+        self._names = records.net.names()
+        self._title = records.plot.description or records.plot.name
         self._time_label = wrapped(with_unit("Time", self._net.time_unit), 60)
-        self._flows = any(place.speed is not None for place in outcome.model.places)
         count = records.replications
-        part = count < len(outcome.outputs)
+        part = count < run.replications
         self._basis = f"the first {count:,} replications" if part else f"all {count:,} replications"
         self._basis = self._basis if count > 1 else "replication 1"
 
@@ -158,7 +153,7 @@ class _Sampled:
             if alone and not jagged:
                 self._line(axes, times, table[0], color=INK, linewidth=0.6, label="replication 1")
         self._finish(panels, self._time_label)
-        blocks = f", in blocks of {self._span(size)}" * jagged
+        blocks = f", in blocks of {self._span(size)}" if jagged else ""
         caption = f"The mean of {self._basis}{blocks}; nine values in ten lie in the band."
         return Shown(figure, self._title, caption if banded else "", blank=self._is_blank())
 
@@ -173,21 +168,17 @@ class _Sampled:
         return f"{short_number(ticks * self._records.period)} {self._net.time_unit}".rstrip()
 
     def window(self) -> Shown:
-        records, worst = self._records, self._options["worst"]
-        length = fixed_option(self._net, self._plot, "length")
-        ticks = min(max(round(length / records.period), 1), len(records.times))
-        badness = np.nan_to_num(records.values[worst], posinf=0, neginf=0)
-        running = np.pad(badness.cumsum(1), ((0, 0), (1, 0)))
-        sums = running[:, ticks:] - running[:, :-ticks]
-        row, first = divmod(int(sums.argmax()), sums.shape[1])
-        # Where the trouble is brief, many stretches tie. The middle one shows before and after.
-        ties = np.append(sums[row, first:] == sums[row, first], False)
-        first += int(ties.argmin()) // 2 if badness[row].any() else 0
+        records = self._records
+        worst = self._options["worst"]
+        assert records.worst
+        row = records.worst.row
+        first = records.worst.first
+        ticks = records.worst.ticks
         figure, panels = self._panels(wide=True)
         # The last value of a stepped line is held for one more tick, so that it can be seen.
-        shown = np.arange(first, first + ticks + (not self._flows))
+        shown = np.arange(first, first + ticks + (not records.flowing))
         times = records.times[0] + shown * records.period
-        step: Literal["post"] | None = None if self._flows else "post"
+        step: Literal["post"] | None = None if records.flowing else "post"
         for value, (axes, colour) in panels.items():
             series = records.values[value][row, shown.clip(max=first + ticks - 1)]
             kept, label = thinned(series), self._label(value)
@@ -200,7 +191,7 @@ class _Sampled:
                 axes.plot(times[kept], series[kept], drawstyle=shape, color=colour, lw=1.2, label=label)
         self._finish(panels, self._time_label)
         span = self._span(ticks)
-        if not badness.any():
+        if records.worst.onset is None:
             caption = (
                 f"“{self._label(worst)}” was zero throughout {self._basis}, so this is the first {span}."
             )
@@ -211,14 +202,11 @@ class _Sampled:
             if records.replications > 1
             else f"The {span} with the greatest sum of “{self._label(worst)}”, from time {times[0]:.10g}."
         )
-        calm = np.flatnonzero(
-            badness[row, first : first + int(badness[row, first : first + ticks].argmax())] <= 0
-        )
-        onset = first + (calm[-1] if len(calm) else 0)
-        return Shown(figure, self._title, caption, (row + 1, float(records.times[onset])))
+        return Shown(figure, self._title, caption)
 
     def heatmap(self) -> Shown:
-        (value,), records = self._values, self._records
+        (value,) = self._values
+        records = self._records
         table, sides = records.values[value], [self._options[side] for side in ("rows", "columns")]
         (rows, down), (columns, across) = (self._cells(side) for side in sides)
         cells = np.broadcast_to(down * len(columns) + across, table.shape)
@@ -240,7 +228,7 @@ class _Sampled:
         bar = figure.colorbar(image)
         bar.ax.set_title(wrapped(self._unit(value), 10), loc="center", weight="normal", size=9.5)
         bar.outline.set_visible(False)  # type: ignore[operator]
-        mean = f", as a mean over {self._basis}" * (records.replications > 1)
+        mean = f", as a mean over {self._basis}" if records.replications > 1 else ""
         caption = f"The sum of “{self._label(value)}” in each cell{mean}."
         return Shown(figure, self._title, caption, blank=not np.nansum(abs(sums)))
 

@@ -10,12 +10,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from petrisim.engine.model import Model
 from petrisim.net import elements
 from petrisim.net.elements import Activity
 from petrisim.net.expressions import ONE, Name
 from petrisim.net.printing import joined
 from petrisim.net.vocabulary import DISTRIBUTIONS
+from petrisim.records.unfolded import UnfoldedNet
 from petrisim.views import notation, structure
 from petrisim.views.key import Key
 from petrisim.views.notation import Line
@@ -40,23 +40,23 @@ class NetDrawing:
     """`marking` gives the places' values by label. Without it they show the initial marking."""
 
     def __init__(
-        self, model: Model, subnet: str | None = None, marking: Mapping[str, float] | None = None
+        self, unfolded: UnfoldedNet, subnet: str | None = None, marking: Mapping[str, float] | None = None
     ) -> None:
-        self._net = model.net
+        self._net = unfolded.net
         self._subnet = subnet
         self._marking = marking
         every = structure.nodes(self._net)
         inside = {name for name, each in every.items() if subnet in (None, each.subnet)}
         self.links = [link for link in structure.links(self._net) if inside & {link.activity, link.end.name}]
         shown = inside | {name for link in self.links for name in (link.activity, link.end.name)}
-        self.nodes = {name: every[name] for name in structure.reading_order(model) if name in shown}
+        self.nodes = {name: every[name] for name in structure.reading_order(unfolded) if name in shown}
         self._positions = {name: float(position) for position, name in enumerate(self.nodes)}
         self._homes = {name: each.subnet for name, each in self.nodes.items()}
         self._levels = {home: level for level, home in enumerate(dict.fromkeys(self._homes.values()))}
         if subnet is None and len(self.nodes) > _FEW_NODES:
             self.links = [self._shortened(link) for link in self.links]
         self._colours = defaultdict(list)
-        for place in model.places:
+        for place in unfolded.places:
             self._colours[place.declaration.name].append(place)
 
     def _shortened(self, link: Link) -> Link:
@@ -164,7 +164,7 @@ class NetDrawing:
             details.append(key.short("capacity ", place.capacity))
         colours = self._colours[place.name]
         marking = self._marking
-        given = [each.initial.value if marking is None else marking.get(each.label) for each in colours]
+        given = [each.initial if marking is None else marking.get(each.label) for each in colours]
         values = [value for value in given if value is not None]
         if len(values) < len(given):
             if self._marking is None and own:  # The initial marking is random.

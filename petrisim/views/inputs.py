@@ -17,21 +17,28 @@ from petrisim.limits import MAX_FIRINGS
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, NetDefinition
 from petrisim.net.printing import joined, number_text
-from petrisim.study.runs import Outcome
+from petrisim.records.exports import json_ready
+from petrisim.records.runs import Run
 from petrisim.views.page import Page
 
 _LONGEST_NET = 400_000
 
 
+Values = Sequence[Mapping[str, Any]]
+"""Values by name, for each scenario."""
+
+
 def add_inputs(
-    page: Page, outcomes: Sequence[Outcome], scenarios: Sequence[Mapping[str, Any]], command: Sequence[str]
+    page: Page, runs: Sequence[Run], nets: Sequence[NetDefinition], values: Values, swept: bool
 ) -> None:
-    """`scenarios` is empty unless it is a sweep. `command` is the one that was typed, if one was."""
-    first = outcomes[0]
-    net, options = first.scenario.net, first.options
+    """`values` has the parameters of each run's net."""
+    first = runs[0]
+    net = nets[0]
+    command = first.command
+    scenarios = [json_ready(run.settings) for run in runs] if swept else []
     page.section("Repeat this study", "The same inputs and seed give the same numbers, on any machine.")
-    settings: dict[str, Any] = {"replications": len(first.outputs), "seed": options.seed}
-    settings |= {"max_firings": options.max_firings} if options.max_firings != MAX_FIRINGS else {}
+    settings: dict[str, Any] = {"replications": first.replications, "seed": first.seed}
+    settings |= {"max_firings": first.max_firings} if first.max_firings != MAX_FIRINGS else {}
     flags = [word for name, value in settings.items() for word in (f"--{name.replace('_', '-')}", str(value))]
     if command:
         page.command([*command, *flags])
@@ -43,49 +50,50 @@ def add_inputs(
     if source and len(source) < _LONGEST_NET:
         name = re.sub(r"[^\w.-]|^[.-]", "_", net.name) + ".pn"
         if not command and all(each.keys() <= net.names().keys() for each in scenarios):
-            page.code(_python(name, outcomes, scenarios, settings))
+            page.code(_python(name, nets, values, scenarios, settings))
         elif not command:
             page.code(f"ps.sweep(model, {list(scenarios)!r}, {_arguments(settings)})")
         page.block("download", name=name, text=source)
-        page.code(source, folded="The net as it was run" + ", in the first scenario" * bool(scenarios))
+        scope = ", in the first scenario" if swept else ""
+        page.code(source, folded=f"The net as it was run{scope}")
     elif source and not command:
         page.text(f"The net is too long to print here. Run it with {_arguments(settings)}.")
 
     rows = [
-        (each.name, _value(each.name, outcomes), each.unit, each.description)
+        (each.name, _value(each.name, values), each.unit, each.description)
         for each in net.all(elements.Parameter)
     ]
-    if first.model.horizon < math.inf:
-        lengths = dict.fromkeys(number_text(each.model.horizon) for each in outcomes)
+    if first.horizon < math.inf:
+        lengths = dict.fromkeys(number_text(each.horizon) for each in runs)
         rows.append(("horizon", ", ".join(lengths), net.time_unit, "Length of a replication"))
     if rows:
         page.table(("Input", "Value", "Unit", "Meaning"), rows, right=[1])
-    if files := dict.fromkeys(row for each in outcomes for row in _files(each.scenario.net)):
+    if files := dict.fromkeys(row for each in nets for row in _files(each)):
         page.table(("Data file", "SHA-256 begins"), [(_file_name(path), _digest(path)) for path in files])
 
 
-def _value(name: str, outcomes: Sequence[Outcome]) -> str:
-    values = list(dict.fromkeys(each.scenario.params.get(name, "") for each in outcomes))
+def _value(name: str, by_scenario: Values) -> str:
+    values = list(dict.fromkeys(each.get(name, "") for each in by_scenario))
     shown = [value if isinstance(value, str) else f"{value:.12g}" for value in values]
     return ", ".join(shown if len(shown) <= 5 else [*shown[:2], "…", shown[-1]])
 
 
 def _python(
     name: str,
-    outcomes: Sequence[Outcome],
-    scenarios: Sequence[Mapping[str, Any]],
+    nets: Sequence[NetDefinition],
+    values: Values,
+    scenarios: Values,
     settings: Mapping[str, Any],
 ) -> str:
     if not scenarios:
         return f"import petrisim as ps\nps.simulate({name!r}, {_arguments(settings)})"
     # The saved net has the first scenario's values in it, so the others must each give their own.
     listed = [
-        {name: outcome.scenario.params[name] for name in scenarios[0] if name in outcome.scenario.params}
-        | dict(own)
-        for outcome, own in zip(outcomes, scenarios, strict=True)
+        {name: params[name] for name in scenarios[0] if name in params} | dict(own)
+        for params, own in zip(values, scenarios, strict=True)
     ]
-    for outcome, own in zip(outcomes, listed, strict=True):
-        tables = (each for each in outcome.scenario.net.all(elements.Table) if each.name in scenarios[0])
+    for net, own in zip(nets, listed, strict=True):
+        tables = (each for each in net.all(elements.Table) if each.name in scenarios[0])
         own |= {each.name: _table_text(each) for each in tables if each.name not in own}
     return f"import petrisim as ps\nps.sweep({name!r}, {listed!r}, {_arguments(settings)})".replace(
         ": inf", ": 'infinite'"
@@ -105,7 +113,7 @@ def _files(net: NetDefinition) -> list[Path]:
 
 
 def _file_name(path: Path) -> str:
-    return DATA_PREFIX * (path.parent == DATA_FOLDER) + path.name
+    return DATA_PREFIX + path.name if path.parent == DATA_FOLDER else path.name
 
 
 def _digest(path: Path) -> str:

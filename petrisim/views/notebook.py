@@ -6,18 +6,9 @@ import base64
 import html
 from collections.abc import Collection, Sequence
 
-from petrisim.engine.lowering.build import build_model
 from petrisim.errors import PetrisimError
-from petrisim.net.elements import NetDefinition
 from petrisim.views.page import rendered
-from petrisim.views.picture import Picture, net_picture
-
-
-def net_html(net: NetDefinition) -> str:
-    try:
-        return picture_html(net_picture(build_model(net)))
-    except PetrisimError as error:
-        return _message(f"{net.name}: {error}")
+from petrisim.views.picture import Picture
 
 
 def picture_html(picture: Picture) -> str:
@@ -25,7 +16,7 @@ def picture_html(picture: Picture) -> str:
     try:
         content = base64.b64encode(picture.svg.encode()).decode()
     except PetrisimError as error:
-        return _message(str(error))
+        return message_html(str(error))
     return f'<img alt="Diagram of the net" style="max-width: 100%" src="data:image/svg+xml;base64,{content}">'
 
 
@@ -36,5 +27,5 @@ def table_html(
     return rendered("notebook.html", title=title, rows=rows, right=right, notes=notes, more=more)
 
 
-def _message(text: str) -> str:
+def message_html(text: str) -> str:
     return f'<pre style="white-space: pre-wrap">{html.escape(text)}</pre>'

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from petrisim.records.estimates import Estimate
-from petrisim.study.optimum.optima import Answer
-from petrisim.study.sampling import estimates, sampled_measures
+from petrisim.records.optima import Optimised, varied_values
+from petrisim.views import optimum_tables
 from petrisim.views.page import Page
 from petrisim.views.style import BLUE, INK, ORANGE, legend_above, new_figure, styled, wrapped
+from petrisim.views.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,38 +20,28 @@ if TYPE_CHECKING:
 _MOST_LABELLED_CELLS = 400
 
 
-def optimum_page(
-    answer: Answer,
-    title: str,
-    found: Mapping[str, str],
-    notes: Sequence[str],
-    measures: Mapping[str, Estimate],
-) -> Page:
-    page = _start(answer, title, notes, found)
+def optimum_page(answer: Optimised) -> Page:
+    page = _start(answer, optimum_tables.notes(answer), optimum_tables.statements(answer))
     page.section("The search")
     for at, axis in enumerate(answer.goal.axes):
-        others = ", at the best scanned values of the others" * (len(answer.goal.axes) > 1)
+        others = ", at the best scanned values of the others" if len(answer.goal.axes) > 1 else ""
         page.figure(
             _curve(answer, at), f"{answer.goal.measure} by {axis.name}", f"Means in the scan{others}."
         )
         if len(answer.values) > 1:
             page.figure(_histogram(answer, at), f"Each replication's best {axis.name}")
     page.section("Measures at the optimum", _run_line(answer))
-    page.estimates(measures)
-    page.table(["parameter", "value"], answer.outcome.scenario.params.items(), right=[1], folded="Parameters")
+    page.estimates(answer.run.listed)
+    page.table(["parameter", "value"], answer.run.params.items(), right=[1], folded="Parameters")
     return page
 
 
-def optima_page(
-    answers: Sequence[Answer],
-    settings: Sequence[Mapping[str, Any]],
-    title: str,
-    notes: Sequence[str],
-    heading: Sequence[str],
-    rows: Sequence[Sequence[str]],
-) -> Page:
-    first, page = answers[0], _start(answers[0], title, notes, {})
-    objectives = [_objective(answer) for answer in answers]
+def optima_page(answers: Sequence[Optimised]) -> Page:
+    first = answers[0]
+    page = _start(first, optimum_tables.optima_notes(answers), {})
+    settings = varied_values(answers)
+    heading, *rows = optimum_tables.by_scenario(answers)
+    objectives = [answer.objective for answer in answers]
     plotted = {_with_unit(first.goal.measure, objectives[0].unit): [each.mean for each in objectives]}
     for at, axis in enumerate(first.goal.axes):
         plotted[f"best {_label(first, axis.name)}"] = [float(each.values[:, at].mean()) for each in answers]
@@ -65,43 +55,35 @@ def optima_page(
         else:
             halves = None if position else [(each.high - each.low) / 2 for each in objectives]
             page.figure(_points(", ".join(names), [", ".join(key) for key in keys], values, halves), label)
-    page.table(heading, rows, right=range(1, len(heading)), folded="All scenarios" * (len(rows) > 20))
+    page.table(heading, rows, right=range(1, len(heading)), folded="All scenarios" if len(rows) > 20 else "")
     return page
 
 
-def _start(answer: Answer, title: str, notes: Sequence[str], facts: Mapping[str, str]) -> Page:
-    page = Page(title, answer.outcome.model.net.description)
+def _start(answer: Optimised, notes: Sequence[str], facts: Mapping[str, str]) -> Page:
+    page = Page(optimum_tables.title(answer), answer.run.net.description if answer.run.net else "")
     if facts:
         page.facts(facts)
     for note in notes:
         page.text(note)
-    for warning in answer.outcome.warnings:
+    for warning in answer.run.warnings:
         page.warning(warning)
     return page
 
 
-def _run_line(answer: Answer) -> str:
-    count = len(answer.outcome.outputs)
-    return f"{count:,} replication{'s' * (count > 1)}, seed {answer.outcome.options.seed}."
-
-
-def _objective(answer: Answer) -> Estimate:
-    model = answer.outcome.model
-    return estimates(model, sampled_measures(model, answer.outcome.outputs), not model.random)[
-        answer.goal.measure
-    ]
+def _run_line(answer: Optimised) -> str:
+    return f"{counted(answer.run.replications, 'replication')}, seed {answer.run.seed}."
 
 
 def _with_unit(name: str, unit: str) -> str:
     return wrapped(f"{name} ({unit})" if unit else name, 50)
 
 
-def _label(answer: Answer, name: str) -> str:
-    return _with_unit(name, answer.outcome.scenario.net.names()[name].unit)
+def _label(answer: Optimised, name: str) -> str:
+    return _with_unit(name, answer.unit(name))
 
 
 @styled()
-def _curve(answer: Answer, at: int) -> Figure:
+def _curve(answer: Optimised, at: int) -> Figure:
     goal, axis = answer.goal, answer.goal.axes[at]
     others = tuple(position for position in range(len(goal.axes)) if position != at)
     heights = (np.fmax if goal.maximise else np.fmin).reduce(answer.scan, axis=others)
@@ -116,13 +98,13 @@ def _curve(answer: Answer, at: int) -> Figure:
         best, typical = known.max() if goal.maximise else known.min(), np.median(known)
         if np.ptp(known) > 6 * abs(typical - best) > 0:
             axes.set_ylim(sorted([best - 0.25 * (typical - best), best + 4 * (typical - best)]))
-    axes.set(xlabel=_label(answer, axis.name), ylabel=_with_unit(goal.measure, _objective(answer).unit))
+    axes.set(xlabel=_label(answer, axis.name), ylabel=_with_unit(goal.measure, answer.objective.unit))
     legend_above(axes)
     return figure
 
 
 @styled()
-def _histogram(answer: Answer, at: int) -> Figure:
+def _histogram(answer: Optimised, at: int) -> Figure:
     figure, axes = new_figure(height=3.2)
     axes.hist(answer.values[:, at], bins="sqrt", color=BLUE, edgecolor="white")
     axes.set(xlabel=_label(answer, answer.goal.axes[at].name), ylabel="Replications")

@@ -97,11 +97,11 @@ class Page:
     def command(self, words: Sequence[str]) -> None:
         self.code(shlex.join(["petrisim", *words]))
 
-    def save(self, path: PathLike, command: Sequence[str] = ()) -> None:
+    def save(self, path: PathLike, command: Sequence[str] = (), seed: int | None = None) -> None:
         """Write the page. It ends with the `command` that repeats the study, if one is given."""
         if command:
             self.section("Repeat this study")
-            self.command(command)
+            self.command(command if seed is None else [*command, "--seed", str(seed)])
         check_report_path(path)
         write_atomically(path, self.html())
 

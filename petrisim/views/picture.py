@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping
 
-from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.net.elements import NetDefinition
+from petrisim.records.unfolded import UnfoldedNet
 from petrisim.views import notation, structure
 from petrisim.views.diagram import NetDrawing
 from petrisim.views.overview import overview_sheet
@@ -47,7 +47,7 @@ class Picture:
 
 
 def net_picture(
-    model: Model,
+    unfolded: UnfoldedNet,
     subnet: str | None = None,
     marking: Mapping[str, float] | None = None,
     note: str = "",
@@ -55,10 +55,10 @@ def net_picture(
     titled: bool = True,
 ) -> Picture:
     """Return a net or one subnet, with a `marking` by the places' labels, and a `note` under the title."""
-    net = model.net
+    net = unfolded.net
     if subnet is not None:
         _check_subnet(net, subnet)
-    drawing = NetDrawing(model, subnet, marking)
+    drawing = NetDrawing(unfolded, subnet, marking)
     title = _title(net, f"{net.name}: {subnet}" if subnet else net.name, note) if titled else []
     subject = f"subnet '{subnet}'" if subnet else "this net"
     arcs = len(drawing.links)

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from petrisim.records.replay import Replay
 from petrisim.views.notation import marking_text
-from petrisim.views.replay import Replay
 
-MOST_FIRINGS = 600
 _MOST_PLACES_LISTED = 400
 _MOST_CHANGES = 40_000
 
 
 def player_data(seen: Replay) -> dict[str, Any]:
     """Return the steps, each with the rows of the marking and the circles of the diagram that it changes."""
-    places = seen.model.places
-    marking, colours = [0.0] * len(places), dict[str, list[int]]()
+    places = seen.net.places
+    marking = [0.0] * len(places)
+    colours: dict[str, list[int]] = {}
     for position, place in enumerate(places):
         colours.setdefault(place.declaration.name, []).append(position)
     steps = []
@@ -34,10 +34,10 @@ def player_data(seen: Replay) -> dict[str, Any]:
             {
                 "time": f"{time:.9g}",
                 "fired": fired.label if fired else "",
-                "node": fired.declaration.name if fired and fired.declaration else "",
+                "node": fired.name if fired else "",
                 "rows": [(at, f"{value:.6g}") for at, value in changes.items() if at < _MOST_PLACES_LISTED],
                 "circles": list(circles.items()),
             }
         )
     listed = [(place.label, place.declaration.unit) for place in places[:_MOST_PLACES_LISTED]]
-    return {"steps": steps, "places": listed, "unit": seen.model.net.time_unit}
+    return {"steps": steps, "places": listed, "unit": seen.net.net.time_unit}

@@ -6,16 +6,13 @@ import math
 import numbers
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from petrisim.engine.model import Measure, Model
 from petrisim.errors import PetrisimError
 from petrisim.records.estimates import Estimate, rounded
-from petrisim.study.sampling import estimates, sampled_measures
-from petrisim.study.scenarios import settings_label
+from petrisim.records.runs import Run, settings_label
 from petrisim.views import style
 from petrisim.views.style import BLUE, INK, MUTED, figure_of, legend_above, styled, wrapped
 from petrisim.views.text import short_number, with_unit
@@ -25,29 +22,25 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BINS = 45
-_CONVERGENCE_POINTS = 40
 _MOST_BARS = 40
 
 
 @styled()
-def histogram(
-    measure: Measure, outputs: np.ndarray, estimate: Estimate, bins: Any = None, ax: Axes | None = None
-) -> Figure:
+def histogram(run: Run, name: str, bins: Any = None, ax: Axes | None = None) -> Figure:
     from matplotlib.ticker import MaxNLocator
 
-    if measure.column is None:
-        raise PetrisimError(
-            f"'{measure.label}' is arithmetic on other measures' means, and has no samples to plot"
-        )
-    samples = outputs[np.isfinite(outputs[:, measure.column]), measure.column]
+    if name not in run.samples:
+        raise PetrisimError(f"'{name}' is arithmetic on other measures' means, and has no samples to plot")
+    estimate = run.estimates[name]
+    samples = run.samples[name][np.isfinite(run.samples[name])]
     if not len(samples):
-        raise PetrisimError(f"no replication gave a value of '{measure.label}'")
+        raise PetrisimError(f"no replication gave a value of '{name}'")
     try:
         counts, edges = np.histogram(samples, _edges(samples) if bins is None else bins)
     except (TypeError, ValueError):
         raise PetrisimError(f"bins must be a count or rising edges, not {bins!r:.60}") from None
     figure, axes = figure_of(ax)
-    axes.stairs(counts / len(outputs), edges, fill=True, color=BLUE, alpha=0.75)
+    axes.stairs(counts / run.replications, edges, fill=True, color=BLUE, alpha=0.75)
     if math.isfinite(estimate.mean):
         axes.axvline(estimate.mean, color=INK, label=f"mean {rounded(estimate)[0]}")
     low, high = np.quantile(samples, (0.05, 0.95), method="inverted_cdf")
@@ -57,8 +50,9 @@ def histogram(
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=not (samples % 1).any()))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
-    missing = f"; {len(outputs) - len(samples):,} gave no value" * (len(samples) < len(outputs))
-    axes.set(xlabel=_axis_label(measure.label, estimate) + missing, ylabel="Share of replications")
+    undefined = run.replications - len(samples)
+    missing = f"; {undefined:,} gave no value" if undefined else ""
+    axes.set(xlabel=_axis_label(name, estimate) + missing, ylabel="Share of replications")
     axes.grid(axis="x", visible=False)
     legend_above(axes)
     return figure
@@ -76,22 +70,18 @@ def _edges(samples: np.ndarray) -> np.ndarray:
 
 
 @styled()
-def convergence(model: Model, measure: Measure, outputs: np.ndarray, ax: Axes | None = None) -> Figure:
+def convergence(name: str, so_far: Sequence[Estimate], ax: Axes | None = None) -> Figure:
+    """Plot a measure's estimates from ever more replications."""
     from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-    alone, total = replace(model, measures=[measure]), len(outputs)
-    counts = np.unique(np.geomspace(min(total, 10 if total > 50 else 2), total, _CONVERGENCE_POINTS).round())
-    so_far = [
-        estimates(alone, sampled_measures(alone, outputs[: int(count)]), not model.random)[measure.label]
-        for count in counts
-    ]
+    counts = [each.replications for each in so_far]
     mean, low, high = np.array([(each.mean, each.low, each.high) for each in so_far]).T
     figure, axes = figure_of(ax)
-    axes.plot(counts, mean, color=BLUE, marker="o" * (len(counts) == 1), label="mean so far")
+    axes.plot(counts, mean, color=BLUE, marker="o" if len(counts) == 1 else "", label="mean so far")
     axes.fill_between(counts, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
     axes.axhline(mean[-1], color=MUTED, linewidth=0.8, linestyle="--")
-    axes.set(xlabel="Replications", ylabel=_axis_label(measure.label, so_far[-1]))
-    if total > 200:
+    axes.set(xlabel="Replications", ylabel=_axis_label(name, so_far[-1]))
+    if counts[-1] > 200:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.xaxis.set_minor_formatter(NullFormatter())

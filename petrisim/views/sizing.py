@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from petrisim.net.elements import Plot
-from petrisim.power import listing
-from petrisim.power.plant import PlantFile
-from petrisim.power.sizing import wording
-from petrisim.power.sizing.archive import SCREENING_YEARS
-from petrisim.power.sizing.study import Sized
-from petrisim.records.estimates import Estimate
-from petrisim.study.runs import Outcome
-from petrisim.views.declared import add_plots, declared_plots
+from petrisim.records.illustrations import Recording
+from petrisim.records.runs import Run
+from petrisim.records.sizing import SCREENING_YEARS, Sized
+from petrisim.views import plant_tables, sizing_tables
+from petrisim.views.declared import add_plots, declared_plot
 from petrisim.views.page import Page
 from petrisim.views.style import BLUE, MUTED, ORANGE, RED, RULE, legend_above, new_figure, styled, wrapped
 from petrisim.views.text import with_unit
@@ -27,64 +23,59 @@ _MOST_CASES_PLOTTED = 40
 
 
 def sizing_page(
-    plant: PlantFile,
+    name: str,
+    plant_text: str,
     cases: Mapping[str, Sized],
-    outcome: Outcome,
-    found: Mapping[str, Estimate],
-    command: Sequence[str],
+    run: Run,
+    recordings: Iterable[Recording],
     warnings: Sequence[str],
 ) -> Page:
-    """`outcome` and `found` are the run of the first case's winner."""
+    """`run` and `recordings` are those of the first case's winner, and `plant_text` is what was searched."""
     label, sized = next(iter(cases.items()))
-    page = Page(plant.name, plant.description)
-    headline = [name for name in dict.fromkeys([*sized.objectives, "coe", "npc", "lole"]) if name in found]
-    page.facts({found[name].description: listing.estimate_text(found[name]) for name in headline})
+    page = Page(name, run.net.description if run.net else "")
+    page.facts(plant_tables.headlines(run.estimates, [*sized.objectives, "coe", "npc", "lole"]))
     for warning in warnings:
         page.warning(f"Warning: {warning}.")
     heading = "The best design" if sized.feasible else "The nearest design"
-    scope = f"For the first case ({label}). " * bool(label)
-    page.section(heading, f"{scope}{wording.standing(sized)} {wording.confirmation(sized)}")
-    page.table(["Variable", "Value"], wording.chosen_rows(sized)[: len(sized.chosen.design.design)])
+    scope = f"For the first case ({label}). " if label else ""
+    page.section(heading, f"{scope}{sizing_tables.standing(sized)} {sizing_tables.confirmation(sized)}")
+    page.table(["Variable", "Value"], sizing_tables.chosen_rows(sized)[: len(sized.chosen.design.design)])
     if sized.at_largest:
-        page.text(wording.edges(sized))
+        page.text(sizing_tables.edges(sized))
     if sized.chosen.verdicts:
-        names, *rows = wording.limit_rows(sized)
+        names, *rows = sizing_tables.limit_rows(sized)
         page.table(names, rows)
     if sized.promised and sized.delivered:
         page.section(
-            "Without failures", " ".join(wording.without_failures(sized, sized.promised, sized.delivered))
+            "Without failures",
+            " ".join(sizing_tables.without_failures(sized, sized.promised, sized.delivered)),
         )
     if len(cases) > 1:
         page.section("Cases", "The search was repeated for each.")
-        best = {name: each.chosen.design if each.feasible else None for name, each in cases.items()}
-        _add_table(page, wording.design_rows(sized, best, "case"))
+        best = {case: each.best for case, each in cases.items()}
+        _add_table(page, sizing_tables.design_rows(sized, best, "case"))
         page.figure(_cases_figure(cases), "The best design's objective in each case")
     _add_designs(page, sized)
     if sized.history:
         page.section("The search")
-        early = (
-            f"Each figure here is from a design's first {SCREENING_YEARS} years."
-            * sized.simulator.model.random
-        )
+        early = f"Each figure here is from a design's first {SCREENING_YEARS} years." if sized.random else ""
         page.figure(_history_figure(sized), "The best design within the limits, as the search went on", early)
     page.section("That design in service")
-    if plant.has_costs:
-        page.text(listing.cost_title(plant))
-        _add_table(page, listing.cost_rows(listing.cost_breakdown(plant, found)))
-    add_plots(page, declared_plots(outcome, found, outcome.scenario.net.all(Plot)))
+    if economics := run.plant and run.plant.economics:
+        page.text(plant_tables.cost_title(economics))
+        _add_table(page, plant_tables.cost_rows(economics))
+    add_plots(page, (declared_plot(run, each) for each in recordings))
     page.section("Its measures")
-    page.estimates(
-        {name: each for name, each in found.items() if name not in listing.itemised_measures(plant)}
-    )
+    page.estimates(run.listed)
     page.section("Inputs")
-    if command:
-        page.command(command)
-    page.code(plant.document.to_toml(plant.document.folder), folded="Show the plant that was searched")
+    if sized.command:
+        page.command([*sized.command, "--seed", str(sized.seed)])
+    page.code(plant_text, folded="Show the plant that was searched")
     return page
 
 
-def _add_table(page: Page, rows: wording.Rows) -> None:
-    folded = f"Show all {len(rows) - 1:,}" * (len(rows) > _UNFOLDED_ROWS + 1)
+def _add_table(page: Page, rows: sizing_tables.Rows) -> None:
+    folded = f"Show all {len(rows) - 1:,}" if len(rows) > _UNFOLDED_ROWS + 1 else ""
     page.table(rows[0], rows[1:], range(1, len(rows[0])), folded)
 
 
@@ -93,13 +84,13 @@ def _add_designs(page: Page, sized: Sized) -> None:
         page.section("The front", "No design that was tried beats one of these in every objective.")
         for pair in itertools.combinations(range(len(sized.objectives)), 2):
             page.figure(_front_figure(sized, *pair), " and ".join(sized.objectives[at] for at in pair))
-        _add_table(page, wording.design_rows(sized, wording.numbered(sized.front), "point"))
+        _add_table(page, sizing_tables.design_rows(sized, sizing_tables.numbered(sized.front), "point"))
     if len(sized.ranking) > 1:
         page.section("Runners-up")
-        _add_table(page, wording.design_rows(sized, wording.numbered(sized.ranking), "rank"))
+        _add_table(page, sizing_tables.design_rows(sized, sizing_tables.numbered(sized.ranking), "rank"))
     if len(sized.mixes) > 1:
         page.section("Mixes", "The best design found with each mix of technologies.")
-        _add_table(page, wording.design_rows(sized, wording.by_mix(sized.mixes), "mix"))
+        _add_table(page, sizing_tables.design_rows(sized, sizing_tables.by_mix(sized.mixes), "mix"))
 
 
 def _axis(sized: Sized, position: int) -> str:

@@ -7,11 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from petrisim.engine.model import Model
 from petrisim.net import elements
 from petrisim.net.dependencies import mentioned, reachable
 from petrisim.net.elements import Activity, Element, NetDefinition
 from petrisim.net.expressions import ONE, ZERO, Expression, Name
+from petrisim.records.unfolded import UnfoldedNet
 
 _ARC_FIELDS = {
     "input": "inputs",
@@ -77,15 +77,15 @@ def names_read(net: NetDefinition) -> dict[str, set[str]]:
     return {each.name: reachable(through, mentioned(*each.expressions())) for each in net.all(Activity)}
 
 
-def reading_order(model: Model) -> list[str]:
+def reading_order(unfolded: UnfoldedNet) -> list[str]:
     """Return the nodes subnet by subnet, each transition after those that feed it or take precedence."""
     by_activity = defaultdict(list)
-    for link in links(model.net):
+    for link in links(unfolded.net):
         by_activity[link.activity].append(link)
     members = defaultdict(list)
-    for each in nodes(model.net).values():
+    for each in nodes(unfolded.net).values():
         members[each.subnet].append(each)
-    priorities = {each.declaration.name: each.priority for each in model.immediates if each.declaration}
+    priorities = unfolded.priorities
     return [name for group in members.values() for name in _in_order(group, by_activity, priorities)]
 
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection, Sequence
+
+from petrisim.records.estimates import Estimate, rounded
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -26,4 +29,31 @@ def with_unit(text: str, unit: str) -> str:
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
+def columns(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> str:
+    """Align the cells, to the right at the positions in `right`. A column with only a heading is dropped."""
+    used = [position for position in range(len(rows[0])) if any(row[position] for row in rows[1:] or rows)]
+    widths = {position: max(len(row[position]) for row in rows) for position in used}
+    return "\n".join(
+        "  ".join(f"{row[at]:{'>' if at in right else '<'}{width}}" for at, width in widths.items()).rstrip()
+        for row in rows
+    )
+
+
+def figure(value: float) -> str:
+    if not math.isfinite(value):
+        return "undefined"
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.5g}"
+
+
+def estimate_text(estimate: Estimate) -> str:
+    """Return an estimate in short: with its margin if it has one, and never with a remark."""
+    mean, error, _ = rounded(estimate)
+    numbers = [figure(estimate.mean)]
+    if error:
+        numbers = [
+            f"{int(each):,}" if each.isdigit() and estimate.mean >= 1e4 else each for each in (mean, error)
+        ]
+    return f"{' ± '.join(numbers)} {estimate.unit}".strip()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from petrisim.errors import PetrisimError, suggestion
-from petrisim.views.replay import Replay
+from petrisim.records.replay import Replay
 from petrisim.views.style import COLOURS, figure_of, legend_above, new_figure, styled, wrapped
 from petrisim.views.text import with_unit
 
@@ -26,7 +26,7 @@ def markings_figure(seen: Replay, names: Sequence[str] = (), ax: Axes | None = N
     """Plot each place on axes of its own, with a line for each colour."""
     from matplotlib.ticker import MaxNLocator
 
-    steps, places = seen.settled_steps(), seen.model.places
+    steps, places = seen.settled_steps(), seen.net.places
     panels = {name: _positions(seen, name) for name in names} or _changing(seen, steps)
     if not panels:
         raise PetrisimError("the net has no place to plot")
@@ -38,7 +38,7 @@ def markings_figure(seen: Replay, names: Sequence[str] = (), ax: Axes | None = N
     for axes, (name, positions) in zip(every, panels.items(), strict=True):
         for position, values in zip(positions, seen.markings(steps, positions).T, strict=True):
             place, kept = places[position], thinned(values)
-            shape = "steps-post" if place.speed is None else "default"
+            shape = "default" if place.flowing else "steps-post"
             axes.plot(
                 seen.times[steps][kept], values[kept], drawstyle=shape, linewidth=1.1, label=place.label
             )
@@ -49,7 +49,7 @@ def markings_figure(seen: Replay, names: Sequence[str] = (), ax: Axes | None = N
         if 1 < len(axes.lines) <= len(COLOURS):
             legend_above(axes, [str(line.get_label()) for line in axes.lines], list(axes.lines))
         axes.margins(x=0)
-    every[-1].set_xlabel(wrapped(with_unit("Time", seen.model.net.time_unit), 60))
+    every[-1].set_xlabel(wrapped(with_unit("Time", seen.net.net.time_unit), 60))
     return figure
 
 
@@ -65,7 +65,7 @@ def thinned(values: np.ndarray) -> np.ndarray:
 
 
 def _positions(seen: Replay, name: str) -> list[int]:
-    places, wanted = seen.model.places, str(name).replace(" ", "")
+    places, wanted = seen.net.places, str(name).replace(" ", "")
     found = [at for at, place in enumerate(places) if wanted in (place.label, place.declaration.name)]
     if not found:
         known = [each for place in places for each in (place.label, place.declaration.name)]
@@ -76,7 +76,7 @@ def _positions(seen: Replay, name: str) -> list[int]:
 def _changing(seen: Replay, steps: np.ndarray) -> dict[str, list[int]]:
     """Return the first few places whose settled marking changes, or the first few if none does."""
     colours, changing = defaultdict(list), dict[str, list[int]]()
-    for position, place in enumerate(seen.model.places):
+    for position, place in enumerate(seen.net.places):
         colours[place.declaration.name].append(position)
     for name, positions in colours.items():
         shown = positions[: len(COLOURS)]

@@ -62,6 +62,15 @@ class Site:
         return PetrisimError([self.document.problem(split_key(key), message)])
 
 
+def is_site_key(name: str) -> bool:
+    """Whether a desalination file has this dotted key, as far as its first two parts tell."""
+    table, *rest = split_key(name)
+    if table not in sections.Tables.model_fields:
+        return False
+    keys = getattr(sections.Tables.model_fields[table].annotation, "model_fields", None)
+    return not rest or keys is None or rest[0] in keys
+
+
 def with_settings(document: Document, settings: Mapping[str, Any] | None) -> Document:
     """Override dotted keys. A bare key is refused with the table that it belongs in."""
     tables = sections.Tables.model_fields

@@ -13,11 +13,11 @@ import numpy as np
 from timing import best_seconds, report
 
 import petrisim as ps
-from petrisim.api.models import prepared
 from petrisim.bundled import DATA_FOLDER
 from petrisim.engine.compiler.native import host_target
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.lowering.build import build_model
+from petrisim.models.loading import prepared
 
 COMPONENTS = """
 param components = 10

@@ -44,7 +44,7 @@ def main():
     # Nothing is random here, so each year is another design, with its costs.
     varied = plant.with_params(DESIGNS)
     space = Space(varied._file)
-    simulator = Simulator(space, varied._net, Options(seed=1, workers=1))
+    simulator = Simulator(space, varied._write(), Options(seed=1, workers=1))
     designs = np.concatenate(list(space.everything(4096)))
     rate = len(designs) / best_seconds(
         lambda: simulator.means(simulator.run(designs, range(1, 2), 1), ["coe"]), 5

@@ -7,13 +7,13 @@ import pytest
 from random_nets import RandomNet
 
 import petrisim as ps
-from petrisim.api.models import prepared
 from petrisim.engine.batches import InterpretingEngine
 from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.compiler.sparse import sparse_kernel_text
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.ranges import Range
+from petrisim.models.loading import prepared
 from petrisim.models.net import definition
 
 REPLICATIONS = np.arange(1, 7)

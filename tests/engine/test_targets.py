@@ -10,7 +10,6 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
-from petrisim.api.models import prepared
 from petrisim.engine import streams
 from petrisim.engine.batches import InterpretingEngine
 from petrisim.engine.compiler import native
@@ -19,6 +18,7 @@ from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.native import Target, host_target, machine_code
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.lowering.build import build_model
+from petrisim.models.loading import prepared
 
 ARM = Target("aarch64-unknown-linux-gnu", "generic", "+neon", 2)
 DRIVER = """

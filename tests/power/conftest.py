@@ -3,11 +3,11 @@ import ctypes
 import numpy as np
 import pytest
 
-from petrisim.api.models import prepared
 from petrisim.engine.batches import make_engine
 from petrisim.engine.lowering.build import Watch, build_model
 from petrisim.errors import Location
 from petrisim.formats.pn_parser import parse_expression
+from petrisim.models.loading import prepared
 
 
 @pytest.fixture

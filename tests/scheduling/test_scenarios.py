@@ -73,7 +73,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far(cli, monkeypatch):
             raise KeyboardInterrupt
 
     pressed = []
-    monkeypatch.setattr("petrisim.api.scheduling._PATIENT_SECONDS", 0)
+    monkeypatch.setattr("petrisim.power.scheduling.study._PATIENT_SECONDS", 0)
     monkeypatch.setattr("petrisim.study.progress.Progress.update", press)
     done = cli("schedule", "microgrid-day", "--seed=1", "--set=schedule.gap=0", "--json")
     result = json.loads(done.out)

@@ -8,10 +8,10 @@ import pytest
 from support import ENGINES, assert_agrees
 
 import petrisim as ps
-from petrisim.api.models import prepared
 from petrisim.engine.batches import make_engine
 from petrisim.engine.lowering.build import Watch, build_model
 from petrisim.engine.lowering.scope import Scope
+from petrisim.models.loading import prepared
 from petrisim.net.expressions import ONE, Name
 from petrisim.study.parallel import run_rows
 

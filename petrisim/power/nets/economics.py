@@ -12,7 +12,6 @@ from petrisim.power.nets.writer import TINY, Writer, total
 from petrisim.power.parts import Part
 from petrisim.power.sections import Cost
 
-COST_ITEMS = ("capital", "replacement", "om", "fuel_cost", "salvage", "npc")
 """The suffixes of a component's measures of cost."""
 
 

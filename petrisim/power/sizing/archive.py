@@ -9,10 +9,10 @@ import numpy as np
 from petrisim.power.plant import WANTED_HIGH, Limit
 from petrisim.power.sizing.simulator import Simulator
 from petrisim.power.sizing.space import Space
+from petrisim.records.sizing import SCREENING_YEARS
 
 SHOWN = ("coe", "npc", "capital", "co2", "lole", "eens", "renewable_share")
 """The measures that are kept for each design, beside its objectives and limits."""
-SCREENING_YEARS = 16
 _WORST_PENALTY = 1e6
 _KEPT = 4000
 

@@ -11,9 +11,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from petrisim.power.listing import verdicts
 from petrisim.power.sizing.archive import Archive
 from petrisim.records.estimates import Estimate, Sampled
+from petrisim.records.limits import verdicts
 
 LISTED_YEARS = 256
 """A design is listed among the results only after this many years."""

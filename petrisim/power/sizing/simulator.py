@@ -1,4 +1,4 @@
-"""The one place where a search simulates: designs and years in, the net's outputs out."""
+"""Hands a search's designs and years to the evaluator, and keeps count of them and of the time."""
 
 from __future__ import annotations
 
@@ -9,14 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from petrisim.engine import ranges
-from petrisim.engine.lowering.build import build_model
-from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import options
 from petrisim.power.sizing.space import Space
 from petrisim.records.estimates import Sampled
+from petrisim.study.evaluator import Evaluator, Variable
 from petrisim.study.options import Options
-from petrisim.study.parallel import run_rows
 from petrisim.study.sampling import formula_values, sampled_measures
+from petrisim.study.scenarios import Written, scenario_of
 
 _ROWS_AT_ONCE = 16_384
 
@@ -28,37 +27,40 @@ class OutOfTime(Exception):
 class Simulator:
     """A plant's net, compiled once with each design variable as an input of its lane."""
 
-    def __init__(self, space: Space, built: PlantNet, settings: Options) -> None:
-        started, self._settings = time.perf_counter(), settings
+    def __init__(self, space: Space, written: Written, settings: Options) -> None:
         strategies = options(space.plant.dispatch.strategy)
-        self._inputs: dict[str, tuple[int, np.ndarray]] = {}
+        self._columns: dict[str, tuple[int, np.ndarray]] = {}
+        """For each key: the position of its design variable, and its number under each option."""
         for at, variable in enumerate(space.variables):
             given = {key: value for option in variable.options for key, value in option.items()}
-            for key in filter(built.keys.__contains__, given):
+            for key in given:
                 values = [option.get(key, given[key]) for option in variable.options]
                 numbers = [strategies.index(each) + 1 if isinstance(each, str) else each for each in values]
-                self._inputs[built.keys[key]] = at, np.array(numbers, dtype=float)
-        known = {
-            name: ranges.hull(map(ranges.exactly, values.tolist()))
-            for name, (_, values) in self._inputs.items()
-        }
-        self.model = build_model(built.net, known, max_firings=settings.max_firings)
+                self._columns[key] = at, np.array(numbers, dtype=float)
+        scenario = scenario_of(written)
+        self._columns = {key: column for key, column in self._columns.items() if key in scenario.keys}
+        variables = [
+            Variable(key, ranges.hull(map(ranges.exactly, values.tolist())))
+            for key, (_, values) in self._columns.items()
+        ]
+        self._evaluator = Evaluator(lambda _: scenario, [{}], settings, variables)
+        (group,) = self._evaluator.groups(np.zeros(1, dtype=int), np.zeros((1, len(variables))))
+        self.model = group.model
         self.measures = {measure.label: measure for measure in self.model.measures}
-        self._lowering_seconds = time.perf_counter() - started
-        self._engine = settings.engine_for(self.model)
         self.years_run = 0
         self.deadline = float("inf")
 
     @property
     def compile_seconds(self) -> float:
-        return self._lowering_seconds + self._engine.compile_seconds
+        return self._evaluator.compile_seconds
 
     def run(self, designs: np.ndarray, years: range, seed: int) -> np.ndarray:
         """Return outputs by design, year and column. Year k is replication k, for every design alike."""
-        columns = [values[designs[:, at]] for at, values in self._inputs.values()]
+        columns = [values[designs[:, at]] for at, values in self._columns.values()]
         inputs = np.column_stack([np.empty((len(designs), 0)), *columns])
         # Lanes that share a year meet its failures together, which is faster.
-        replications, inputs = np.repeat(np.array(years), len(designs)), np.tile(inputs, (len(years), 1))
+        replications = np.repeat(np.array(years), len(designs))
+        inputs = np.tile(inputs, (len(years), 1))
         outputs = np.empty((len(inputs), len(self.model.outputs)))
         for start in range(0, len(inputs), _ROWS_AT_ONCE):
             if time.monotonic() > self.deadline and self.years_run:
@@ -69,7 +71,8 @@ class Simulator:
         return outputs.reshape(len(years), len(designs), outputs.shape[1]).swapaxes(0, 1)
 
     def _simulate(self, seed: int, replications: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        return run_rows(self._engine, seed, replications, inputs, self._settings.workers).outputs
+        parts = self._evaluator.run(seed, np.zeros(len(inputs), dtype=int), inputs, replications[:, None])
+        return np.concatenate([outputs[:, 0] for _, _, outputs in parts])
 
     def means(self, outputs: np.ndarray, names: Sequence[str]) -> np.ndarray:
         """Return the named measures of each design."""

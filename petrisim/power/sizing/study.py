@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
+import numbers
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.net.elements import Measure
-from petrisim.power.listing import Verdict, check_limits, verdicts
+from petrisim.power.findings import check_limits, plant_written
 from petrisim.power.nets.build import Extension, plant_net
-from petrisim.power.plant import Limit, PlantFile
+from petrisim.power.plant import PlantFile
 from petrisim.power.sizing.archive import Archive
 from petrisim.power.sizing.methods import METHODS, Search, automatic
 from petrisim.power.sizing.race import Race
 from petrisim.power.sizing.simulator import OutOfTime, Simulator
 from petrisim.power.sizing.space import Space, is_technology
-from petrisim.records.estimates import Estimate
+from petrisim.records.limits import verdicts
+from petrisim.records.sizing import Checked, Design, Sized
 from petrisim.study.options import Options
+from petrisim.study.outcomes import named_samples
 from petrisim.study.progress import Progress
 from petrisim.study.sampling import estimates, sampled_measures
 
@@ -43,95 +45,20 @@ class Request:
     time_limit: float | None
     options: Options
 
-
-@dataclass(frozen=True)
-class Design:
-    """One design with its main figures.
-
-    Attributes:
-        design: The value of each design variable, by its key.
-        measures: The means of its objectives, its limited measures and a few more.
-        mix: The technologies that it has.
-        years: How many simulated years the means rest on.
-    """
-
-    design: dict[str, Any]
-    measures: dict[str, float]
-    mix: tuple[str, ...]
-    years: int
+    def __post_init__(self) -> None:
+        limit = 1 if self.time_limit is None else self.time_limit
+        for name, value in (("effort", self.effort), ("time limit", limit)):
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1e9:
+                raise PetrisimError(f"the {name} must be a number above 0, not {value!r}")
 
     @property
-    def coe(self) -> float:
-        return self.measures.get("coe", math.nan)
-
-    @property
-    def npc(self) -> float:
-        return self.measures.get("npc", math.nan)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the design as in JSON, with None for what is undefined."""
-        measures = {name: value if math.isfinite(value) else None for name, value in self.measures.items()}
-        costs = {name: measures.get(name) for name in ("coe", "npc")}
-        return {
-            "design": self.design,
-            **costs,
-            "measures": measures,
-            "mix": list(self.mix),
-            "years": self.years,
-        }
-
-
-@dataclass(frozen=True)
-class Checked:
-    """A design with every measure, from a run of its own."""
-
-    design: Design
-    seed: int
-    outputs: np.ndarray
-    estimates: dict[str, Estimate]
-    verdicts: list[Verdict]
-
-    @property
-    def met(self) -> bool:
-        return all(each.met for each in self.verdicts)
-
-
-@dataclass
-class Sized:
-    """`chosen` is the winner if `feasible`, and else the design that comes nearest.
-
-    `binding` gives, for each limit that bars a better design, the best such design met. `unreached` are the
-    limits that no design met, with the nearest value. `promised` is the optimum of the plant without
-    failures, and `delivered` is that design with them. `cloud` has the objectives of a sample of designs.
-    """
-
-    method: str
-    objectives: list[str]
-    designs: int
-    simulator: Simulator
-    chosen: Checked
-    feasible: bool
-    stopped: str
-    evaluations: int
-    history: list[tuple[int, float]]
-    cloud: np.ndarray
-    ranking: list[Design] = field(default_factory=list)
-    mixes: list[Design] = field(default_factory=list)
-    front: list[Design] = field(default_factory=list)
-    binding: dict[Limit, Design] = field(default_factory=dict)
-    unreached: dict[Limit, float] = field(default_factory=dict)
-    at_largest: list[str] = field(default_factory=list)
-    promised: Design | None = None
-    delivered: Checked | None = None
-    years_run: int = 0
-    compile_seconds: float = 0.0
-
-    @property
-    def proven(self) -> bool:
-        return self.method == "exhaustive" and not self.stopped and not self.simulator.model.random
+    def is_default(self) -> bool:
+        asked = self.objectives or self.options.replications or self.time_limit
+        return self.method == "auto" and self.effort == 1 and not asked
 
 
 def size_plant(plant: PlantFile, extension: Extension | None, request: Request, label: str = "") -> Sized:
+    started = time.perf_counter()
     deadline = time.monotonic() + (request.time_limit or math.inf)
     study = _Study(plant, extension, request, deadline, label)
     sized = study.run()
@@ -143,12 +70,15 @@ def size_plant(plant: PlantFile, extension: Extension | None, request: Request, 
             ideal = sound.run(listing=False)
             sized.stopped = "interrupted" if ideal.stopped == "interrupted" else ""
             if ideal.feasible and not ideal.stopped:
-                sized.delivered = study.check(sound.chosen, sized.chosen.seed, len(sized.chosen.outputs))
+                sized.delivered = study.check(sound.chosen, sized.chosen.seed, sized.chosen.design.years)
                 sized.promised = ideal.chosen.design
             sized.years_run += ideal.years_run
             sized.compile_seconds += ideal.compile_seconds
         except KeyboardInterrupt:
             sized.stopped = "interrupted"
+    sized.case = label
+    sized.can_fail = plant.can_fail
+    sized.seconds = time.perf_counter() - started
     return sized
 
 
@@ -183,15 +113,18 @@ class _Study:
     def __init__(
         self, plant: PlantFile, extension: Extension | None, request: Request, deadline: float, label: str
     ) -> None:
-        built, self._request, self._label = plant_net(plant, extension), request, label.strip()
+        self._request = request
+        self._label = label.strip()
+        built = plant_net(plant, extension)
         measures = [measure.name for measure in built.net.all(Measure)]
         check_limits(plant, measures)
         objectives = _objectives(plant, request, measures)
         self._space = Space(plant)
-        self._simulator = Simulator(self._space, built, request.options)
+        self._simulator = Simulator(self._space, plant_written(plant, built), request.options)
         self._simulator.deadline = deadline
-        assert request.options.seed is not None
-        self._archive = Archive(self._space, self._simulator, objectives, plant.limits, request.options.seed)
+        self._archive = Archive(
+            self._space, self._simulator, objectives, plant.limits, request.options.fixed_seed
+        )
         self._random = self._simulator.model.random
         self._years = max(request.options.replications or CONFIRMING_YEARS, 2) if self._random else 1
         self._race = Race(self._archive, self._years, request.effort)
@@ -199,7 +132,9 @@ class _Study:
         self._winner: int | None = None
 
     def run(self, listing: bool = True) -> Sized:
-        archive, request, stopped = self._archive, self._request, ""
+        archive = self._archive
+        request = self._request
+        stopped = ""
         method = automatic(archive) if request.method == "auto" else request.method
         search = Search(archive, method, request.effort, request.time_limit)
         try:
@@ -222,7 +157,7 @@ class _Study:
         standing = (
             "none within the limits yet" if best is None else f"best {archive.objectives[0]} {best:.6g}"
         )
-        years = f"{self._simulator.years_run:,} years" * self._random
+        years = f"{self._simulator.years_run:,} years" if self._random else ""
         progress.update(archive.evaluations, total, ", ".join(filter(None, [self._label, years, standing])))
 
     def _confirm(self, listing: bool) -> None:
@@ -278,7 +213,9 @@ class _Study:
         outputs = self._simulator.run(design[None], range(1, years + 1), seed)[0]
         found = estimates(model, sampled_measures(model, outputs), not self._random)
         shown = self._design(design, [found[name].mean for name in self._archive.names], years)
-        return Checked(shown, seed, outputs, found, verdicts(self._archive.limits, found))
+        return Checked(
+            shown, seed, named_samples(model, outputs), found, verdicts(self._archive.limits, found)
+        )
 
     def _design(self, design: np.ndarray, values: Sequence[float], years: int) -> Design:
         mix = tuple(
@@ -307,15 +244,20 @@ class _Study:
         chosen = self._confirmed = self._confirmed or self.check(self.chosen, *fresh)
         within = archive.feasible()
         cloud = archive.scores[within[:: len(within) // _MOST_IN_CLOUD + 1]] * archive.signs
-        about = (
-            method,
-            archive.objectives,
-            self._space.size,
-            self._simulator,
-            chosen,
-            self._winner is not None,
+        sized = Sized(
+            method=method,
+            objectives=archive.objectives,
+            designs=self._space.size,
+            random=self._random,
+            chosen=chosen,
+            feasible=self._winner is not None,
+            stopped=stopped,
+            evaluations=archive.evaluations,
+            history=archive.history,
+            cloud=cloud,
+            seed=archive.seed,
+            horizon=self._simulator.model.horizon,
         )
-        sized = Sized(*about, stopped, archive.evaluations, archive.history, cloud)
         if sized.feasible:
             sized.at_largest = self._space.at_largest(self.chosen)
             sized.ranking, sized.mixes, sized.front = (

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
+
+from petrisim.records.optima import Axis
 
 Score = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From each candidate's problem, and its row of values, to its score. NaN is worse than any number."""
@@ -19,35 +20,6 @@ Score = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _PEAKS = 3
 _MOST_ROUNDS = 300
 _BRACKET = np.array([[-0.25], [0.25], [-0.5], [0.5], [-0.75], [0.75]])
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The values `low`, `low + step`, ... up to `high`, of which the scan tries `points`."""
-
-    name: str
-    low: float
-    high: float
-    step: float
-    points: int
-
-    @property
-    def last(self) -> int:
-        return math.ceil((self.high - self.low) / self.step - 1e-6)
-
-    @property
-    def whole(self) -> bool:
-        return not (self.low % 1 or self.high % 1 or self.step % 1)
-
-    def values(self, positions: np.ndarray) -> np.ndarray:
-        """Return the values as they would be typed: 0.3, not 0.1 + 0.2."""
-        decimals = max(-int(Decimal(repr(each)).as_tuple().exponent) for each in (self.low, self.step))
-        values = self.low + positions * self.step
-        values = values.round(decimals) if 0 < decimals < 23 else values
-        return np.where(positions < self.last, values.clip(self.low, self.high), self.high) + 0.0
-
-    def scanned(self) -> np.ndarray:
-        return np.linspace(0, self.last, min(self.points, self.last + 1)).round().astype(np.int64)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import simpy
 
-from petrisim.api.models import ModelLike, prepared
 from petrisim.engine import nodes
 from petrisim.engine.evaluation import Faulted
 from petrisim.engine.interpreter import Interpreter
@@ -19,6 +18,7 @@ from petrisim.engine.model import TIME, Place, Transition
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.limits import MAX_FIRINGS
 from petrisim.models.expression import Expression, caller
+from petrisim.models.loading import ModelLike, prepared
 from petrisim.study.options import Options, whole_number
 from petrisim.study.sampling import formula_values
 
@@ -28,9 +28,25 @@ class NetProcess:
 
     Name a place or a transition by its text, such as "up[2]", or by its `Expression`.
 
+    Args:
+        environment: The SimPy environment, whose unit of time must be the net's.
+        model: A net, a file's path or a bundled model's name.
+        seed: Fixes the random numbers, as in `simulate`.
+        replication: Which of that study's replications this is, from 1.
+        params: Values for the net's parameters and tables, by name.
+        horizon: Replaces the net's horizon.
+        measures: More measures, each written "name = expression".
+        max_firings: More firings than this at one instant are taken for an endless loop.
+
     Attributes:
         seed: The seed, given or drawn.
         ended: The SimPy event of the net reaching its horizon or its stop condition.
+
+    Example:
+        >>> import simpy
+        >>> environment = simpy.Environment()
+        >>> pump = ps.NetProcess(environment, "pump", seed=1)
+        >>> environment.run(pump.ended)
     """
 
     def __init__(
@@ -46,12 +62,12 @@ class NetProcess:
         max_firings: int = MAX_FIRINGS,
     ) -> None:
         options = Options(seed=seed, max_firings=max_firings)
-        assert options.seed is not None
-        self.seed = options.seed
+        self.seed = options.fixed_seed
         # Functions are called, and not translated, because they may read the user's changing SimPy model.
         net = prepared(model, params, horizon, measures)
         self._model = build_model(net, max_firings=options.max_firings, translating=False)
-        self._environment, self._origin = environment, environment.now
+        self._environment = environment
+        self._origin = environment.now
         self._places = {place.label: place for place in self._model.places}
         transitions = (each for each in self._model.immediates + self._model.timed if each.declaration)
         self._listeners: dict[str, list[simpy.Event]] = {
@@ -66,12 +82,37 @@ class NetProcess:
         self.ended = environment.process(self._live())
 
     def marking(self, place: str | Expression) -> float:
-        """Return what a place holds now."""
+        """Look at a place.
+
+        Args:
+            place: The place.
+
+        Returns:
+            What it holds now.
+
+        Example:
+            >>> import simpy
+            >>> environment = simpy.Environment()
+            >>> pump = ps.NetProcess(environment, "pump", seed=1)
+            >>> pump.marking("up")
+            1
+        """
         self._catch_up()
         return nodes.python_number(self._interpreter.cells[self._place(place).cell])
 
     def put(self, place: str | Expression, amount: float = 1) -> None:
-        """Add to a place, and let the net react. To go beyond the place's bounds is an error."""
+        """Add to a place, and let the net react. To go beyond the place's bounds is an error.
+
+        Args:
+            place: The place.
+            amount: Tokens, or an amount in the place's unit.
+
+        Example:
+            >>> import simpy
+            >>> environment = simpy.Environment()
+            >>> pump = ps.NetProcess(environment, "pump", seed=1)
+            >>> pump.put("up")
+        """
         target = self._place(place)
         subject, wanted = f"the marking of '{target.label}'", nodes.constant(self.marking(place) + amount)
         if self.ended.triggered or self._interpreter.stopped:
@@ -84,11 +125,29 @@ class NetProcess:
         self.refresh()
 
     def take(self, place: str | Expression, amount: float = 1) -> None:
-        """Take from a place, and let the net react. To take more than it holds is an error."""
+        """Take from a place, and let the net react. To take more than it holds is an error.
+
+        Args:
+            place: The place.
+            amount: Tokens, or an amount in the place's unit.
+
+        Example:
+            >>> import simpy
+            >>> environment = simpy.Environment()
+            >>> pump = ps.NetProcess(environment, "pump", seed=1)
+            >>> pump.take("up")
+        """
         self.put(place, -amount)
 
     def refresh(self) -> None:
-        """Settle again now. Call it when something that the net's Python functions read has changed."""
+        """Settle again now. Call it when something that the net's Python functions read has changed.
+
+        Example:
+            >>> import simpy
+            >>> environment = simpy.Environment()
+            >>> pump = ps.NetProcess(environment, "pump", seed=1)
+            >>> pump.refresh()
+        """
         if not (self.ended.triggered or self._interpreter.stopped):
             self._catch_up()
             with self._interpreter.explaining():
@@ -98,14 +157,40 @@ class NetProcess:
                 self._changed.succeed()
 
     def fired(self, transition: str | Expression) -> simpy.Event:
-        """Return the event of a transition's next firing, whose value is its name with its colour."""
+        """Wait for a transition.
+
+        Args:
+            transition: The transition, with or without its colour.
+
+        Returns:
+            The event of its next firing, whose value is its name with its colour.
+
+        Example:
+            >>> import simpy
+            >>> environment = simpy.Environment()
+            >>> pump = ps.NetProcess(environment, "pump", seed=1)
+            >>> environment.run(pump.fired("fail"))
+            'fail'
+        """
         self._listeners[_known("transition", transition, self._listeners)].append(
             event := self._environment.event()
         )
         return event
 
     def measures(self) -> dict[str, float]:
-        """Return the measures of the run so far, with NaN for those that have no value."""
+        """Work out the measures of the run so far.
+
+        Returns:
+            Their values by name, with NaN for those that have none.
+
+        Example:
+            >>> import simpy
+            >>> environment = simpy.Environment()
+            >>> pump = ps.NetProcess(environment, "pump", seed=1)
+            >>> environment.run(1)
+            >>> pump.measures()["availability"]
+            1.0
+        """
         self._catch_up()
         with self._interpreter.explaining():
             outputs = np.array([self._interpreter.outputs()])

@@ -1,84 +1,31 @@
-"""One replication, step by step: what fired, when, and which places it changed."""
+"""Runs one replication again, and keeps each step of it."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
+import numbers
+import warnings
 from array import array
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from petrisim.engine.interpreter import Interpreter
+from petrisim.engine.interpreter import Interpreter, moment
 from petrisim.engine.model import TIME, Model, Transition
-from petrisim.errors import PetrisimError
+from petrisim.errors import PetrisimError, PetrisimWarning, Problem
+from petrisim.net.printing import number_text
+from petrisim.records.replay import Fired, Replay
+from petrisim.records.unfolded import UnfoldedNet, UnfoldedPlace
+from petrisim.study.evaluator import check_runnable
+from petrisim.study.options import whole_number
+from petrisim.study.sampling import formula_value
 
 MOST_STEPS = 5_000_000
 _FIRINGS_BEFORE_FAULT = 8
-
-
-@dataclass(frozen=True)
-class Replay:
-    """Step 0 gives every place's marking at the start. Each later step is a firing, or else flows at work."""
-
-    model: Model
-    seed: int
-    replication: int
-    times: np.ndarray
-    fired: list[Transition | None]
-    starts: np.ndarray
-    """Where each step's changes begin in `places` and `values`, and where the last step's end."""
-    places: np.ndarray
-    values: np.ndarray
-    end: float
-    outputs: list[float] | None
-    """The model's outputs, if the replication was followed to its end."""
-
-    def changes(self, step: int) -> Iterator[tuple[int, float]]:
-        """Yield the position of each place that a step changed, with its new marking."""
-        part = slice(self.starts[step], self.starts[step + 1])
-        return zip(self.places[part].tolist(), self.values[part].tolist(), strict=True)
-
-    def firings(self) -> Iterator[tuple[float, Transition, list[tuple[str, float, float]]]]:
-        """Yield each firing's time, transition and changes: a place's label, its old marking and its new."""
-        marking = [value for _, value in self.changes(0)]
-        for step, transition in enumerate(self.fired):
-            changes = []
-            for place, value in self.changes(step):
-                changes.append((self.model.places[place].label, marking[place], value))
-                marking[place] = value
-            if transition:
-                yield float(self.times[step]), transition, changes
-
-    def markings(self, steps: np.ndarray, places: Sequence[int] | None = None) -> np.ndarray:
-        """Return a row for each of these steps, with the marking of these places (or all) after it."""
-        places = range(len(self.model.places)) if places is None else places
-        table = np.empty((len(steps), len(places)))
-        order, bounds = self._by_place
-        for column, place in enumerate(places):
-            own = order[bounds[place] : bounds[place + 1]]
-            table[:, column] = self.values[own[np.searchsorted(own, self.starts[steps + 1]) - 1]]
-        return table
-
-    def marking_after(self, step: int) -> dict[str, float]:
-        values = self.markings(np.array([step]))[0].tolist()
-        return {place.label: value for place, value in zip(self.model.places, values, strict=True)}
-
-    def settled_steps(self) -> np.ndarray:
-        """Return the last step of each instant, and the first too where a flowing level then jumps."""
-        later = np.diff(self.times) > 0
-        last, first = np.flatnonzero(np.append(later, True)), np.flatnonzero(np.append(True, later))
-        flowing = [at for at, place in enumerate(self.model.places) if place.speed is not None]
-        jumps = (self.markings(first, flowing) != self.markings(last, flowing)).any(1)
-        return np.union1d(last, first[1:][jumps[1:]])
-
-    @functools.cached_property
-    def _by_place(self) -> tuple[np.ndarray, np.ndarray]:
-        order = np.argsort(self.places, kind="stable")
-        return order, np.searchsorted(self.places[order], np.arange(len(self.model.places) + 1))
 
 
 def replay(
@@ -90,7 +37,8 @@ def replay(
     limit: float = math.inf,
 ) -> Replay:
     """Run a replication, and keep what happens from `start` to `until`, or up to `limit` firings."""
-    recorder, outputs = _Recorder(model, start, until, limit), None
+    recorder = _Recorder(model, start, until, limit)
+    outputs = None
     try:
         with contextlib.suppress(_Enough):
             outputs = recorder.run(seed, replication)
@@ -108,11 +56,82 @@ def replay(
         recorder.begin(recorder.cells[TIME])
     if outputs is not None and recorder.cells[TIME] > recorder.times[-1]:
         recorder.add_step(recorder.cells[TIME], None, [])
-    starts = np.array([*recorder.starts, len(recorder.places)])
-    times, places, values = map(np.array, (recorder.times, recorder.places, recorder.values))
+    sampled = [each for each in model.measures if each.column is not None]
+    alerts = [
+        str(Problem(f"{alert.message}, first {moment(outputs[alert.column], replication)}", alert.location))
+        for alert in model.alerts
+        if outputs and math.isfinite(outputs[alert.column])
+    ]
+    named = {
+        each: Fired(each.label, each.declaration.name)
+        for each in {*recorder.fired}
+        if each and each.declaration
+    }
     return Replay(
-        model, seed, replication, times, recorder.fired, starts, places, values, recorder.times[-1], outputs
+        net=unfolded(model),
+        seed=seed,
+        replication=replication,
+        times=np.array(recorder.times),
+        fired=[each and named[each] for each in recorder.fired],
+        starts=np.array([*recorder.starts, len(recorder.places)]),
+        places=np.array(recorder.places),
+        values=np.array(recorder.values),
+        end=recorder.times[-1],
+        finished=outputs is not None,
+        measures={each.label: formula_value(each, outputs) for each in sampled} if outputs else {},
+        alerts=tuple(alerts),
     )
+
+
+def traced(
+    model: Model, seed: int, replication: int, start: float, until: float | None, limit: int | None
+) -> Replay:
+    """Check the stretch that a user asks for, replay it, and warn as a study would."""
+    replication = whole_number("the replication", replication, 1)
+    start = checked_time("the start", start, model.horizon)
+    end = math.inf if until is None else checked_time("'until'", until, math.inf)
+    if end < start:
+        raise PetrisimError(f"'until' ({number_text(end)}) comes before the start ({number_text(start)})")
+    if until is None and limit is None:
+        check_runnable(model)
+    most = math.inf if limit is None else whole_number("the limit", limit, 1)
+    seen = replay(model, seed, replication, start, end, most)
+    for alert in seen.alerts:
+        warnings.warn(alert, PetrisimWarning, stacklevel=3)
+    return seen
+
+
+def marking_at(model: Model, seed: int, replication: int, time: float) -> tuple[dict[str, float], str]:
+    """Return the marking once all that happens at a time has happened, and a line that says which it is."""
+    replication = whole_number("the replication", replication, 1)
+    time = checked_time("the time", time, model.horizon)
+    seen = replay(model, seed, replication, time, time)
+    note = f"Marking at time {number_text(round(seen.end, 9))} {model.net.time_unit}".rstrip()
+    if seen.end < time:
+        note += ", when the run stopped,"
+    if model.random:
+        note += f" in replication {replication} of seed {seed}"
+    return seen.marking_after(len(seen.times) - 1), note.rstrip(",")
+
+
+def checked_time(subject: str, value: Any, horizon: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise PetrisimError(f"{subject} must be a number, 0 or more, not {value!r}")
+    if float(value) > horizon:
+        raise PetrisimError(
+            f"{subject} is {number_text(float(value))}, beyond the horizon of {number_text(horizon)}"
+        )
+    return float(value)
+
+
+def unfolded(model: Model) -> UnfoldedNet:
+    """Return as much of a model as a picture or a trace needs."""
+    places = (
+        UnfoldedPlace(place.label, place.declaration, place.initial.value, place.speed is not None)
+        for place in model.places
+    )
+    priorities = {each.declaration.name: each.priority for each in model.immediates if each.declaration}
+    return UnfoldedNet(model.net, tuple(places), priorities)
 
 
 class _Enough(Exception):
@@ -122,12 +141,17 @@ class _Enough(Exception):
 class _Recorder(Interpreter):
     def __init__(self, model: Model, start: float, until: float, limit: float) -> None:
         super().__init__(model)
-        self._start, self._until, self._left = start, until, limit
+        self._start = start
+        self._until = until
+        self._left = limit
         self._positions = {place.cell: position for position, place in enumerate(model.places)}
         self._flowing = [place.cell for place in model.places if place.speed is not None]
         self._touched: dict[Transition, list[int]] = {}
         self._known: dict[int, float] = {}
-        self.times, self.starts, self.places, self.values = array("d"), array("q"), array("q"), array("d")
+        self.times = array("d")
+        self.starts = array("q")
+        self.places = array("q")
+        self.values = array("d")
         self.fired: list[Transition | None] = []
         self.recent: deque[Transition] = deque(maxlen=_FIRINGS_BEFORE_FAULT)
         self.too_long = False
@@ -153,7 +177,8 @@ class _Recorder(Interpreter):
 
     def advance(self, time: float) -> None:
         # Time passes in the same strides as in a study, or the levels would be rounded differently.
-        then, before = self.cells[TIME], [self.cells[cell] for cell in self._flowing]
+        then = self.cells[TIME]
+        before = [self.cells[cell] for cell in self._flowing]
         super().advance(time)
         if time == then or time < self._start:
             return

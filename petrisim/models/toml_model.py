@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+import importlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import petrisim
 from petrisim.bundled import model_path
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike, check_writable, write_atomically
 
 if TYPE_CHECKING:
-    from petrisim.api.plants import Plant
     from petrisim.power.documents import Document
+    from petrisim.study.scenarios import Written
 
 
-class Described:
+_KINDS = {"schedule": "Microgrid", "desalination": "Desalination"}
+"""The class of a file that has this table. A file with none of them is a plant."""
+
+
+class TomlModel:
     """A model that is checked when it is made, and never changes.
 
     Give the tables of its file, as one mapping or as keywords. Arrays may stand for lists, and data files
@@ -42,24 +46,63 @@ class Described:
 
     @classmethod
     def load(cls, model: PathLike, params: Mapping[str, Any] | None = None) -> Self:
-        """Read a file of this kind, or a bundled one by its name, with any keys overridden."""
+        """Read a file of this kind, or a bundled one by its name.
+
+        Args:
+            model: The file's path, or the name.
+            params: Values for any of its dotted keys.
+
+        Returns:
+            The model.
+
+        Example:
+            >>> ps.Plant.load("island", {"load.scale": 2}).params
+            {'load.scale': 2}
+        """
         document = toml_document(model_path(model))
         if document is None or kind_of(document) is not cls:
             raise PetrisimError(f"this is not {cls._KIND}", Location(str(model)))
         return cls._of(document, params)
 
     def with_params(self, params: Mapping[str, Any]) -> Self:
-        """Return a copy with dotted keys overridden, such as {"load.scale": 2}. None removes a key."""
+        """Make a copy with some keys overridden.
+
+        Args:
+            params: Values by dotted key. None removes a key.
+
+        Returns:
+            The copy.
+
+        Example:
+            >>> ps.load("island").with_params({"load.scale": 2}).to_dict()["load"]["scale"]
+            2
+        """
         if isinstance(params, Mapping) and not params:
             return self
         return copy.copy(self)._set(self._document, self.params, params)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the tables, with any overridden keys."""
+        """Give the tables of the model's file.
+
+        Returns:
+            A copy of them, with any overridden keys.
+
+        Example:
+            >>> list(ps.load("island").to_dict()["generator"])
+            ['diesel']
+        """
         return copy.deepcopy(self._document.tables)
 
     def save(self, path: PathLike) -> None:
-        """Write a TOML file, which names its data files from where it lies. Comments are not kept."""
+        """Write a TOML file, which names its data files from where it lies. Comments are not kept.
+
+        Args:
+            path: The file, ending in `.toml`.
+
+        Example:
+            >>> ps.load("island").save("mine.toml")
+        """
+        self._check_savable()
         check_toml_path(path)
         write_atomically(path, self._document.to_toml(Path(path).parent))
 
@@ -85,9 +128,23 @@ class Described:
         """Check and keep what the tables say with these keys overridden, and return those tables."""
         raise NotImplementedError
 
-    def _plant(self) -> Plant | None:
-        """Return the plant that is run for this model, if it can be run."""
-        return None
+    def _check_savable(self) -> None:
+        """Raise if a file would lose a part of the model."""
+
+    def _write(self) -> Written:
+        """Return the net that is run."""
+        raise NotImplementedError
+
+    def _check(self, horizon: float | str | None, measures: Sequence[str], max_firings: int) -> list[str]:
+        """Raise all that is wrong with the model's net, or return its likely mistakes."""
+        from petrisim.engine.lowering.build import build_model
+        from petrisim.study.scenarios import Subject
+
+        net = Subject(self, horizon, measures).net()
+        build_model(net, max_firings=max_firings)
+        self._write().check(net)
+        # The net was written by a program, so the slips of a hand-written one are not looked for.
+        return []
 
 
 def toml_document(path: Path) -> Document | None:
@@ -99,10 +156,10 @@ def toml_document(path: Path) -> Document | None:
     return Document.read(path)
 
 
-def kind_of(document: Document) -> type[Described]:
-    if "schedule" in document.tables:
-        return petrisim.Microgrid
-    return petrisim.Desalination if "desalination" in document.tables else petrisim.Plant
+def kind_of(document: Document) -> type[TomlModel]:
+    name = next((name for table, name in _KINDS.items() if table in document.tables), "Plant")
+    # The package loads a class on first use, so reading one kind of file never imports the others.
+    return getattr(importlib.import_module("petrisim"), name)
 
 
 def check_toml_path(path: PathLike) -> None:

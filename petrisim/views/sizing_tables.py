@@ -6,10 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from petrisim.power.listing import estimate_text, figure
-from petrisim.power.sizing.study import Checked, Design, Sized
+from petrisim.records.sizing import Checked, Design, Sized
+from petrisim.views.text import columns, estimate_text, figure
 
 Rows = list[list[str]]
+_MOST_FRONT_ROWS = 25
 _NOISY = ("lole", "lolp", "lolf", "eens", "eiu")
 
 
@@ -25,7 +26,7 @@ def standing(sized: Sized) -> str:
             f"{'Best so far' if sized.feasible else 'Nearest so far'} ({sized.stopped}): {tried} were tried."
         )
     if sized.proven:
-        return f"Proven{' best' * sized.feasible}: all {sized.designs:,} designs were tried."
+        return f"{'Proven best' if sized.feasible else 'Proven'}: all {sized.designs:,} designs were tried."
     opening = "Best found, not proven" if sized.feasible else "Not proven"
     if sized.method == "exhaustive":
         return f"{opening}: all {sized.designs:,} designs were tried, but on sampled years."
@@ -33,10 +34,10 @@ def standing(sized: Sized) -> str:
 
 
 def confirmation(sized: Sized) -> str:
-    if not sized.simulator.model.random:
+    if not sized.random:
         return ""
     chosen = sized.chosen
-    return f"Its figures are from {len(chosen.outputs):,} fresh years, with seed {chosen.seed}."
+    return f"Its figures are from {chosen.design.years:,} fresh years, with seed {chosen.seed}."
 
 
 def untested(sized: Sized) -> list[str]:
@@ -54,7 +55,7 @@ def failure(sized: Sized) -> str:
     opening = "no design keeps the limits" if sized.proven else "no design was found that keeps the limits"
     advice = "Relax a limit, or allow other sizes"
     if sized.unreached:
-        about = "about " * sized.simulator.model.random
+        about = "about " if sized.random else ""
         causes = [
             f"{limit} fails in all, at best with {about}{figure(best)}"
             for limit, best in sized.unreached.items()
@@ -64,9 +65,9 @@ def failure(sized: Sized) -> str:
         f"{each.limit} ({estimate_text(each.estimate)})" for each in sized.chosen.verdicts if not each.met
     ]
     if missed:
-        opening += " together" * (len(sized.chosen.verdicts) > 1)
+        opening += " together" if len(sized.chosen.verdicts) > 1 else ""
         return f"{opening}: the nearest misses {' and '.join(missed)}. {advice}"
-    if sized.simulator.model.random and all(map(math.isfinite, _objectives(sized, sized.chosen.design))):
+    if sized.random and all(map(math.isfinite, _objectives(sized, sized.chosen.design))):
         return f"{opening} with 95% confidence; allow more years with -n, or relax a limit"
     return f"{' or '.join(sized.objectives)} is undefined for every design, as when no energy is served"
 
@@ -103,14 +104,15 @@ def headings(keys: Sequence[str]) -> dict[str, str]:
     def short(key: str) -> str:
         *_, name, last = key.split(".")
         unit = {"count": "n", "nominal_flow": "m3/s"}.get(last, last.rpartition("_")[2].replace("kw", "kW"))
-        return last if name == "dispatch" else f"{name} {'export ' * (last == 'export_kw')}{unit}"
+        unit = f"export {unit}" if last == "export_kw" else unit
+        return last if name == "dispatch" else f"{name} {unit}"
 
     shorts = [short(key) for key in keys]
     return {key: key if shorts.count(each) > 1 else each for key, each in zip(keys, shorts, strict=True)}
 
 
 def shown_measures(sized: Sized) -> list[str]:
-    usual = ["coe", "npc", "lole"] if sized.simulator.model.random else ["coe", "npc"]
+    usual = ["coe", "npc", "lole"] if sized.random else ["coe", "npc"]
     return [
         name for name in dict.fromkeys([*sized.objectives, *usual]) if name in sized.chosen.design.measures
     ]
@@ -122,8 +124,9 @@ def design_rows(
     """Return a heading and a row for each design, under its label."""
     found = [each for each in designs.values() if each]
     keys = headings(list(dict.fromkeys(key for each in found for key in each.design)))
-    names, random = list(dict.fromkeys([*shown_measures(sized), *more])), sized.simulator.model.random
-    rows = [[first, *keys.values(), *names, *["years"] * random]]
+    names = list(dict.fromkeys([*shown_measures(sized), *more]))
+    random = sized.random
+    rows = [[first, *keys.values(), *names, *(["years"] if random else [])]]
     for label, each in designs.items():
         if each is None:
             rows.append([f"{label} (none feasible)", *[""] * (len(rows[0]) - 1)])
@@ -134,7 +137,7 @@ def design_rows(
         }
         values = (figure(means[name]) if name in means else "" for name in names)
         sizes = (setting(each.design.get(key, "")) for key in keys)
-        rows.append([label, *sizes, *values, *[f"{each.years:,}"] * random])
+        rows.append([label, *sizes, *values, *([f"{each.years:,}"] if random else [])])
     return rows
 
 
@@ -173,4 +176,59 @@ def without_failures(sized: Sized, promised: Design, delivered: Checked) -> list
             lines.append(
                 f"It misses {limit}: it promises {hoped} and has {estimate_text(each.estimate)}{times}."
             )
-    return lines + ["It keeps the limits all the same."] * (delivered.met and bool(delivered.verdicts))
+    if delivered.met and delivered.verdicts:
+        lines.append("It keeps the limits all the same.")
+    return lines
+
+
+def warnings_of(sized: Sized) -> list[str]:
+    notes = [f"{sized.stopped}: this is the best design so far"] if sized.stopped else []
+    if not sized.feasible:
+        return [*notes, failure(sized)]
+    return notes + untested(sized) if sized.can_fail else notes
+
+
+def sizing_text(name: str, sized: Sized, cases: Sequence[Sized]) -> str:
+    title = ", ".join(filter(None, [name, sized.case, f"seed {sized.seed}"]))
+    goal = (
+        f"Best design for {sized.objectives[0]}"
+        if sized.feasible
+        else "No design keeps the limits. The nearest"
+    )
+    opening = "\n".join(filter(None, [title, standing(sized), confirmation(sized)]))
+    parts = [opening, f"{goal}:\n{columns(chosen_rows(sized))}\n{edges(sized)}".strip()]
+    if sized.chosen.verdicts:
+        parts.append(columns(limit_rows(sized)))
+    if sized.promised and sized.delivered:
+        parts.append("\n".join(without_failures(sized, sized.promised, sized.delivered)))
+    front = numbered(sized.front)
+    step = math.ceil(len(front) / _MOST_FRONT_ROWS) or 1
+    thinned = {label: front[label] for label in [*list(front)[::step], *list(front)[-1:]]}
+    some = f", of which {len(thinned)} are shown; -o saves all" if step > 1 else ""
+    for heading, first, designs in (
+        (f"The front has {len(front):,} designs{some}", "point", thinned),
+        ("Runners-up", "rank", {} if front else numbered(sized.ranking)),
+        ("The best found of each mix", "mix", by_mix(sized.mixes)),
+        ("The best design in each case", "case", {each.case: each.best for each in cases}),
+    ):
+        if len(designs) > 1 or (designs and first == "point"):
+            rows = design_rows(sized, designs, first)
+            parts.append(f"{heading}:\n{columns(rows, right=range(1, len(rows[0])))}")
+    return "\n\n".join(parts)
+
+
+def sizing_rows(sized: Sized, cases: Sequence[Sized]) -> list[list[Any]]:
+    """Return a row for each case's winner; or, for one case, for each design of the front or ranking."""
+    first = "case" if len(cases) > 1 else "rank"
+    listed: list[tuple[Any, Design | None]] = [(each.case, each.best) for each in cases]
+    if len(cases) == 1:
+        listed = list(enumerate(sized.front or sized.ranking, 1))
+    found = [each.chosen.design for each in cases] + [each for _, each in listed if each]
+    keys = [key for each in found for key in each.design]
+    measures = [key for each in found for key in each.measures]
+    names = [*dict.fromkeys(keys + measures), "years"]
+    rows: list[list[Any]] = [[first, *names]]
+    for label, each in listed:
+        cells = {**each.design, **each.measures, "years": each.years} if each else {}
+        rows.append([label, *map(cells.get, names)])
+    return rows

@@ -1,0 +1,66 @@
+"""What a report shows of a run beside its estimates, recorded by running some replications again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from petrisim.errors import PetrisimError
+from petrisim.net.elements import NetDefinition, Plot
+from petrisim.net.expressions import Call, Expression
+from petrisim.records.estimates import Estimate
+from petrisim.records.replay import Replay
+
+FIRINGS_PLOTTED = 20_000
+FIRINGS_PLAYED = 600
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The worst part of a recording: `ticks` ticks from the one at `first`, in the replication at `row`."""
+
+    row: int
+    first: int
+    ticks: int
+    onset: float | None
+    """The time at which its trouble begins, or None if there is no trouble in any replication."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What one `plot` statement names. A plot of bars needs no values but the run's estimates."""
+
+    net: NetDefinition
+    plot: Plot
+    times: np.ndarray = field(default_factory=lambda: np.empty(0))
+    period: float = 0.0
+    values: dict[Expression, np.ndarray] = field(default_factory=dict)
+    """Each expression's values, replication by tick. They are NaN after a stop."""
+    flowing: bool = False
+    """Whether levels change between ticks."""
+    worst: Stretch | None = None
+
+    @property
+    def replications(self) -> int:
+        return len(next(iter(self.values.values())))
+
+
+@dataclass(frozen=True)
+class Illustrations:
+    """A part that could not be recorded is the error that says why."""
+
+    plots: dict[str, Recording | PetrisimError]
+    convergence: dict[str, list[Estimate]]
+    """For a few measures, their estimates from ever more replications."""
+    markings: Replay | PetrisimError | None
+    """The start of the first replication, for a net that declares no plot."""
+    played: Replay | PetrisimError
+    played_from: float
+    values: list[dict[str, float | str]]
+    """The net's parameters in each scenario."""
+
+
+def call_of(plot: Plot) -> Call:
+    assert isinstance(plot.value, Call)
+    return plot.value

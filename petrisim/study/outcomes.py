@@ -1,0 +1,97 @@
+"""From the outputs of a study to its records."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from petrisim.engine.model import Model
+from petrisim.net.elements import Parameter
+from petrisim.records.estimates import Estimate, Sampled
+from petrisim.records.runs import Run, Sweep
+from petrisim.study.options import Options
+from petrisim.study.sampling import estimates, sampled_measures
+from petrisim.study.scenarios import Scenario
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One scenario's outputs, a row for each replication from the first, and how they were made."""
+
+    scenario: Scenario
+    model: Model
+    outputs: np.ndarray
+    options: Options
+    seconds: dict[str, float]
+    interrupted: bool
+    warnings: tuple[str, ...]
+
+    def sampled(self) -> dict[str, Sampled]:
+        return sampled_measures(self.model, self.outputs)
+
+    def record(self) -> Run:
+        return run_record(
+            self.scenario,
+            estimates(self.model, self.sampled(), not self.model.random),
+            named_samples(self.model, self.outputs),
+            self.options,
+            replications=len(self.outputs),
+            horizon=self.model.horizon,
+            seconds=self.seconds,
+            interrupted=self.interrupted,
+            warnings=self.warnings,
+        )
+
+
+def named_samples(model: Model, outputs: np.ndarray) -> dict[str, np.ndarray]:
+    return {each.label: outputs[:, each.column] for each in model.measures if each.column is not None}
+
+
+def run_record(
+    scenario: Scenario,
+    found: Mapping[str, Estimate],
+    samples: dict[str, np.ndarray],
+    options: Options,
+    *,
+    replications: int,
+    horizon: float,
+    seconds: dict[str, float],
+    interrupted: bool = False,
+    warnings: Sequence[str] = (),
+) -> Run:
+    net = scenario.net
+    units = {each.name: each.unit for each in net.all(Parameter)}
+    return Run(
+        name=net.name,
+        settings=scenario.shown_settings,
+        params=scenario.params,
+        estimates=dict(found),
+        samples=samples,
+        replications=replications,
+        seed=options.fixed_seed,
+        horizon=horizon,
+        time_unit=net.time_unit,
+        max_firings=options.max_firings,
+        seconds=seconds,
+        interrupted=interrupted,
+        warnings=list(warnings),
+        net=net,
+        files=scenario.files,
+        units={key: units[name] for key, name in scenario.keys.items()},
+        engine=options.engine,
+        workers=options.workers,
+        **{"model": scenario.model, **scenario.written.findings(found)},
+    )
+
+
+def sweep_record(outcomes: Sequence[Outcome]) -> Sweep:
+    """Return the runs, each with its differences from the first."""
+    base = outcomes[0].sampled()
+    exact = not any(each.model.random for each in outcomes)
+    differences: list[dict[str, Estimate]] = [{}]
+    for other in outcomes[1:]:
+        paired = {name: sampled - base[name] for name, sampled in other.sampled().items() if name in base}
+        differences.append(estimates(other.model, paired, exact))
+    return Sweep([each.record() for each in outcomes], differences)

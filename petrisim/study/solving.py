@@ -1,0 +1,85 @@
+"""Solves a scenario exactly, and records what was found."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from dataclasses import replace
+
+from petrisim.analysis.markov.expectations import Expectations
+from petrisim.engine import nodes
+from petrisim.engine.lowering.build import build_model
+from petrisim.engine.model import Measure
+from petrisim.errors import PetrisimWarning
+from petrisim.net import elements
+from petrisim.net.elements import NetDefinition
+from petrisim.net.expressions import Call, Name
+from petrisim.records.estimates import Estimate
+from petrisim.records.exact import Solved
+from petrisim.study.options import whole_number
+from petrisim.study.progress import reporting
+from petrisim.study.sampling import formula_value
+from petrisim.study.scenarios import Scenario
+
+
+def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
+    max_states = whole_number("max_states", max_states, 1)
+    started = time.perf_counter()
+    model = build_model(_with_measures(scenario.net), files=scenario.files)
+    with reporting(progress) as report:
+        expectations = Expectations(model, max_states, report)
+    values = {measure.label: _value(measure, expectations) for measure in model.measures}
+    undefined = [measure for measure in model.measures if math.isnan(values[measure.label].mean)]
+    notes = [str(problem) for problem in expectations.alerts()]
+    for note in notes:
+        warnings.warn(note, PetrisimWarning, stacklevel=3)
+    return Solved(
+        name=model.net.name,
+        values=values,
+        undefined={measure.label: _why_undefined(measure, expectations) for measure in undefined},
+        states=len(expectations.markings),
+        vanishing_states=expectations.vanishing_states,
+        horizon=model.horizon,
+        time_unit=model.net.time_unit,
+        stops=model.stop is not nodes.FALSE,
+        counts=any(each.kind == "count" for each in model.observations),
+        params=scenario.params,
+        seconds={"solve": time.perf_counter() - started},
+        warnings=notes,
+        places=[place.label for place in model.places],
+        probabilities=lambda: (expectations.markings.rows, expectations.final_probabilities()),
+    )
+
+
+def _value(measure: Measure, expectations: Expectations) -> Estimate:
+    means = expectations.means
+    value = formula_value(measure, means) if measure.column is None else means[measure.column]
+    written = measure.declaration
+    # The error of an undefined value is undefined too.
+    return Estimate(value, 0 * abs(value), value, value, written.unit, written.description, exact=True)
+
+
+def _why_undefined(measure: Measure, expectations: Expectations) -> str:
+    if measure.column is not None:
+        return expectations.remarks[measure.column]
+    if expectations.remarks.keys() & measure.means.values():
+        return "it rests on a value that is undefined"
+    return "its formula has no finite value"
+
+
+def _with_measures(net: NetDefinition) -> NetDefinition:
+    """Give a net with no measure each place's mean and each transition's count."""
+    if net.all(elements.Measure):
+        return net
+    added = [
+        elements.Measure(
+            name=f"{function}_{each.name}",
+            binders=each.binders,
+            value=Call(function, (Name(each.name, tuple(Name(binder.name) for binder in each.binders)),)),
+            location=each.location,
+        )
+        for function, kind in (("mean", elements.Place), ("count", elements.Transition))
+        for each in net.all(kind)
+    ]
+    return replace(net, elements=(*net.elements, *added))

@@ -1,0 +1,127 @@
+"""A run and a sweep as tables: for the terminal, a notebook and CSV."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from petrisim.net.printing import number_text
+from petrisim.records.estimates import Estimate, every_replication, remark, rounded
+from petrisim.records.runs import Run, Sweep
+from petrisim.views.plant_tables import findings_text
+from petrisim.views.text import columns, counted
+
+NUMBERS = ("mean", "stderr", "low", "high")
+CAVEATS = ("undefined_replications", "nonzero_chance_bound")
+
+
+class Display(NamedTuple):
+    title: str
+    rows: Sequence[Sequence[str]]
+    """The first is the heading."""
+    right: list[int]
+    """The columns that are aligned to the right."""
+    notes: list[str]
+    more: str = ""
+    """What is printed after the table."""
+
+    def text(self) -> str:
+        table = "\n".join([self.title, "", columns(self.rows, right=self.right), *self.notes])
+        return f"{table}\n\n{self.more}" if self.more else table
+
+
+def run_title(run: Run) -> str:
+    length = f" of {number_text(run.horizon)} {run.time_unit}".rstrip() if run.horizon < math.inf else ""
+    cut = " (interrupted)" if run.interrupted else ""
+    return f"{run.name}: {counted(run.replications, 'replication')}{length}, seed {run.seed}{cut}"
+
+
+def run_display(run: Run) -> Display:
+    rows = [("measure", "mean", "", "unit", "95% interval", "")]
+    for name, each in run.listed.items():
+        mean, error, interval = rounded(each)
+        rows.append(
+            (name, mean, error and f"± {error}", each.unit, interval or _short_remark(each), each.description)
+        )
+    more = "\n\n".join(findings_text(run.plant, run.estimates)) if run.plant else ""
+    return Display(run_title(run), rows, [1], footnotes(run.listed.values()), more)
+
+
+def run_rows(run: Run) -> list[list[Any]]:
+    fields = (*NUMBERS, "unit", "description", *CAVEATS)
+    return [["measure", *fields], *([name, *cells(each, fields)] for name, each in run.estimates.items())]
+
+
+def sweep_display(sweep: Sweep) -> Display:
+    found = [run.estimates for run in sweep.runs]
+    labels = sweep.labels
+    rows = [("measure", "unit", "scenario", "mean", "", "difference", "")]
+    for name in dict.fromkeys(name for each in found for name in each):
+        having = [at for at, each in enumerate(found) if name in each]
+        for at in having:
+            heading = (name, found[at][name].unit) if at == having[0] else ("", "")
+            difference = _mean_and_error(sweep.differences[at].get(name), "+")
+            rows.append((*heading, labels[at], *_mean_and_error(found[at][name]), *difference))
+    title = f"{run_title(sweep.runs[0])}\n± is the 95% interval. Differences are from the first scenario."
+    everything = [estimate for each in (*found, *sweep.differences) for estimate in each.values()]
+    return Display(title, rows, [3, 5], footnotes(everything))
+
+
+def sweep_rows(sweep: Sweep) -> list[list[Any]]:
+    varied = list(dict.fromkeys(name for run in sweep.runs for name in run.settings))
+    own = [*NUMBERS, "unit", *CAVEATS]
+    fixed = ["measure", *own, "difference", *(f"difference_{name}" for name in NUMBERS[1:])]
+    headings = (f"param_{name}" if name in ("scenario", *fixed) else name for name in varied)
+    rows: list[list[Any]] = [["scenario", *headings, *fixed]]
+    for number, (run, differences) in enumerate(zip(sweep.runs, sweep.differences, strict=True), 1):
+        values = [run.settings.get(name, run.params.get(name)) for name in varied]
+        for name, estimate in run.estimates.items():
+            rows.append(
+                [number, *values, name, *cells(estimate, own), *cells(differences.get(name), NUMBERS)]
+            )
+    return rows
+
+
+def cells(estimate: Estimate | None, fields: Sequence[str]) -> list[Any]:
+    return [math.nan if (value := getattr(estimate, field, None)) is None else value for field in fields]
+
+
+def _mean_and_error(estimate: Estimate | None, plus: str = "") -> tuple[str, str]:
+    if estimate is None:
+        return "", ""
+    mean, error, _ = rounded(estimate)
+    mean = plus + mean if estimate.mean > 0 else mean
+    if error:
+        return mean, f"± {error}"
+    if estimate.nonzero_chance_bound:
+        return mean, "*"
+    return mean, remark(estimate) if math.isnan(estimate.stderr) else ""
+
+
+def _short_remark(estimate: Estimate) -> str:
+    if estimate.nonzero_chance_bound:
+        return "see *"
+    if estimate.undefined_replications:
+        return remark(estimate).replace(" replications gave a value", " gave a value")
+    if estimate.exact:
+        return "exact"
+    return "never varied" if math.isfinite(estimate.stderr) else remark(estimate)
+
+
+def footnotes(shown: Iterable[Estimate]) -> list[str]:
+    estimates = list(shown)
+    notes = []
+    if unseen := next((each for each in estimates if each.nonzero_chance_bound), None):
+        notes += [
+            "",
+            f"* It was zero, or rests on what was zero, in {every_replication(unseen.replications)}.",
+            f"  The chance of a nonzero one is below {unseen.nonzero_chance_bound:.2g} (95% bound).",
+        ]
+    if any(each.undefined_replications for each in estimates):
+        notes += [
+            "",
+            "A replication gives no value where first() never happens, or where it divides by zero. For a ratio,",
+            "make two measures and divide their names.",
+        ]
+    return notes
