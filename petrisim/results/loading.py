@@ -144,7 +144,7 @@ class _Reader:
             warnings=findings.warnings,
             net=net,
             units={each.name: each.unit for each in net.all(elements.Parameter)} if net else {},
-            plant=scenario.plant and self._plant(scenario.plant, findings, estimates),
+            plant=self._plant(scenario.plant, findings, estimates) if scenario.plant else None,
             command=(),
             stored=Stored(str(self._path), heading, as_stored, text, scenario.values),
         )

@@ -32,7 +32,7 @@ class Optimum(Exported):
         evaluations: How many candidates were run.
 
     Example:
-        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
+        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
         >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
         >>> found.best
         {'x': 3}
@@ -74,7 +74,7 @@ class Optimum(Exported):
             A row for each measure, with the best values beside it.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
             >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
             >>> found.summary()["mean"].tolist()
             [9.0]
@@ -88,7 +88,7 @@ class Optimum(Exported):
             What `--json` prints: the best values, the measures and all that is needed to repeat the search.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
             >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
             >>> found.to_dict()["best"]
             {'x': 3}
@@ -102,7 +102,7 @@ class Optimum(Exported):
             path: The file, ending in `.html`.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
             >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
             >>> found.report("hill.html")
         """
@@ -121,8 +121,8 @@ class Optima(Exported, ByScenario[Optimum]):
     """The `Optimum` of each scenario, in order. All were searched on the same random numbers.
 
     Example:
-        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
-        >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [2, 4]})
+        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
+        >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
         >>> [each.best["x"] for each in found]
         [2, 4]
     """
@@ -139,8 +139,8 @@ class Optima(Exported, ByScenario[Optimum]):
             and `high` belong to the measure that was optimised.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [2, 4]})
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
             >>> found.summary()["height"].tolist()
             [4.0, 16.0]
         """
@@ -153,8 +153,8 @@ class Optima(Exported, ByScenario[Optimum]):
             What `--json` prints: every scenario's best values and measures.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [2, 4]})
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
             >>> found.to_dict()["scenarios"][1]["best"]
             {'x': 4}
         """
@@ -168,8 +168,8 @@ class Optima(Exported, ByScenario[Optimum]):
             path: The file, ending in `.html`.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 3\\nmeasure height = x * (2 * y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [2, 4]})
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
             >>> found.report("hills.html")
         """
         from petrisim.views.optimum import optima_page

@@ -30,7 +30,7 @@ def saved_text(summary: dict[str, Any], runs: Sequence[Run], folder: Path) -> st
     scenarios = []
     for run in runs:
         source, values = (run.stored.net_text, run.stored.values) if run.stored else _net(run, known)
-        scenario = {
+        scenario: dict[str, Any] = {
             "net": None if source is None else nets.setdefault(source, len(nets)),
             "values": values,
             "samples": {name: _packed(samples) for name, samples in run.samples.items()},

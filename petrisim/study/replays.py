@@ -72,7 +72,7 @@ def replay(
         seed=seed,
         replication=replication,
         times=np.array(recorder.times),
-        fired=[each and named[each] for each in recorder.fired],
+        fired=[named[each] if each else None for each in recorder.fired],
         starts=np.array([*recorder.starts, len(recorder.places)]),
         places=np.array(recorder.places),
         values=np.array(recorder.values),

@@ -1,4 +1,4 @@
-"""Runs parts of a finished study again, from its record alone: so a loaded run gives what a fresh one does."""
+"""Runs parts of a study again from its record alone, so a loaded run gives what a fresh one does."""
 
 from __future__ import annotations
 

@@ -121,7 +121,7 @@ def footnotes(shown: Iterable[Estimate]) -> list[str]:
     if any(each.undefined_replications for each in estimates):
         notes += [
             "",
-            "A replication gives no value where first() never happens, or where it divides by zero. For a ratio,",
-            "make two measures and divide their names.",
+            "A replication gives no value where first() never happens, or where it divides by zero.",
+            "For a ratio, make two measures and divide their names.",
         ]
     return notes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import io
 import textwrap
 import warnings
@@ -64,10 +65,12 @@ def new_figure(wide: bool = False, rows: int = 1, height: float = 0) -> tuple[Fi
 
     The rows share their x axis. `height` is in inches.
     """
-    from petrisim.views.figure import ShownFigure
+    from matplotlib.figure import Figure
 
     size = (9.6 if wide else 4.7, height or (3.0 if rows == 1 else 0.6 + 1.5 * rows))
-    figure = ShownFigure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout="constrained")
+    # So it shows itself in a notebook, whether or not pyplot was ever imported.
+    figure._repr_svg_ = functools.partial(figure_svg, figure)  # type: ignore[attr-defined]
     return figure, figure.subplots(rows, sharex=True)
 
 

@@ -10,12 +10,16 @@ import pytest
 import petrisim as ps
 
 RECORDED = json.loads((Path(__file__).parent / "samples-1.json").read_text("utf-8"))
+# NumPy's sines differ in their last bit between processors, so these are compared to seven digits.
+WITH_SUN = ("island", "desalination")
 
 
 def digests(model):
     samples = ps.simulate(model, 20, seed=1).samples
     # Adding zero turns -0.0 into 0.0, and all NaNs are written alike.
     columns = {name: np.nan_to_num(samples[name].to_numpy(float) + 0.0, nan=-1e300) for name in samples}
+    if model in WITH_SUN:
+        columns = {name: each.clip(-1e38).astype("<f4") for name, each in columns.items()}
     return {name: hashlib.sha256(each.astype("<f8")).hexdigest()[:12] for name, each in columns.items()}
 
 

@@ -200,3 +200,32 @@ def test_other_files_are_recognised(cli, command, message):
     assert cli(*command.split()).code == 0
     with pytest.raises(ps.PetrisimError, match=message):
         ps.load_results(command.split()[-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "value", "message"),
+    [
+        ("run", "measures.availability.mean", 0.5, "interval does not hold the mean"),
+        ("run", "measures.availability.stderr", -1, "'stderr' cannot be -1"),
+        ("run", "measures.availability.undefined_replications", 3, "not the mean of its samples"),
+        ("run", "seconds.compile", "long", "in seconds, 'compile' cannot be 'long'"),
+        ("run", "warnings", [1], "item 1 cannot be 1"),
+        ("run", "horizon", -5, "'horizon' cannot be -5"),
+        ("run", "saved.nets.0", "place up = ", "the net:1"),
+        ("run", "saved.nets.0", "place up\nmeasure other = mean(up)", "not the stored ones"),
+        ("run", "saved.scenarios.0.values", {"nothing": "1"}, "no parameter 'nothing'"),
+        ("sweep", "scenarios.1.differences", None, "'differences' cannot be None"),
+        ("plant", "economics.npc", 1.0, "'npc' of the economics"),
+        ("plant", "limits.0.met", True, "said to be met"),
+        ("plant", "saved.scenarios.0.plant.text", "[load", "not valid TOML"),
+    ],
+)
+def test_parts_that_contradict_each_other_are_refused(tmp_path, name, path, value, message):
+    content = table = json.loads((HERE / f"results-1-{name}.json").read_text())
+    *outer, last = (int(key) if key.isdigit() else key for key in path.split("."))
+    for key in outer:
+        table = table[key]
+    table[last] = value
+    (tmp_path / "r.json").write_text(json.dumps(content))
+    with pytest.raises(ps.PetrisimError, match=f"r.json: these saved results are damaged: .*{message}"):
+        ps.load_results(tmp_path / "r.json")

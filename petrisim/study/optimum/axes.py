@@ -37,7 +37,9 @@ def make_axes(written: Written, over: Mapping[str, Span], points: int | None) ->
     for key, span in over.items():
         name = key if written.keys is None else written.keys.get(key)
         element = declared.get(name or "")
-        if isinstance(element, elements.Table) or getattr(element, "choices", ""):
+        if isinstance(element, elements.Table) or (
+            isinstance(element, elements.Parameter) and element.choices
+        ):
             raise PetrisimError(
                 f"'{key}' is not a number, so it has no range; compare its values with --vary"
             )
