@@ -31,7 +31,19 @@ class Problem:
 
 
 class PetrisimError(Exception):
-    """Bad input or a fault in a run. `problems` holds everything that was found, in order."""
+    """Bad input or a fault in a run.
+
+    Args:
+        problems: One message, or everything that was found, in order. It is kept as `problems`.
+        location: The file and the place in it, for one message.
+
+    Example:
+        >>> try:
+        ...     ps.Net.from_text("place up = spares")
+        ... except ps.PetrisimError as error:
+        ...     print(error.problems[0].location.line)
+        1
+    """
 
     def __init__(self, problems: str | Iterable[Problem], location: Location | None = None) -> None:
         if isinstance(problems, str):
@@ -44,7 +56,14 @@ class PetrisimError(Exception):
 
 
 class PetrisimWarning(UserWarning):
-    """Something that gave a result but may not be what was meant."""
+    """Something that gave a result but may not be what was meant.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", ps.PetrisimWarning)
+        ...     results = ps.simulate("pump", 100, seed=1)
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

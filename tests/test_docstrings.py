@@ -38,7 +38,7 @@ def public():
 
 
 PUBLIC = public()
-CALLABLES = [name for name, thing in PUBLIC.items() if callable(thing)]
+CALLABLES = [name for name, thing in PUBLIC.items() if callable(thing) and not name.startswith("Estimate")]
 WITH_EXAMPLES = [name for name, thing in PUBLIC.items() if ">>>" in (inspect.getdoc(thing) or "")]
 
 

@@ -56,8 +56,8 @@ def simulate(
 
     Example:
         >>> results = ps.simulate("pump", 100, seed=1)
-        >>> results["availability"]
-        0.98... ± 0.000... fraction
+        >>> round(results["availability"].mean, 2)
+        0.98
     """
     options = Options(
         replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint

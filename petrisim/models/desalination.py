@@ -11,7 +11,7 @@ from petrisim.errors import PetrisimError
 from petrisim.files import PathLike
 from petrisim.models.plant import Plant, as_plant
 from petrisim.models.toml_model import TomlModel
-from petrisim.power.documents import Document
+from petrisim.power.documents import Document, split_key
 from petrisim.records.command import typed_command
 from petrisim.records.exports import ByName, Exported, about, json_ready
 from petrisim.study.scenarios import Written
@@ -77,17 +77,17 @@ class Desalination(TomlModel):
         return f"<Desalination {self.name}: {self._site.tables.desalination.water_m3_per_day:g} m³ a day>"
 
     def _read(self, document: Document, params: Mapping[str, Any]) -> Document:
-        own = {key: value for key, value in params.items() if is_site_key(key)}
+        own = {key: value for key, value in params.items() if is_site_key(document, key)}
         self._site = read_site(with_settings(document, own))
-        if others := {key: value for key, value in params.items() if key not in own}:
-            known = as_plant(*hourly_plant(self._site, "plant"))._write()
-            hourly = {
-                key: value for key, value in others.items() if key in {*(known.keys or ()), *known.stated}
-            }
-            # What neither has is refused as a key of the file that the user wrote.
-            unknown = {key: value for key, value in others.items() if key not in hourly}
-            if unknown:
-                self._site = read_site(with_settings(self._site.document, unknown))
+        if others := [key for key in params if key not in own]:
+            plant = as_plant(*hourly_plant(self._site, "plant"))._write()
+            strays = [key for key in others if key not in {*(plant.keys or ()), *plant.stated}]
+            # A key that the hourly plant lacks goes to the file, and so do the others of its table.
+            tables = {split_key(key)[0] for key in strays}
+            late = {key: params[key] for key in others if split_key(key)[0] in tables}
+            if late:
+                self._site = read_site(with_settings(self._site.document, late))
+            hourly = {key: params[key] for key in others if key not in late}
             self._hourly_params = {**self._hourly_params, **hourly}
         return self._site.document
 
@@ -175,7 +175,8 @@ class DesalinationResults(Exported, ByName[dict[str, Any]]):
             path: The file, ending in `.html`.
 
         Example:
-            >>> ps.size("desalination").report("water.html")  # doctest: +SKIP
+            >>> results = ps.size("desalination")
+            >>> results.report("water.html")  # doctest: +SKIP
         """
         from petrisim.views.water import desalination_page
 

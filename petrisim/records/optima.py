@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -72,6 +72,8 @@ class Optimised:
     """The least and the greatest of the values tried that were within sampling error of the best."""
     evaluations: int
     search_seed: int
+    keys: Mapping[str, str]
+    """The parameter of the net that stands for each setting."""
 
     @property
     def objective(self) -> Estimate:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,17 @@ from petrisim.views import optimum_tables
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _BySetting(dict[str, Any]):
+    """Values by a plant's dotted keys. Programs that ask by the name of the net's parameter find them too."""
+
+    def __init__(self, values: Mapping[str, Any], keys: Mapping[str, str]) -> None:
+        super().__init__(values)
+        self._keys = {parameter: key for key, parameter in keys.items() if key in values}
+
+    def __missing__(self, parameter: str) -> Any:
+        return self[self._keys[parameter]]
 
 
 class Optimum(Exported):
@@ -32,20 +43,21 @@ class Optimum(Exported):
         evaluations: How many candidates were run.
 
     Example:
-        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-        >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
+        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+        >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top")
         >>> found.best
         {'x': 3}
     """
 
     def __init__(self, found: Optimised) -> None:
         self._found = found
-        self.best = found.best
+        self.best = _BySetting(found.best, found.keys)
         self.objective = found.objective
         self.results = results_of(found.run)
-        self.on_bound = found.on_bound
-        self.alike = found.alike_spans
-        self.settings = found.settings
+        self.results.params = _BySetting(found.run.params, found.keys)
+        self.on_bound = _BySetting(found.on_bound, found.keys)
+        self.alike = _BySetting(found.alike_spans, found.keys)
+        self.settings = _BySetting(found.settings, found.keys)
         self.evaluations = found.evaluations
 
     @property
@@ -74,8 +86,8 @@ class Optimum(Exported):
             A row for each measure, with the best values beside it.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top")
             >>> found.summary()["mean"].tolist()
             [9.0]
         """
@@ -88,8 +100,8 @@ class Optimum(Exported):
             What `--json` prints: the best values, the measures and all that is needed to repeat the search.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top")
             >>> found.to_dict()["best"]
             {'x': 3}
         """
@@ -102,8 +114,8 @@ class Optimum(Exported):
             path: The file, ending in `.html`.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height")
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top")
             >>> found.report("hill.html")
         """
         from petrisim.views.optimum import optimum_page
@@ -121,8 +133,8 @@ class Optima(Exported, ByScenario[Optimum]):
     """The `Optimum` of each scenario, in order. All were searched on the same random numbers.
 
     Example:
-        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-        >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
+        >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+        >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top", vary={"y": [4, 8]})
         >>> [each.best["x"] for each in found]
         [2, 4]
     """
@@ -139,9 +151,9 @@ class Optima(Exported, ByScenario[Optimum]):
             and `high` belong to the measure that was optimised.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
-            >>> found.summary()["height"].tolist()
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top", vary={"y": [4, 8]})
+            >>> found.summary()["top"].tolist()
             [4.0, 16.0]
         """
         return self._frame()
@@ -153,8 +165,8 @@ class Optima(Exported, ByScenario[Optimum]):
             What `--json` prints: every scenario's best values and measures.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top", vary={"y": [4, 8]})
             >>> found.to_dict()["scenarios"][1]["best"]
             {'x': 4}
         """
@@ -168,8 +180,8 @@ class Optima(Exported, ByScenario[Optimum]):
             path: The file, ending in `.html`.
 
         Example:
-            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure height = x * (y - x)")
-            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="height", vary={"y": [4, 8]})
+            >>> hill = ps.Net.from_text("horizon 1\\nparam x = 0\\nparam y = 6\\nmeasure top = x * (y - x)")
+            >>> found = ps.optimise(hill, over={"x": (0, 9, 1)}, maximise="top", vary={"y": [4, 8]})
             >>> found.report("hills.html")
         """
         from petrisim.views.optimum import optima_page

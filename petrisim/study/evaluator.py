@@ -211,19 +211,25 @@ class Evaluator:
         key = variable.key
         if not variable.probes:
             return (scenario.keys[key],) if key in scenario.keys else ()
-        probed = [
-            self._write({**scenario.settings, key: plain_number(each)}) for each in variable.probes[:-1]
-        ]
-        probed.append(scenario)
-        if any(_statements(each) != _statements(scenario) for each in probed):
+        probed = {variable.probes[-1]: scenario}
+        for value in variable.probes[:-1]:
+            try:
+                probed[value] = self._write({**scenario.settings, key: plain_number(value)})
+            except PetrisimError:
+                # A range must start well. A fault inside it is told if the search gets there.
+                if value == variable.probes[0]:
+                    raise
+        if any(_statements(each) != _statements(scenario) for each in probed.values()):
             return None
-        written = [{each.name: each.value for each in one.net.all(elements.Parameter)} for one in probed]
+        written = [
+            {each.name: each.value for each in one.net.all(elements.Parameter)} for one in probed.values()
+        ]
         if any(each.keys() != written[0].keys() for each in written):
             return None
         changed = tuple(name for name in written[0] if len({each[name] for each in written}) > 1)
         plain = all(
             each[name] == literal(value, each[name].location)
-            for each, value in zip(written, variable.probes, strict=True)
+            for each, value in zip(written, probed, strict=True)
             for name in changed
         )
         return changed if plain and not structural_names(scenario.net) & set(changed) else None

@@ -62,10 +62,10 @@ class Site:
         return PetrisimError([self.document.problem(split_key(key), message)])
 
 
-def is_site_key(name: str) -> bool:
-    """Whether a desalination file has this dotted key, as far as its first two parts tell."""
+def is_site_key(document: Document, name: str) -> bool:
+    """Whether this dotted key can only be one of a desalination file, and not of its hourly plant."""
     table, *rest = split_key(name)
-    if table not in sections.Tables.model_fields:
+    if table not in sections.Tables.model_fields or (table == "weather" and table not in document.tables):
         return False
     keys = getattr(sections.Tables.model_fields[table].annotation, "model_fields", None)
     return not rest or keys is None or rest[0] in keys

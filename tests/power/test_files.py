@@ -2,12 +2,14 @@
 
 import json
 import textwrap
+from unittest import mock
 
 import numpy as np
 import pytest
 from support import assert_mentions
 
 import petrisim as ps
+from petrisim.study.options import Options
 
 SMALL = """\
 [load]
@@ -111,10 +113,11 @@ def test_json_has_the_economics_and_the_limits(cli, folder):
 
 
 def test_a_sweep_over_parameters_shares_one_model(folder):
-    swept = ps.sweep(folder / "plant.toml", {"generator.diesel.rated_kw": ["15", "18", "20"]})
+    with mock.patch.object(Options, "engine_for", autospec=True, side_effect=Options.engine_for) as compiling:
+        swept = ps.sweep(folder / "plant.toml", {"generator.diesel.rated_kw": ["15", "18", "20"]})
     assert [results["eens"].mean for results in swept] == pytest.approx([5 * 4380, 2 * 4380, 0])
     assert swept.scenarios[1] == {"generator.diesel.rated_kw": 18}
-    assert len({id(results._outcome.model) for results in swept}) == 1
+    assert compiling.call_count == 1
 
 
 def test_python_equals_the_file_and_saves_anywhere(folder):

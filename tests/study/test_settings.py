@@ -34,12 +34,12 @@ def random_plant(random):
     failure = {"mttf_h": float(random.uniform(100, 900)), "mttr_h": 20}
     return ps.Plant(
         load={"values": random.uniform(3, 12, 24)},
-        weather={"wind": {"mean": 6}},
+        weather={"wind": {"mean": 6, "weibull_shape": 2}},
         generator={
             "diesel": {"count": 2, "rated_kw": 8, "fuel_price": 1, "failure": failure, "cost": cost()}
         },
         wind={"mill": {"rated_kw": 5, "cut_in": 3, "rated_speed": 11, "cut_out": 25, "cost": cost()}},
-        battery={"bank": {"count": 2, "capacity_kwh": 5, "cost": cost()}},
+        battery={"bank": {"count": 2, "capacity_kwh": 5, "cost": cost() | {"per": "kwh"}}},
         dispatch={"strategy": str(random.choice(["load-following", "cycle-charging", "fixed-order"]))},
     )
 

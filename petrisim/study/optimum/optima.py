@@ -113,7 +113,8 @@ def _optima(subject: Subject, goal: Goal, rows: Sequence[Settings], options: Opt
         if len(finding.values) > 1:
             run = _without_searched(run, scenario, subject, goal)
         settings = {key: run.settings[key] for key in row}
-        optima.append(Optimised(goal, settings, run, search_seed=searching.fixed_seed, **vars(finding)))
+        seed = searching.fixed_seed
+        optima.append(Optimised(goal, settings, run, search_seed=seed, keys=scenario.keys, **vars(finding)))
     return optima
 
 
