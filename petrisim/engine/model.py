@@ -94,6 +94,21 @@ class Footprint:
 
 
 @dataclass(frozen=True)
+class ServerRow:
+    """The cells of a transition's servers, in a row: when each is due and, if they age, what each has left.
+
+    The first `running` are busy, and `due` is when one that starts will finish. `clock` follows `earliest`.
+    """
+
+    dues: tuple[Node, ...]
+    paused: tuple[Node, ...]
+    running: Node
+    due: Node
+    clock: Node
+    earliest: Node
+
+
+@dataclass(frozen=True)
 class Timer:
     """How a delay is kept, so that a copy of a run can draw what is left of it again.
 
@@ -111,6 +126,7 @@ class Timer:
     """The cell with the time at which it will finish."""
     moves_up: tuple[Node, ...] = ()
     """Whether a firing hands this server the clock of the next one."""
+    row: ServerRow | None = None
 
 
 @dataclass(eq=False)

@@ -16,6 +16,7 @@ from petrisim.engine.compiler.lanes import Speculation
 from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
 from petrisim.engine.compiler.pilot import usual_slot
+from petrisim.engine.compiler.servers import server_count
 from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
 from petrisim.engine.model import Model
 
@@ -24,6 +25,8 @@ _MOST_RECOMPILATIONS = 3
 _LEAST_IDLE_SHARE = 0.85
 """With fewer idle slots than this, running them all in vector lanes is faster than skipping some."""
 _SLOTS_TO_JUDGE_BY = 200_000
+_SERVERS_THAT_COMPILE_SLOWLY = 24
+_REPLICATIONS_TO_JUDGE_BY = 256
 
 
 class CompiledEngine:
@@ -44,16 +47,20 @@ class CompiledEngine:
         self._target = target or host_target()
         self._usual_slot = None if sparse is False or lanes else usual_slot(model)
         self.compile_seconds = time.perf_counter() - started
-        self.sparse = suits_sparse(model) if sparse is None else sparse
-        # A small net gets the sparse kernel only to skip idle slots, and loses it if too few turn out idle.
-        self._on_trial = (
-            not self.sparse and self._usual_slot is not None and self._usual_slot.share >= _LEAST_IDLE_SHARE
-        )
+        self.sparse = suits_sparse(model, self._target.width) if sparse is None else sparse
+        # A small net gets the sparse kernel to skip idle slots, or because many servers compile slowly in
+        # lanes. If most slots then have to run, the vector kernel is tried too, and the faster one stays.
+        idle = self._usual_slot is not None and self._usual_slot.share >= _LEAST_IDLE_SHARE
+        crowded = server_count(model) > _SERVERS_THAT_COMPILE_SLOWLY
+        self._on_trial = sparse is None and not (self.sparse or lanes) and (idle or crowded)
+        self._slots_to_judge_by = _SLOTS_TO_JUDGE_BY * (50 if crowded else 1)
         self.sparse |= self._on_trial
         self.slots_passed = 0
         self.slots_run = 0
         """Of the slots that have passed in a sparse kernel that can skip, those that it did not skip."""
-        self._successor: CompiledEngine | None = None
+        self._rival: CompiledEngine | None = None
+        self._seconds = 0.0
+        self._replications = 0
         self.block_size = 1 if self.sparse else lanes or lane_count(model, self._target.width)
         self._layout = Layout(model)
         self._kernels: dict[Speculation | None, NativeKernel] = {}
@@ -68,12 +75,16 @@ class CompiledEngine:
         return wanted
 
     def run(self, seed: int, replications: np.ndarray, inputs: np.ndarray, cancel: ctypes.c_int32) -> Batch:
-        if self._successor:
-            return self._successor.run(seed, replications, inputs, cancel)
+        if self._rival and not self._rival._is_slower_than(self):
+            return self._rival.run(seed, replications, inputs, cancel)
+        started = time.thread_time() - self.compile_seconds
         given = given_rows(self._layout, seed, replications, inputs, self.block_size)
         outputs, records = self.run_blocks(seed, given, cancel)
-        self._judge_skipping()
         count = len(replications)
+        with self._lock:
+            self._seconds += time.thread_time() - self.compile_seconds - started
+            self._replications += count
+            self._judge_skipping()
         return Batch(by_replication(outputs)[:count], by_replication(records)[:count])
 
     def run_blocks(self, seed: int, given: np.ndarray, cancel: ctypes.c_int32) -> tuple[np.ndarray, ...]:
@@ -108,11 +119,14 @@ class CompiledEngine:
         return arrays.outputs[:done], arrays.records[:done]
 
     def _judge_skipping(self) -> None:
-        with self._lock:
-            busy = self.slots_run > (1 - _LEAST_IDLE_SHARE) * max(self.slots_passed, _SLOTS_TO_JUDGE_BY)
-            if self._on_trial and busy and not self._successor:
-                self._successor = CompiledEngine(self.model, self._target, sparse=False)
-                self.compile_seconds += self._successor.compile_seconds
+        busy = self.slots_run > (1 - _LEAST_IDLE_SHARE) * max(self.slots_passed, self._slots_to_judge_by)
+        if self._on_trial and busy and not self._rival:
+            self._rival = CompiledEngine(self.model, self._target, sparse=False)
+            self.compile_seconds += self._rival.compile_seconds
+
+    def _is_slower_than(self, other: CompiledEngine) -> bool:
+        tried = self._replications >= _REPLICATIONS_TO_JUDGE_BY
+        return tried and self._seconds * other._replications > other._seconds * self._replications
 
     def _kernel(self, speculation: Speculation | None) -> NativeKernel:
         with self._lock:

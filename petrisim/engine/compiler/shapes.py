@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from petrisim.engine import nodes, ranges
-from petrisim.engine.compiler import integers, queues
+from petrisim.engine.compiler import integers, queues, servers
 from petrisim.engine.compiler.chains import Mode, Step
 from petrisim.engine.compiler.code import Code, Mask
 from petrisim.engine.compiler.expressions import Evaluation
@@ -57,7 +57,11 @@ class Forms(dict[Task, Form]):
             )
             for node in parts
         )
-        targets = (len(task.effects), *(array for array, _, _ in task.stores))
+        targets = (
+            len(task.effects),
+            task.call and task.call.routine,
+            *(array for array, _, _ in task.stores),
+        )
         signature = (structure, tuple(map(numbers.get, roots)), targets)
         leaves = [node for node in parts if node.operation in _VARIABLE_PARTS]
         words = [bits(leaf.data) if leaf.operation == "constant" else leaf.data for leaf in leaves]
@@ -225,6 +229,9 @@ class Writer:
         self._leave_if(fault, at_fault, rarely=True)
         for array, position, node in task.stores:
             self._memory.row(array, evaluate(position)[0]).set(evaluate(node)[0])
+        if task.call:
+            passed = [self._memory.scalar(evaluate(node)[0]) for node in task.call.arguments]
+            servers.write_call(code, task.call.routine, passed)
         rest = operands[len(self._forms[task].leaves) :]
         for node, operand, wakes in zip(task.effects.values(), rest, waking, strict=False):
             target = Variable(machine, ranges.ANYTHING, address=self._state.at(operand()))

@@ -29,6 +29,7 @@ from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
 from petrisim.engine.compiler.pilot import UsualSlot
 from petrisim.engine.compiler.queues import Tournament, Waiting
+from petrisim.engine.compiler.servers import server_count
 from petrisim.engine.compiler.shapes import DONE, FAULTED, NOT_DUE, Exits, Forms, Writer
 from petrisim.engine.compiler.tasks import Tasks
 from petrisim.engine.compiler.values import Value, Variable, bits
@@ -36,21 +37,26 @@ from petrisim.engine.model import FARTHEST_TIME, Model
 from petrisim.engine.ranges import ANYTHING
 
 # A round of the vector kernel looks at every transition. With ticks such rounds are rarer, so it bears more.
-_MOST_CLOCKS_IN_LANES = 64
+_MOST_CLOCKS_FOR_A_LANE = 4
+_MOST_WITH_IMMEDIATES_FOR_A_LANE = 12
 _MOST_CLOCKS_BETWEEN_TICKS = 200
 _MOST_TRANSITIONS_IN_LANES = 500
+_MOST_SERVERS_IN_LANES = 12
 # In nodes, over all shapes. Beyond this, chains take longer to compile than they save.
 _MOST_CHAIN_CODE = 6000
 _INLINED_IN_CHAINS = 12
 
 
-def suits_sparse(model: Model) -> bool:
+def suits_sparse(model: Model, register_width: int) -> bool:
     """Tell whether a net is so large that looking at all of it in every round would cost more."""
     clocks = sum(each.clock is not None for each in model.timed)
+    servers = server_count(model)
     if clocks == len(model.timed):
-        return clocks + len(model.immediates) > _MOST_CLOCKS_IN_LANES
+        # Immediates go through the queue, which costs the sparse kernel three times what a chain does.
+        most = _MOST_WITH_IMMEDIATES_FOR_A_LANE if model.immediates else _MOST_CLOCKS_FOR_A_LANE
+        return clocks + len(model.immediates) > most * register_width or servers > _MOST_SERVERS_IN_LANES
     return (
-        clocks > _MOST_CLOCKS_BETWEEN_TICKS
+        clocks + servers > _MOST_CLOCKS_BETWEEN_TICKS
         or len(model.timed + model.immediates) > _MOST_TRANSITIONS_IN_LANES
     )
 

@@ -12,6 +12,7 @@ from petrisim.engine.compiler.control import likely_control_places
 from petrisim.engine.compiler.expressions import variates
 from petrisim.engine.compiler.layout import COUNT, Layout
 from petrisim.engine.compiler.pools import Pools, conjuncts
+from petrisim.engine.compiler.servers import Call, Servers
 from petrisim.engine.compiler.totals import Totals
 from petrisim.engine.model import (
     FIRINGS,
@@ -51,12 +52,15 @@ class Task:
     """A cheap test that usually fails, and without which the condition is false."""
     leaf: Leaf | None = None
     """Clocks to enter in the tournament."""
+    call: Call | None = None
+    """What to do to a row of servers."""
     subject: str = ""
 
     def roots(self) -> list[Node]:
         stored = (node for _, *pair in self.stores for node in pair)
         clocks = self.leaf.clocks if self.leaf else ()
-        return [self.gate, self.condition, *self.effects.values(), *stored, *clocks]
+        passed = self.call.arguments if self.call else ()
+        return [self.gate, self.condition, *self.effects.values(), *stored, *clocks, *passed]
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,8 @@ class Tasks:
         changers: list[Transition | Rule] = [*model.immediates, *model.timed, *model.observers]
         changers += model.scheduling
         self._writers = Counter(cell for each in changers for cell in each.effects)
+        self._servers = Servers(model, self._writers, self._new_cell)
+        self._starting += [Task(call=call) for call in self._servers.openings()]
 
         self.order = order = [each for each in model.immediates if each.enabled.value != 0]
         self.pools = Pools(order, self._totals)
@@ -201,10 +207,14 @@ class Tasks:
         return nodes.make("cell", (), cell, self.cells[cell])
 
     def _task(self, condition: Node, effects: Effects) -> Task:
-        return Task(self._rewrite(condition), {cell: self._rewrite(node) for cell, node in effects.items()})
+        condition, effects, call = self._servers.condensed(condition, effects)
+        call = call and call._replace(arguments=tuple(map(self._rewrite, call.arguments)))
+        rewritten = {cell: self._rewrite(node) for cell, node in effects.items()}
+        return Task(self._rewrite(condition), rewritten, call=call)
 
     def _rule(self, rule: Rule) -> Task:
-        task = self._task(rule.condition, self._drawing_ahead(rule.effects))
+        task = self._task(rule.condition, rule.effects)
+        task.effects = task.effects if task.call else self._drawing_ahead(task.effects)
         task.subject = rule.subject
         return task
 

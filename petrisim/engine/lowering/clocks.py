@@ -9,7 +9,7 @@ from petrisim.engine import nodes
 from petrisim.engine.lowering.distributions import Distribution
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.scope import COUNT, Scope
-from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, Timer, Transition
+from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, ServerRow, Timer, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node, all_of, any_of, apply, where
 from petrisim.engine.ranges import NOT_NEGATIVE, Range
 from petrisim.errors import PetrisimError
@@ -168,4 +168,5 @@ class Clock:
             takes_draw=tuple(all_of(running.equals(at), left.equals(NEVER)) for at in range(size)),
             dues=tuple(dues),
             moves_up=tuple(fired <= at for at in range(size - 1)),
+            row=ServerRow(tuple(dues), tuple(paused), running, due, self._clock, earliest),
         )
