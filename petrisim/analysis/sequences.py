@@ -23,8 +23,9 @@ from petrisim.analysis.state_spaces.steps import marking_effects, net_transition
 from petrisim.engine import nodes
 from petrisim.engine.compiler.control import likely_control_places
 from petrisim.engine.interpreter import Interpreter
-from petrisim.engine.journal import SETTLED, STARTED, Ending, Journalist, Note, Notes, Stretch
+from petrisim.engine.journal import Journalist
 from petrisim.engine.model import Model, Observation, Rule, Transition
+from petrisim.engine.notes import SETTLED, STARTED, Ending, Note, Notes, Stretch
 
 LONGEST_SEQUENCE = 12
 _TRIAL_STARTS = 101
@@ -96,9 +97,6 @@ class Follower:
         self._instant = functools.cache(self._read)
         self._lasting = functools.cache(self._lasting_changes)
         self._sequence = functools.cache(self._events)
-
-    def sequence(self, seed: int, replication: int) -> Events:
-        return next(self.sequences(seed, [replication]))
 
     def sequences(self, seed: int, replications: Sequence[int]) -> Iterator[Events]:
         """Yield the events that led to the condition in each of these replications, which all reach it."""

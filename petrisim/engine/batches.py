@@ -4,22 +4,16 @@ from __future__ import annotations
 
 import ctypes
 import warnings
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from petrisim.engine.interpreter import Interpreter
 from petrisim.engine.model import Model
+from petrisim.engine.rows import Batch as Batch
 from petrisim.errors import PetrisimError, PetrisimWarning, suggestion
 
 ENGINES = ("compiled", "interpreter")
-
-
-class Batch(NamedTuple):
-    outputs: np.ndarray
-    """Replication by output."""
-    records: np.ndarray
-    """Replication by tick by watched value; NaN after a stop."""
 
 
 class Engine(Protocol):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.journal import Ending, Journal, Journalist, Note, Notes, Stretch
+from petrisim.engine.journal import Journalist
 from petrisim.engine.model import TIME, Model, Rule, Transition
+from petrisim.engine.notes import Ending, Journal, Note, Notes, Stretch
 from petrisim.engine.ranges import NOT_NEGATIVE
 from petrisim.errors import PetrisimError
 

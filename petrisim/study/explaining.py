@@ -40,12 +40,12 @@ def explained(scenario: Scenario, condition: str, top: int, colours: bool, optio
     run = outcome.record()
     started = time.perf_counter()
     reached = (np.flatnonzero(run.samples["ever"]) + 1).tolist()
-    follower = Follower(outcome.model, outcome.model.observations[-1], colours)
+    follower = Follower(outcome.model, outcome.model.observations[-1], colours, options.engine)
     sequences: list[Events] = []
     try:
         with Progress(options.progress, "replications followed") as bar:
-            for replication in reached:
-                sequences.append(follower.sequence(run.seed, replication))
+            for sequence in follower.sequences(run.seed, reached):
+                sequences.append(sequence)
                 bar.update(len(sequences), len(reached))
     except KeyboardInterrupt:
         if not sequences:

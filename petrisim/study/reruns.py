@@ -26,8 +26,9 @@ from petrisim.study.replays import replay, traced, unfolded
 from petrisim.study.sampling import estimates, sampled_measures
 
 _CONVERGENCE_POINTS = 40
-# The player starts where a plot found trouble only if the interpreter gets there in this many checks.
-_FARTHEST_PLAYER_START = 1_500_000
+# The player starts where a plot found trouble only if the run gets there in this many checks, interpreted
+# or compiled.
+_FARTHEST_PLAYER_START = {True: 1_500_000, False: 150_000_000}
 
 
 class Rerun:
@@ -122,7 +123,11 @@ class Rerun:
         pace = (len(self.model.immediates) + len(self.model.timed)) / min(periods, default=math.inf)
         for each in plots.values():
             worst = each.worst if isinstance(each, Recording) else None
-            if worst and worst.onset is not None and worst.onset * pace < _FARTHEST_PLAYER_START:
+            if (
+                worst
+                and worst.onset is not None
+                and worst.onset * pace < _FARTHEST_PLAYER_START[self.model.calls_python]
+            ):
                 return worst.row + 1, worst.onset
         return 1, 0.0
 

@@ -97,14 +97,13 @@ def test_a_condition_that_never_comes():
 
 
 def test_an_interruption_keeps_what_was_followed(monkeypatch):
-    follow = Follower.sequence
+    follow = Follower.sequences
 
-    def interrupted(self, seed, replication):
-        if replication > 5:
-            raise KeyboardInterrupt
-        return follow(self, seed, replication)
+    def interrupted(self, seed, replications):
+        yield from follow(self, seed, replications[:5])
+        raise KeyboardInterrupt
 
-    monkeypatch.setattr(Follower, "sequence", interrupted)
+    monkeypatch.setattr(Follower, "sequences", interrupted)
     with pytest.warns(ps.PetrisimWarning, match="first 5 replications"):
         found = ps.explain("pump", "down", 50, seed=1)
     assert found.interrupted and found.sequences["fail",].replications == 5

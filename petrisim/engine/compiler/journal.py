@@ -17,9 +17,9 @@ from petrisim.engine.compiler.native import host_target, native_kernel
 from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.sparse import tasks_kernel_text
 from petrisim.engine.compiler.tasks import Task, Tasks
-from petrisim.engine.journal import SETTLED, STARTED, Ending, Journal, Note, Notes, Stretch
 from petrisim.engine.model import TIME, Conflict, Model, Transition
 from petrisim.engine.nodes import FALSE, TRUE, Fault, Node
+from petrisim.engine.notes import SETTLED, STARTED, Ending, Journal, Note, Notes, Stretch
 from petrisim.engine.ranges import ANY_NUMBER, NOT_NEGATIVE
 from petrisim.errors import Location, PetrisimError
 

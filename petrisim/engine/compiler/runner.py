@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 
-from petrisim.engine.batches import Batch
 from petrisim.engine.compiler.calling import Arrays, by_replication, given_rows, raise_fault
 from petrisim.engine.compiler.control import likely_control_places
 from petrisim.engine.compiler.kernel import kernel_text, lane_count
@@ -19,6 +18,7 @@ from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.servers import server_count
 from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
 from petrisim.engine.model import Model
+from petrisim.engine.rows import Batch
 
 _MOST_RECOMPILATIONS = 3
 """How often a speculation is narrowed and compiled again, before the careful kernel takes over."""

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from petrisim.engine import nodes, streams
-from petrisim.engine.functions.paths import Functions
-from petrisim.engine.functions.symbols import Untranslatable
 from petrisim.engine.lowering.conflicts import conflict_sets
 from petrisim.engine.lowering.flows import Flows
 from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.functions.paths import Functions
+from petrisim.engine.lowering.functions.symbols import Untranslatable
 from petrisim.engine.lowering.measures import Measures
 from petrisim.engine.lowering.scope import COUNT, FileCache, Scope
 from petrisim.engine.lowering.transitions import Transitions

@@ -13,10 +13,10 @@ import numpy as np
 from petrisim.engine import nodes, ranges
 from petrisim.engine.callbacks import Drawing
 from petrisim.engine.evaluation import Evaluator, Faulted
-from petrisim.engine.functions.paths import Functions
 from petrisim.engine.lowering import bounds, tables
 from petrisim.engine.lowering.crossings import Crossings
 from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.functions.paths import Functions
 from petrisim.engine.lowering.translation import Translator
 from petrisim.engine.model import TICK, TIME, Model, Place, Rule, Table, meant_fraction
 from petrisim.engine.nodes import Fault, Node

@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 
-from petrisim.engine.batches import Batch
 from petrisim.engine.compiler.ahead.kernel import AheadKernel
 from petrisim.engine.compiler.ahead.parts import Split
 from petrisim.engine.compiler.calling import Arrays, by_replication, given_rows
@@ -16,6 +15,7 @@ from petrisim.engine.compiler.layout import Layout
 from petrisim.engine.compiler.native import Target, host_target, native_kernel
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.model import Model
+from petrisim.engine.rows import Batch
 
 
 class AheadEngine:

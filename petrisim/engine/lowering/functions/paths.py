@@ -10,8 +10,8 @@ from typing import Any
 
 from petrisim.engine import nodes
 from petrisim.engine.callbacks import Callback
-from petrisim.engine.functions.surroundings import Row, Surroundings, instructions, rebinds
-from petrisim.engine.functions.symbols import Path, Symbol, Untranslatable, node_of
+from petrisim.engine.lowering.functions.surroundings import Row, Surroundings, instructions, rebinds
+from petrisim.engine.lowering.functions.symbols import Path, Symbol, Untranslatable, node_of
 from petrisim.engine.nodes import FALSE, Node
 from petrisim.errors import Location
 from petrisim.net import elements

@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.functions.symbols import Path, Symbol, Untranslatable, node_of, power, product_error
+from petrisim.engine.lowering.functions.symbols import (
+    Path,
+    Symbol,
+    Untranslatable,
+    node_of,
+    power,
+    product_error,
+)
 from petrisim.engine.nodes import NEVER, Node, apply, where
 from petrisim.engine.ranges import ANY_NUMBER, NOT_NEGATIVE
 

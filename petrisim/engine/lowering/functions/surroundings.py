@@ -18,9 +18,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.functions.library import STAND_INS
-from petrisim.engine.functions.symbols import Symbol, Untranslatable, node_of
 from petrisim.engine.lowering import tables
+from petrisim.engine.lowering.functions.library import STAND_INS
+from petrisim.engine.lowering.functions.symbols import Symbol, Untranslatable, node_of
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location
 
