@@ -5,11 +5,13 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import itertools
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from petrisim.errors import Location, PetrisimError
+from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.limits import LARGEST_FILE_BYTES, LARGEST_SOURCE_BYTES
 
 PathLike = str | os.PathLike[str]
@@ -21,6 +23,9 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+PLAINER = "petrisim.plainer"
+"""The `errors` with which text is encoded for a console that lacks some of its signs."""
+_PLAIN = {"≤": "<=", "≥": ">=", "→": "->", "∞": "inf", "±": "+/-", "…": "...", "€": "EUR", "³": "3", "−": "-"}
 
 to_be_written: list[Path] = []
 """A command's output files. Reading one is refused, so that no input is lost to an output."""
@@ -91,6 +96,20 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
+def write_csv(path: PathLike, text: str, bom: bool = False) -> None:
+    """Write UTF-8. Excel takes a file for a local code page unless it starts with a byte-order mark."""
+    write_atomically(path, text.encode("utf-8-sig" if bom else "utf-8"))
+
+
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    signs = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(sign) or ascii(sign)[1:-1] for sign in signs), error.end
+
+
+codecs.register_error(PLAINER, _plainer)
+
+
 def _cell(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value
@@ -113,12 +132,26 @@ def _write(path: Path, content: bytes, keep: bool) -> None:
             if keep:
                 if target.exists():
                     temporary.chmod(target.stat().st_mode)
-                temporary.replace(target)
+                _put_in_place(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
     except (OSError, ValueError) as error:
         reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else _reason(error)
         raise PetrisimError(f"cannot write this file: {reason}", Location(str(path))) from None
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    """Windows cannot replace a file that a spreadsheet has open. The work is then kept beside it."""
+    try:
+        temporary.replace(target)
+    except PermissionError:
+        names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
+        free = next(each for each in names if not each.exists())
+        temporary.replace(free)
+        message = (
+            f"{target.name} cannot be replaced, as when another program has it open; wrote {free} instead"
+        )
+        warnings.warn(message, PetrisimWarning, stacklevel=4)
 
 
 def _reason(error: Exception) -> str:

@@ -12,7 +12,7 @@ import typer
 
 from petrisim.cli import analysis, convert, models, optimising, scheduling, series, sizing, studies, viewing
 from petrisim.errors import PetrisimError, PetrisimWarning
-from petrisim.files import to_be_written
+from petrisim.files import PLAINER, to_be_written
 from petrisim.version import __version__
 
 BAD_INPUT = 2
@@ -66,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0 on success, 2 on bad input and 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors=PLAINER)
     with warnings.catch_warnings():
         warnings.simplefilter("always", PetrisimWarning)
         warnings.showwarning = _show_warning

@@ -55,8 +55,9 @@ MaxFirings = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also save as .json or .csv.")
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also save as .json, .csv or .xlsx.")
 ]
+Bom = Annotated[bool, typer.Option("--bom", help="Start CSV files with a byte-order mark, for Excel.")]
 Samples = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save each replication's measures as CSV.")
 ]

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from petrisim.errors import Location, PetrisimError
-from petrisim.files import check_writable, same_file, to_be_written
+from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.files import check_writable, csv_text, same_file, to_be_written, write_csv
+from petrisim.records.workbooks import Rows
 
 INTERRUPTED = 130
 
@@ -39,16 +41,29 @@ class Delivery:
     json: bool
     output: Path | None
     report: Path | None
+    bom: bool
 
-    def __call__(self, results: Any) -> None:
-        """Print the results and write their files. A reader that closes the pipe loses no file."""
+    def __call__(self, results: Any, tables: Mapping[Path | None, Callable[[], Rows]] | None = None) -> None:
+        """Print the results and write their files, and any further `tables` as CSV.
+
+        Neither a reader that closes the pipe nor a file that cannot be written loses another file.
+        """
         try:
             print(results.to_json().rstrip() if self.json else results, flush=True)
         finally:
-            if self.output:
-                results.save(self.output)
-            if self.report:
-                results.report(self.report)
+            problems: list[Problem] = []
+            for path in filter(None, (self.output, *(tables or ()), self.report)):
+                try:
+                    if tables and path in tables:
+                        write_csv(path, csv_text(tables[path]()), self.bom)
+                    elif path == self.output:
+                        results.save(path, bom=self.bom)
+                    else:
+                        results.report(path)
+                except PetrisimError as error:
+                    problems += error.problems
+            if problems:
+                raise PetrisimError(problems)
 
 
 def exit_if_interrupted(results: Any) -> None:

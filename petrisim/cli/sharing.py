@@ -45,6 +45,7 @@ _SHARED = {
     "max_states": _Shared(options.MaxStates, MAX_STATES),
     "json": _Shared(options.Json, False),
     "output": _Shared(options.Output),
+    "bom": _Shared(options.Bom, False),
     "report": _Shared(options.Report),
     "quiet": _Shared(options.Quiet, False, "progress", lambda quiet: not quiet),
 }
@@ -52,7 +53,7 @@ MODEL = ("settings", "horizon", "measures")
 MACHINERY = ("workers", "scheduler", "checkpoint", "engine")
 OUTPUTS = ("json", "output", "report", "quiet")
 
-_NOT_REPEATED = {*MACHINERY, *OUTPUTS, "seed", "samples", "winner"}
+_NOT_REPEATED = {*MACHINERY, *OUTPUTS, "seed", "bom", "samples", "winner"}
 """These change no number, apart from the seed, which a report adds whether or not it was typed."""
 
 
@@ -63,6 +64,9 @@ def sharing(*names: str, unrepeated: Collection[str] = ()) -> Callable[[Command]
     command that a report shows leaves out the options in `unrepeated`.
     """
 
+    # Whatever can save a CSV file can mark it.
+    names += ("bom",) if "output" in names else ()
+
     def decorate(command: Command) -> Command:
         own = inspect.signature(command, eval_str=True).parameters
 
@@ -71,7 +75,7 @@ def sharing(*names: str, unrepeated: Collection[str] = ()) -> Callable[[Command]
             if "delivery" in own:
                 json, output, report = (given.pop(name, None) for name in ("json", "output", "report"))
                 check_outputs(given.get("checkpoint"), output=output, report=report)
-                given["delivery"] = Delivery(json, output, report)
+                given["delivery"] = Delivery(json, output, report, given.pop("bom", False))
             for name in filter(given.__contains__, names):
                 given[_SHARED[name].argument or name] = _SHARED[name].read(given.pop(name))
             with contextlib.ExitStack() as stack:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,7 +11,7 @@ from petrisim.cli import options
 from petrisim.cli.output import Delivery, check_outputs, exit_if_interrupted
 from petrisim.cli.sharing import MACHINERY, MODEL, OUTPUTS, sharing
 from petrisim.errors import PetrisimError
-from petrisim.files import csv_text, write_atomically
+from petrisim.records.exports import frame_rows
 
 _SAMPLING = ("replications", "precision", "seed", "max_firings")
 """A report repeats a study with the count of replications that it came to, in place of these."""
@@ -29,8 +27,7 @@ def run(
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
     check_outputs(samples)
     results = petrisim.simulate(model, **arguments)
-    _save_samples(results, samples)
-    delivery(results)
+    delivery(results, {samples: lambda: frame_rows(results.samples)})
     exit_if_interrupted(results)
 
 
@@ -54,12 +51,5 @@ def sweep(
         raise PetrisimError("give either --vary NAME=A,B,C or --scenario NAME=A,NAME=B")
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
     results = petrisim.sweep(model, options.value_lists(vary) or [{}, *listed], **arguments)
-    _save_samples(results, samples)
-    delivery(results)
+    delivery(results, {samples: lambda: frame_rows(results.samples)})
     exit_if_interrupted(results)
-
-
-def _save_samples(results: petrisim.Results | petrisim.SweepResults, path: Path | None) -> None:
-    if path:
-        table = results.samples.reset_index(allow_duplicates=True)
-        write_atomically(path, csv_text(itertools.chain([table.columns], table.itertuples(index=False))))

@@ -74,10 +74,14 @@ def trace(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="Save the markings as .csv, or everything as .json."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Save the markings as .csv, or everything as .json or .xlsx.",
         ),
     ] = None,
     firings: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the firings as CSV.")] = None,
+    bom: options.Bom = False,
     quiet: options.Quiet = False,
     **arguments: Any,
 ) -> None:
@@ -95,9 +99,9 @@ def trace(
     else:
         seen = petrisim.trace(model, 1 if replication is None else replication, **stretch, **arguments)
     if output:
-        seen.save(output)
+        seen.save(output, bom=bom)
     if firings:
-        seen.save_firings(firings)
+        seen.save_firings(firings, bom=bom)
     whole = (until is not None or limit is not None) and not (output or firings)
     print(seen.to_json().rstrip() if json else seen.to_text() if whole else seen)
 

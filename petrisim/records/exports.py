@@ -5,13 +5,15 @@ from __future__ import annotations
 import json
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from petrisim.errors import Location, PetrisimError, suggestion
-from petrisim.files import PathLike, check_writable, csv_text, write_atomically
+from petrisim.files import PLAINER, PathLike, check_writable, csv_text, write_atomically, write_csv
 from petrisim.net.printing import number_text
+from petrisim.records.workbooks import Rows, tables_in, workbook
 from petrisim.version import __version__
 
 if TYPE_CHECKING:
@@ -33,9 +35,9 @@ def about(model: str) -> dict[str, Any]:
 
 def check_destination(path: PathLike) -> None:
     """Raise now what `save` would raise after the study has run."""
-    if Path(path).suffix.lower() not in (".json", ".csv"):
+    if Path(path).suffix.lower() not in (".json", ".csv", ".xlsx"):
         raise PetrisimError(
-            "results are saved as .json or .csv; end the name with one of them", Location(str(path))
+            "results are saved as .json, .csv or .xlsx; end the name with one of them", Location(str(path))
         )
     check_writable(path)
 
@@ -79,18 +81,34 @@ class Exported:
         """
         return csv_text(self._rows())
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, bom: bool = False) -> None:
         """Write a file. The JSON of a run or a sweep also holds the net and the samples, for `load_results`.
 
         Args:
-            path: The file. Its ending, `.json` or `.csv`, gives the format.
+            path: The file. Its ending gives the format: `.json`, `.csv` for the main table, or `.xlsx` for a
+                workbook with every table.
+            bom: Start a CSV file with a byte-order mark, which Excel needs to show signs such as € and °.
 
         Example:
             >>> ps.solve("pump").save("pump.csv")
         """
         check_destination(path)
-        as_json = Path(path).suffix.lower() == ".json"
-        write_atomically(path, self._saved_json(Path(path).parent) if as_json else self.to_csv())
+        suffix = Path(path).suffix.lower()
+        if suffix == ".csv":
+            write_csv(path, self.to_csv(), bom)
+        elif suffix == ".xlsx":
+            write_atomically(path, workbook(self._tables()))
+        else:
+            write_atomically(path, self._saved_json(Path(path).parent))
+
+    def __str__(self) -> str:
+        # Printing must not fail on a console whose code page lacks a sign.
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        return repr(self).encode(encoding, PLAINER).decode(encoding)
+
+    def _tables(self) -> dict[str, Rows]:
+        """Return the sheets of a workbook."""
+        return {"summary": self._rows(), **tables_in(self.to_dict())}
 
     def _frame(self) -> pd.DataFrame:
         import pandas as pd
@@ -132,6 +150,12 @@ class ByScenario(Sequence[Item]):
 
     def __len__(self) -> int:
         return len(self._parts)
+
+
+def frame_rows(table: pd.DataFrame) -> Rows:
+    """Return a data frame's heading and rows, with its index in front."""
+    flat = table.reset_index(allow_duplicates=True)
+    return [list(flat.columns), *flat.itertuples(index=False, name=None)]
 
 
 def json_text(content: Mapping[str, Any]) -> str:

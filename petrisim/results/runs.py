@@ -12,8 +12,9 @@ from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.net.elements import Plot
 from petrisim.records.estimates import Estimate
-from petrisim.records.exports import ByName, Exported
+from petrisim.records.exports import ByName, Exported, frame_rows
 from petrisim.records.runs import Run
+from petrisim.records.workbooks import Rows
 from petrisim.views import run_tables
 
 if TYPE_CHECKING:
@@ -237,6 +238,9 @@ class Results(Exported, ByName[Estimate]):
 
     def _rows(self) -> list[list[Any]]:
         return run_tables.run_rows(self._run)
+
+    def _tables(self) -> dict[str, Rows]:
+        return super()._tables() | {"samples": frame_rows(self.samples)}
 
     def _saved_json(self, folder: Path) -> str:
         from petrisim.results.saving import saved_text

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from petrisim.files import PathLike
-from petrisim.records.exports import ByScenario, Exported
+from petrisim.records.exports import ByScenario, Exported, frame_rows
 from petrisim.records.runs import Sweep
+from petrisim.records.workbooks import Rows
 from petrisim.results.runs import Results, results_of
 from petrisim.views import run_tables
 
@@ -127,6 +128,9 @@ class SweepResults(Exported, ByScenario[Results]):
 
     def _rows(self) -> list[list[Any]]:
         return run_tables.sweep_rows(self._sweep)
+
+    def _tables(self) -> dict[str, Rows]:
+        return super()._tables() | {"samples": frame_rows(self.samples)}
 
     def _saved_json(self, folder: Path) -> str:
         from petrisim.results.saving import saved_text

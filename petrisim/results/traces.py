@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrisim.errors import PetrisimError
-from petrisim.files import PathLike, csv_text, write_atomically
+from petrisim.files import PathLike, csv_text, write_csv
 from petrisim.limits import MOST_SAMPLE_BYTES
 from petrisim.records.exports import Exported, about, json_ready
 from petrisim.records.replay import Replay
@@ -149,17 +149,18 @@ class Trace(Exported):
         """
         return trace_text(self._replay, None)
 
-    def save_firings(self, path: PathLike) -> None:
+    def save_firings(self, path: PathLike, *, bom: bool = False) -> None:
         """Write `firings` as CSV.
 
         Args:
             path: The file.
+            bom: Start it with a byte-order mark, for Excel.
 
         Example:
             >>> seen = ps.trace("pump", seed=1, limit=2)
             >>> seen.save_firings("firings.csv")
         """
-        write_atomically(path, csv_text(firing_rows(self._replay)))
+        write_csv(path, csv_text(firing_rows(self._replay)), bom)
 
     def __repr__(self) -> str:
         return trace_text(self._replay, _FIRINGS_SHOWN)

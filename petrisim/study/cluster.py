@@ -9,6 +9,7 @@ import pickle
 import threading
 import uuid
 import warnings
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +22,7 @@ from petrisim.version import __version__
 
 _CONNECTION_SECONDS = 10
 _MOST_TASKS_IN_FLIGHT = 512
+_PIECE_BYTES = 2**20
 _MODELS_KEPT_BY_A_THREAD = 32
 _on_this_thread = threading.local()
 
@@ -68,10 +70,16 @@ class RemoteEngine:
         import cloudpickle
 
         self.model, self._client = model, client
-        # A task, not scattered data, holds the model, so that it too can be made again.
-        parcel = [__version__, name, cloudpickle.dumps(model)]
+        # Tasks, not scattered data, hold the model, so that it too can be made again after a worker dies.
+        # It goes in pieces, because the scheduler does nothing else while it takes in one task.
+        pickled = zlib.compress(cloudpickle.dumps(model), 1)
+        key = f"petrisim-model-{uuid.uuid4().hex}"
         with _failing_plainly():
-            self._parcel = client.submit(tuple, parcel, key=f"petrisim-model-{uuid.uuid4().hex}")
+            pieces = [
+                client.submit(bytes, pickled[start : start + _PIECE_BYTES], key=f"{key}-{start}")
+                for start in range(0, len(pickled), _PIECE_BYTES)
+            ]
+            self._parcel = client.submit(_parcel, __version__, name, pieces, key=key)
 
     def threads(self, wanted: int) -> int:
         """Keep two tasks under way for each of the cluster's threads, so that none waits on the network."""
@@ -104,6 +112,10 @@ class RemoteEngine:
         if isinstance(outcome, PetrisimError):
             raise outcome
         return outcome
+
+
+def _parcel(version: str, engine: str, pieces: list[bytes]) -> tuple[str, str, bytes]:
+    return version, engine, zlib.decompress(b"".join(pieces))
 
 
 def _run_here(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import functools
-import shlex
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike, check_writable, write_atomically
 from petrisim.records.estimates import Estimate, remark, rounded
 from petrisim.version import __version__
+from petrisim.views.commands import command_lines
 from petrisim.views.style import figure_svg
 from petrisim.views.text import printable
 
@@ -95,7 +95,10 @@ class Page:
         )
 
     def command(self, words: Sequence[str]) -> None:
-        self.code(shlex.join(["petrisim", *words]))
+        for shell, line in command_lines(["petrisim", *words]).items():
+            if shell:
+                self.text(f"{shell}:")
+            self.code(line)
 
     def save(self, path: PathLike, command: Sequence[str] = (), seed: int | None = None) -> None:
         """Write the page. It ends with the `command` that repeats the study, if one is given."""

@@ -108,7 +108,7 @@ def test_all_of_a_files_faults_come_at_once_with_their_lines(cli, tmp_path):
     [
         (["pump"], "not a microgrid to schedule"),
         (["microgrid-dya"], "did you mean 'microgrid-day'"),
-        (["microgrid-day", "-o", "plan.txt"], ".json or .csv"),
+        (["microgrid-day", "-o", "plan.txt"], ".json, .csv or .xlsx"),
         (["microgrid-day", "--report", "no/plan.html"], "folder does not exist"),
         (["microgrid-day", "-n", "0"], "1 or more"),
         (["microgrid-day", "-n", "5", "--set", "uncertainty=none"], "[uncertainty]"),
