@@ -7,6 +7,7 @@ import csv
 import io
 import itertools
 import os
+import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -64,18 +65,48 @@ def marked_encoding(content: bytes) -> str:
     return next((name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)), "utf-8-sig")
 
 
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """Return text and its encoding: the one given, or else UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    used = encoding or marked_encoding(content)
+    start = content[:400]
+    # UTF-16 without its mark shows as a zero in every other byte.
+    if not encoding and used == "utf-8-sig" and start.count(0) > len(start) / 4:
+        used = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(used), used.removesuffix("-sig")
+    except UnicodeDecodeError:
+        if encoding or used != "utf-8-sig":
+            raise
+    content = content.removeprefix(codecs.BOM_UTF8)
+    used = _code_page(content)
+    return content.decode(used, errors="replace"), used
+
+
+def _code_page(content: bytes) -> str:
+    """Guess a code page. It decides only how names are spelt, never a number."""
+    # Western text has single accented letters, too few for a detector; other scripts have runs of them.
+    foreign = [line for line in content[: 2**20].splitlines() if re.search(rb"[\x80-\xff]{3}", line)]
+    if not foreign:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+    best = from_bytes(b"\n".join(foreign[:2000]), cp_isolation=pages).best()
+    return best.encoding if best else "cp1252"
+
+
 def read_source(path: PathLike) -> str:
-    """Return the text of a net or plant file, with plain line ends. A code page is never guessed."""
+    """Return the text of a net or plant file, with plain line ends."""
     content = read_bytes(path, LARGEST_SOURCE_BYTES)
     try:
-        text = content.decode(marked_encoding(content))
+        text = decode(content)[0].rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise PetrisimError(
-            "this line is not UTF-8 text; save the file as UTF-8", Location(str(path), line)
+            "this line is not text; save the file as UTF-8", Location(str(path), line)
         ) from None
     if "\0" in text:
-        raise PetrisimError("this is not UTF-8 text; save the file as UTF-8", Location(str(path), 1))
+        raise PetrisimError("this is not text; save the file as UTF-8", Location(str(path), 1))
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

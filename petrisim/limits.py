@@ -12,6 +12,10 @@ MOST_TERMS = 2_000_000
 MOST_SLOTS = 10**10
 LARGEST_SOURCE_BYTES = 64 * 2**20
 LARGEST_FILE_BYTES = 2**30
+LARGEST_UNPACKED_BYTES = 2**29
+"""What an archive or a workbook may unpack to."""
+MOST_PACKING = 200
+"""How many times its own size a large archive may unpack to. Real tables stay under 30."""
 MOST_TABLE_ENTRIES = 20_000_000
 MOST_SCENARIOS = 100_000
 MOST_SAMPLE_BYTES = 8 * 2**30

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike
 from petrisim.series.ambiguity import quoted
-from petrisim.series.cells import Grid, is_comment, read_grid, spread
+from petrisim.series.cells import Grid, is_comment, read_grid
 from petrisim.series.layout import Layout
 from petrisim.series.lone_column import join_split_numbers
 from petrisim.series.numbers import EMPTY, NUMBER, STAMP, TEXT, kind
-from petrisim.series.units import is_unit_label, split_unit
+from petrisim.series.splitting import spread
+from petrisim.series.units import find_unit, is_unit_label, split_unit
 
 _TOTAL = r"(?i)(grand |sub-?|annual |monthly |daily )?(totals?|totale|sum|summe|somme|suma|gesamt)\b"
 _SUMMARY = _TOTAL + r"|(average|avg|mean|max(imum)?|min(imum)?|count)\b"
+_HEIGHT = r"(?i)(\w+[ _])?(heights?|h(ö|oe)he|hauteur|altura)( ?[(\[_]m[)\]]?)?:?"
 
 
 def read_layout(
@@ -29,11 +34,25 @@ def read_layout(
     matrix: bool = False,
 ) -> Layout:
     """Read a file and find its table. With `matrix`, lines such as "1,5" are two cells and not one number."""
-    grid = read_grid(path, encoding, delimiter, sheet, wanted)
+    return find_table(read_grid(path, encoding, delimiter, sheet, wanted), delimiter, decimal, matrix)
+
+
+def find_table(grid: Grid, delimiter: str | None, decimal: str | None, matrix: bool = False) -> Layout:
+    """Find the table among a file's rows; see `read_layout`."""
     if delimiter is None:
         join_split_numbers(grid, decimal, matrix)
-    _drop_margins(grid)
-    return _Finder(grid).layout(decimal)
+    grid.rows = grid.rows.without_margin()
+    if decimal == "," and not grid.delimiter and (grid.form or not grid.encoding):
+        # A workbook's own numbers have no decimal mark to choose; only its text has.
+        decimal = (
+            decimal
+            if any(re.fullmatch(r"[-\d. ]+,\d+", cell) for row in spread(grid.rows) for cell in row)
+            else None
+        )
+    layout = _Finder(grid).layout(decimal)
+    if grid.form in ("NEM12", "WAsP"):
+        layout.channel = 0
+    return layout
 
 
 def _filled(row: list[str]) -> int:
@@ -44,10 +63,16 @@ def _filled(row: list[str]) -> int:
     return length
 
 
-def _drop_margins(grid: Grid) -> None:
-    """Remove the empty columns to the left of a table."""
-    while grid.rows and not any(row[0] for row in grid.rows):
-        grid.rows = [row[1:] for row in grid.rows]
+@dataclass
+class _Header:
+    """The rows that head a table. `position` is that of the names, and the preamble ends at `top`."""
+
+    top: int
+    position: int | None = None
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    heights: list[str] = field(default_factory=list)
+    groups: list[str] = field(default_factory=list)
 
 
 class _Finder:
@@ -63,7 +88,7 @@ class _Finder:
             sample = [row for row in sample if NUMBER in row or STAMP in row]
         if not sample:
             cause = "this file holds no rows of numbers" if self.rows else "this file is empty"
-            raise PetrisimError(cause, Location(grid.file))
+            raise grid.refusal(cause)
         # In a short file the preamble may outnumber the data, so the later rows decide.
         later = sample[len(sample) // 2 :]
         leading = Counter(row[0] for row in later).most_common(1)[0][0]
@@ -77,6 +102,11 @@ class _Finder:
         self.valued = [column for column, of in enumerate(self.kinds) if of in (NUMBER, STAMP)] or [0]
         self.stamped = STAMP in self.kinds
         self.key = self.kinds.index(STAMP) if self.stamped else self.valued[0]
+        # A leading digit is enough here: each cell is checked when its column is read.
+        key_kind = self.kinds[self.key]
+        self.plain = self.rows.where(self.key, lambda cell: cell[:1].isdigit() or kind(cell) == key_kind)
+        if self.key:
+            self.plain &= ~self.rows.where(0, lambda cell: is_comment([cell]) or re.match(_TOTAL, cell))
 
     def key_kind(self, row: list[str]) -> str:
         return kind(row[self.key]) if self.key < len(row) else EMPTY
@@ -94,7 +124,7 @@ class _Finder:
 
     def is_damaged_data(self, row: list[str], above: list[str] | None) -> bool:
         """Whether a row just before the data belongs to it, though its first cell is empty or mistyped."""
-        if is_comment(row) or self.is_units(row):
+        if is_comment(row) or self.is_units(row) or self.is_heights(row) or self.is_numbered_header(row):
             return False
         held = [kind(row[column]) for column in self.valued if column < len(row)]
         key = row[self.key] if self.key < len(row) else ""
@@ -117,7 +147,23 @@ class _Finder:
         labels = [cell for cell in cells if is_unit_label(cell)]
         return len(labels) >= len(cells) / 2 and any(kind(cell) == TEXT for cell in labels)
 
+    def is_heights(self, row: list[str]) -> bool:
+        """Whether a row gives measuring heights: "height, 2, 80" or ", 2 m, 80 m"."""
+        cells = [cell for cell in row[1:] if kind(cell) != EMPTY]
+        form = r"\d+(\.\d+)?( ?m| ?ft)?" if re.fullmatch(_HEIGHT, row[0]) else r"\d+(\.\d+)? ?(m|ft)"
+        in_line = len(row) >= self.width > 1 and not self.is_data(row)
+        return in_line and bool(cells) and all(re.fullmatch(form, cell) for cell in cells)
+
+    def is_numbered_header(self, row: list[str]) -> bool:
+        """Whether a row numbers the hours of a day, or is the ",0" that pandas writes for want of names."""
+        if not self.is_data(row) and ",".join(map(str, range(1, 24))) in ",".join(row):
+            return True
+        return len(row) > 1 and row == ["", *map(str, range(len(row) - 1))] == self.rows[0]
+
     def is_rule(self, row: list[str]) -> bool:
+        """Whether a row only parts the names from the data: dashes, stars, or USGS's widths of columns."""
+        if self.width > 1 and (row == ["***"] or all(re.fullmatch(r"\d+[sdn]", cell) for cell in row)):
+            return True
         longest_dash = 3 if self.width == 1 else 2  # up to this, dashes mean "no value"
         return max(map(len, row)) > longest_dash and re.fullmatch(r"[-=_+:| ]+", "".join(row)) is not None
 
@@ -155,34 +201,75 @@ class _Finder:
             first -= 1
         return first
 
-    def header(self, first: int) -> tuple[int | None, list[str], int]:
-        """Return the row of names, the units under it, and where the preamble ends."""
+    def header(self, first: int) -> _Header:
+        """Return the row of names with the rows of units and heights around it."""
         rows = self.rows
-        units = []
         above = [
             position for position in range(max(0, first - 30), first) if not self.is_rule(rows[position])
         ]
         plain = [position for position in above if not is_comment(rows[position])]
-        while len(plain) > 1 and self.is_units(rows[plain[-1]]) and self.is_names(rows[plain[-2]]):
-            units = rows[plain.pop()]
-        if plain and (self.is_names(rows[plain[-1]]) or _filled(rows[plain[-1]]) > max(1, self.valued[-1])):
-            return plain[-1], units, plain[-1]
-        # NumPy and others write the names in the last comment.
-        row = rows[above[-1]] if above else [""]
-        if is_comment(row) and not row[0].startswith("`"):
-            names = [cell for cell in (row[0].lstrip("#/% "), *row[1:]) if cell]
-            if len(names) == self.width and (self.width > 1 or len(split_unit(names[0])[0].split()) < 3):
-                rows[above[-1]] = names
-                return above[-1], [], above[-1]
+        found = self.plain_header(plain)
+        if found is None or (found.position != above[-1] and _filled(found.names) != self.width):
+            found = self.comment_header(above) or found
+        if found:
+            return found
         if self.stamped and self.width > 1:  # a logger that was started between two of its headers
-            for position in range(first, len(rows)):
-                if not self.is_data(rows[position]) and self.is_names(rows[position]):
-                    return position, [], first
-        return None, [], first
+            for position in np.flatnonzero(~self.plain).tolist():
+                if position >= first and not self.is_data(rows[position]) and self.is_names(rows[position]):
+                    return _Header(first, position, rows[position])
+        return _Header(first)
+
+    def plain_header(self, plain: list[int]) -> _Header | None:
+        rows = self.rows
+        found = _Header(0)
+        index_name = ""
+        while len(plain) > 1 and (self.is_names(over := rows[plain[-2]]) or self.is_heights(over)):
+            row = rows[plain[-1]]
+            if self.is_units(row):
+                found.units = row
+            elif self.is_heights(row):
+                found.heights = row
+            elif _filled(row) == 1 < self.width == len(row) == _filled(over):
+                index_name = row[0]  # pandas gives it a row of its own, under several rows of names
+            else:
+                break
+            plain.pop()
+        names = rows[plain[-1]] if plain else []
+        if not plain or not (
+            self.is_names(names) or _filled(names) > max(1, self.valued[-1]) or self.is_numbered_header(names)
+        ):
+            return None
+        found.top = found.position = plain[-1]
+        found.names = [index_name or names[0], *names[1:]]
+        over = rows[plain[-2]] if len(plain) > 1 and self.width > 1 else []
+        if _filled(over) == _filled(names) and NUMBER not in map(kind, over):
+            if self.is_units(over):
+                found.units = found.units or over
+            elif self.is_heights(over):
+                found.heights = found.heights or over
+            else:
+                found.groups = over
+        return found
+
+    def comment_header(self, above: list[int]) -> _Header | None:
+        """Return the names that NumPy and others write in the last comment, or over a comment of units."""
+        fitting: list[list[str]] = []
+        for position in reversed(above[-2:]):
+            row = self.rows[position]
+            cells = [cell for cell in (row[0].lstrip("#/% "), *row[1:]) if cell]
+            if not is_comment(row) or row[0].startswith("`") or len(cells) != self.width:
+                break
+            fitting.insert(0, cells)
+        units = [sum(bool(find_unit(cell)) for cell in cells) for cells in fitting]
+        if len(fitting) == 2 and units[1] > units[0]:
+            return _Header(above[-2], above[-2], *fitting)
+        if fitting and (self.width > 1 or len(split_unit(fitting[-1][0])[0].split()) < 3):
+            return _Header(above[-1], above[-1], fitting[-1])
+        return None
 
     def last_row(self, first: int) -> int:
         rows = self.rows
-        lines = self.grid.lines
+        lines = rows.lines
         last = next(
             position for position in range(len(rows) - 1, first - 1, -1) if self.is_data(rows[position])
         )
@@ -202,65 +289,70 @@ class _Finder:
         return last
 
     def layout(self, decimal: str | None) -> Layout:
-        grid = self.grid
         rows = self.rows
         first = self.first_row()
-        header, units, preamble_end = self.header(first)
+        header = self.header(first)
         last = self.last_row(first)
-        names = [] if header is None else rows[header]
-        width = len(names) or self.width
-        found = Layout(grid, [], [], [], [], [], rows[:preamble_end], rows[last + 1 :], decimal)
-        found.header_line = 0 if header is None else grid.lines[header]
-        repeats = {tuple(map(str.casefold, row)) for row in (*rows[:first], names)}
-        key = self.key
-        stamped = self.stamped
-        for row, line in zip(rows[first : last + 1], grid.lines[first : last + 1], strict=True):
-            # A leading digit is enough here: each cell is checked when its column is read.
-            plain = len(row) > key and row[key][:1].isdigit() and not (key and row[0][:1].isalpha())
-            if not plain and not self.is_data(row):
-                remark = is_comment(row) and not re.fullmatch("##+", row[0])  # a cell that was too narrow
-                if remark or tuple(map(str.casefold, row)) in repeats or self.is_rule(row):
-                    continue
-                if stamped and self.width > 1 and self.is_names(row) and _filled(row) >= _filled(names):
-                    cause = (
-                        "these names differ from the first header; split the file, so that it holds one table"
-                    )
-                    raise PetrisimError(cause, Location(grid.file, line))
-                if stamped and (re.match(_SUMMARY, row[0]) or NUMBER not in map(kind, row)):
-                    found.stray.append((line, " ".join(row).strip()))
-                    continue
-            if len(row) != width:
-                if _filled(row) > width:
-                    others = "the header has" if names else "others have"
-                    cause = f"this row has {_filled(row)} cells, but {others}"
-                    hint = "; if numbers hold commas, put them in quotes" if grid.delimiter == "," else ""
-                    raise PetrisimError(
-                        f"{cause} {width}: {quoted(grid.delimiter.join(row))}{hint}",
-                        Location(grid.file, line),
-                    )
-                if len(row) < min(width, self.valued[-1] + 1):
-                    found.short.append(len(found.rows))
-                row = (row + [""] * width)[:width]
-            found.rows.append(row)
-            found.lines.append(line)
+        width = len(header.names) or self.width
+        found = Layout(self.grid, [], [], [], replace(rows[first : last + 1], width=width), decimal=decimal)
+        # Facts stand at the top of a long preamble, and legends at its end.
+        top = rows[: header.top]
+        found.preamble = list(top) if len(top) <= 400 else [*top[:200], *top[-200:]]
+        found.footer = list(rows[last + 1 : last + 101])
+        found.header_line = 0 if header.position is None else int(rows.lines[header.position])
+        kept = np.ones(len(found.rows), dtype=bool)
+        repeats = {tuple(map(str.casefold, row)) for row in (*rows[:first], header.names)}
+        for position in np.flatnonzero(~self.plain[first : last + 1]).tolist():
+            row = rows[first + position]
+            repeated = tuple(map(str.casefold, row)) in repeats
+            kept[position] = not repeated and self.belongs(row, found, position, header.names)
+        if not kept.all():
+            found.rows = found.rows[kept]
         if not found.rows:
-            raise PetrisimError("this file holds no rows of numbers", Location(grid.file))
-        self.name_columns(found, names, units)
+            raise self.grid.refusal("this file holds no rows of numbers")
+        self.check_widths(found, width, bool(header.names))
+        self.name_columns(found, header)
         return found
 
-    def name_columns(self, found: Layout, names: list[str], units: list[str]) -> None:
+    def belongs(self, row: list[str], found: Layout, position: int, names: list[str]) -> bool:
+        """Whether a row among the data that does not look like data is to be read as such."""
+        remark = is_comment(row) and not re.fullmatch("##+", row[0])  # a cell that was too narrow
+        if remark or self.is_rule(row):
+            return False
+        if self.stamped and self.width > 1 and self.is_names(row) and _filled(row) >= _filled(names):
+            cause = "these names differ from the first header; split the file, so that it holds one table"
+            raise PetrisimError(cause, found.at(position))
+        if self.stamped and (re.match(_SUMMARY, row[0]) or NUMBER not in map(kind, row)):
+            found.stray.append((found.at(position).line, " ".join(row).strip()))
+            return False
+        return True
+
+    def check_widths(self, found: Layout, width: int, named: bool) -> None:
+        """Refuse a row with cells beyond the last column, and note the rows that stop short."""
+        written = replace(found.rows, width=0)
+        widths = written.widths()
+        found.short = np.flatnonzero(widths < min(width, self.valued[-1] + 1)).tolist()
+        for position in np.flatnonzero(widths > width).tolist():
+            if _filled(row := written[position]) > width:
+                cause = (
+                    f"this row has {_filled(row)} cells, but {'the header has' if named else 'others have'}"
+                )
+                hint = "; if numbers hold commas, put them in quotes" if self.grid.delimiter == "," else ""
+                text = quoted((self.grid.delimiter or " ").join(row))
+                raise PetrisimError(f"{cause} {width}: {text}{hint}", found.at(position))
+
+    def name_columns(self, found: Layout, header: _Header) -> None:
         """Drop the empty columns on the right, and give each of the others its name, unit and kind."""
-        width = len(found.rows[0])
-        while (
-            width > 1 and not any(names[width - 1 : width]) and not any(row[width - 1] for row in found.rows)
-        ):
+        width = found.rows.width
+        while width > 1 and not any(header.names[width - 1 : width]) and not any(found.distinct(width - 1)):
             width -= 1
-        if width < len(found.rows[0]):
-            found.rows = [row[:width] for row in found.rows]
-        found.names = (names + [""] * width)[:width]
-        found.units = (units + [""] * width)[:width]
+        found.rows = replace(found.rows, width=width)
+        found.names = (header.names + [""] * width)[:width]
+        found.units = (header.units + [""] * width)[:width]
         found.kinds = (self.kinds + [EMPTY] * width)[:width]
         for column in range(width):
             if found.kinds[column] == EMPTY:  # the sample may have missed the few cells that are filled
-                held = set(map(kind, set(found.cells(column))))
-                found.kinds[column] = next((each for each in (NUMBER, STAMP) if each in held), EMPTY)
+                held = (each for each in map(kind, found.distinct(column)) if each in (NUMBER, STAMP))
+                found.kinds[column] = next(held, EMPTY)
+        found.descriptions = {column: text for column, text in enumerate(header.groups[:width]) if text}
+        found.add_heights(header.heights)

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from petrisim.errors import PetrisimError
 from petrisim.series import clock
-from petrisim.series.ambiguity import quoted, warn
+from petrisim.series.ambiguity import listed, quoted, warn
+from petrisim.series.daylight_saving import standard_shifts
 from petrisim.series.names import IRRADIANCES, MEANINGS
 from petrisim.series.reader import Series
+from petrisim.series.rows import RowNumbers
 from petrisim.series.stamps import DAY, HOUR, Seconds
 from petrisim.series.units import find_unit
 
@@ -26,7 +28,7 @@ class Intervals:
     starts: Seconds
     ends: Seconds
     values: NDArray[np.float64]
-    rows: NDArray[np.intp]
+    rows: RowNumbers
     calendar_shift: int
 
 
@@ -38,32 +40,52 @@ def to_intervals(series: Series, utc_offset: float | None, notes: list[str]) -> 
         cause = f"{series.rows:,} rows without stamps do not cover a year of 8,760 hours"
         raise PetrisimError(f"{cause}; set step_minutes if they are whole years at some step", layout.at())
     step = timeline.step
-    rows = np.arange(series.rows)
-    if series.rows > 1 and np.median(np.diff(timeline.seconds)) < 0:
-        rows = rows[::-1]
-    starts, shift = _starts(series, rows, step, utc_offset, notes)
-    order = np.argsort(starts, kind="stable")
-    if (np.diff(order) < 0).any():
-        notes.append("the rows are put in order of time")
-    starts = starts[order]
-    rows = rows[order]
-    distinct = np.unique(starts)
-    lengths = _lengths(distinct, step)[np.searchsorted(distinct, starts)]
-    present = ~np.isnan(series.values[rows])
-    present[present] = _without_repeats(series, starts[present], rows[present])
-    starts = starts[present]
-    lengths = lengths[present]
-    rows = rows[present]
+    rows, starts, shift = _starts(series, _in_order(timeline.seconds, step, notes), utc_offset, notes)
+    if (starts[1:] < starts[:-1]).any():
+        order = np.argsort(starts, kind="stable")
+        starts = starts[order]
+        rows = rows[order]
+    distinct = clock.distinct(starts)
+    lengths = _lengths(distinct, step)
+    if len(distinct) < len(starts):
+        lengths = lengths[np.searchsorted(distinct, starts)]
+    present = ~np.isnan(series.values)[rows]
+    if len(distinct) < len(starts):
+        present[present] = _without_repeats(series, starts[present], rows[present])
+    del distinct
+    if not present.all():
+        starts = starts[present]
+        lengths = lengths[present]
+        rows = rows[present]
     values = _standard_values(series, rows, lengths)
-    return Intervals(starts, starts + lengths, values, rows, shift)
+    lengths += starts
+    return Intervals(starts, lengths, values, rows, shift)
+
+
+def _in_order(seconds: Seconds, step: int, notes: list[str]) -> RowNumbers:
+    """Return the rows with their days in order. Within a day they stay, since a clock may go back there."""
+    rows = np.arange(len(seconds), dtype=np.int32)
+    if (seconds[1:] >= seconds[:-1]).all():
+        return rows
+    gaps = np.diff(seconds)
+    if (gaps < 0).sum() > (gaps > 0).sum():
+        rows = rows[::-1]
+        gaps = -gaps[::-1]
+    firsts = np.flatnonzero(np.append(True, abs(gaps) > step + 2 * HOUR))
+    begins = seconds[rows[firsts]]
+    if (np.diff(begins) >= 0).all():
+        return rows
+    notes.append("the rows are put in order of time")
+    return rows[np.argsort(np.repeat(begins, np.diff(firsts, append=len(rows))), kind="stable")]
 
 
 def _starts(
-    series: Series, rows: NDArray[np.intp], step: int, utc_offset: float | None, notes: list[str]
-) -> tuple[Seconds, int]:
+    series: Series, rows: RowNumbers, utc_offset: float | None, notes: list[str]
+) -> tuple[RowNumbers, Seconds, int]:
+    """Return the rows that stand for a time, when each starts, and how far most of them were moved."""
     timeline = series.data_file.timeline
-    layout = series.data_file.layout
-    assert timeline.seconds is not None
+    assert timeline.seconds is not None and timeline.step is not None
+    step = timeline.step
     written = timeline.seconds[rows]
     starts = written - {"end": step, "middle": step // 2}.get(timeline.stamp_at, 0)
     if timeline.stamp_at == "within":
@@ -71,32 +93,22 @@ def _starts(
     if timeline.stamp_at in ("end", "middle"):
         notes.append(f"each stamp marks the {timeline.stamp_at} of its interval")
     local = round((utc_offset or 0) * HOUR)
-    ahead = clock.summer_time(written, step) if timeline.dated else None
-    if timeline.offsets is not None:
-        shifts = local - timeline.offsets[rows]
-    elif timeline.zone is not None:
-        # Stamps at the end of an interval change their clock either at its start or at its end.
-        readings = [local - clock.zone_offsets(times, timeline.zone) for times in (starts, written)]
-        shifts = min(readings, key=lambda shifts: int((np.diff(starts + shifts) != step).sum()))
-    elif ahead is not None:
-        shifts = -ahead
-    else:
-        shifts = np.zeros_like(starts)
-        for row, sign in clock.clock_changes(written, step)[:1] if timeline.dated else ():
-            if sign > 0:
-                warn(
-                    "the clock skips an hour here; if that is daylight saving, set time_zone",
-                    layout.at(rows[row]),
-                )
+    shifts, real = standard_shifts(series, rows, starts, written, local)
+    if not real.all():
+        notes.append("the rows that fill the hour which the clock skips are left out")
+        rows, starts, written, shifts = (each[real] for each in (rows, starts, written, shifts))
     if np.ptp(shifts):
         notes.append("daylight saving is taken out")
     if not timeline.is_local and shifts.max():
         notes.append(f"times are moved by {shifts.max() / HOUR:+g} h, to UTC{local / HOUR:+g}")
-    shifts = shifts + _irradiance_shift(series, written - starts, step)
+    written -= starts
+    shifts += _irradiance_shift(series, written, step)
+    del written
     if (typical := clock.typical_year(starts)) is not None:
         notes.append("the months come from different years and are joined as a typical year")
         starts = typical
-    return starts + shifts, int(np.median(shifts))
+    starts += shifts
+    return rows, starts, int(np.median(shifts, overwrite_input=True))
 
 
 def _irradiance_shift(series: Series, to_stamp: Seconds, step: int) -> Seconds | int:
@@ -119,22 +131,27 @@ def _lengths(starts: Seconds, step: int) -> Seconds:
     if len(starts) == 1:
         return np.array([step])
     gaps = np.diff(starts)
+    if (gaps == step).all():
+        return np.append(gaps, step)
     lengths = np.where(gaps <= 1.5 * step, gaps, step)
     # A day or more at another regular step is a change of step, not a run of gaps.
     edges = np.concatenate(([0], np.flatnonzero(np.diff(gaps)) + 1, [len(gaps)]))
-    runs = np.repeat(np.diff(edges), np.diff(edges))
-    regular = (runs * gaps >= DAY) & (gaps <= HOUR)
-    lengths = np.where(regular, gaps, lengths)
+    runs = np.diff(edges)
+    regular = np.repeat(runs * gaps[edges[:-1]] >= DAY, runs) & (gaps <= HOUR)
+    lengths[regular] = gaps[regular]
     return np.append(lengths, gaps[-1] if regular[-1] else step)
 
 
-def _without_repeats(series: Series, starts: Seconds, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+def _without_repeats(series: Series, starts: Seconds, rows: RowNumbers) -> NDArray[np.bool_]:
     layout = series.data_file.layout
     repeats = np.flatnonzero(np.diff(starts) == 0) + 1
     for position in repeats[series.values[rows[repeats]] != series.values[rows[repeats - 1]]]:
         cause = (
             f"this row falls at the same time as line {layout.lines[rows[position - 1]]}, with another value"
         )
+        if series.data_file.channels:
+            fix = f"set column to one of {listed(series.data_file.columns)}"
+            raise PetrisimError(f"{cause}; {fix}", layout.at(rows[position]))
         fix = "remove one, or set time_zone if the clock changes, or time_column to 'none' and step_minutes"
         raise PetrisimError(f"{cause}; {fix}", layout.at(rows[position]))
     if len(repeats):
@@ -147,17 +164,19 @@ def _without_repeats(series: Series, starts: Seconds, rows: NDArray[np.intp]) ->
     return keep
 
 
-def _standard_values(series: Series, rows: NDArray[np.intp], lengths: Seconds) -> NDArray[np.float64]:
+def _standard_values(series: Series, rows: RowNumbers, lengths: Seconds) -> NDArray[np.float64]:
     layout = series.data_file.layout
     values = series.values[rows]
     name = f"column {quoted(series.column)}"
     if unit := find_unit(series.unit or ""):
-        steps = np.diff(values)
-        if unit.amount and len(steps) > 48 and (steps >= 0).mean() > 0.995 and (steps > 0).mean() > 0.2:
+        never_falls = len(values) > 49 and (values[1:] >= values[:-1]).mean() > 0.995
+        if unit.amount and never_falls and (values[1:] > values[:-1]).mean() > 0.2:
             cause = f"{name} only rises, like a meter's register; give the energy of each interval"
             raise PetrisimError(cause, layout.at())
-        values = values * unit.factor + unit.zero
-        values = values / (lengths / HOUR) if unit.amount else values
+        values *= unit.factor
+        values += unit.zero
+        if unit.amount:
+            values /= lengths / HOUR
     if series.standard_name is None:
         return values
     meaning = MEANINGS[series.standard_name]

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,31 +14,59 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.series import numbers
 from petrisim.series.ambiguity import AmbiguityError, NotANumberError, listed, quoted
-from petrisim.series.cells import Grid, spread
+from petrisim.series.cells import Grid
 from petrisim.series.numbers import NUMBER, kind
+from petrisim.series.rows import Rows
+from petrisim.series.splitting import spread
 from petrisim.series.units import find_unit, split_unit
+
+_NO_WORDS: Mapping[str, str] = {}
+_ONES_AND_ZEROS = str.maketrans("23456789", "1" * 8)
 
 
 @dataclass
 class Layout:
-    """A file's table. Every row has one cell for each name; a column without a name has ""."""
+    """A file's table. Every row has one cell for each name; a column without a name has "".
+
+    By column, `descriptions` holds what the file says of it elsewhere, and `aliases` the other names by which
+    it can be chosen. `channel` is the column that says to which of several series a row belongs.
+    """
 
     grid: Grid
     names: list[str]
     units: list[str]
     kinds: list[str]
-    rows: list[list[str]]
-    lines: list[int]
-    preamble: list[list[str]]
-    footer: list[list[str]]
-    decimal: str | None
+    rows: Rows
+    preamble: list[list[str]] = field(default_factory=list)
+    footer: list[list[str]] = field(default_factory=list)
+    decimal: str | None = None
     header_line: int = 0
     stray: list[tuple[int, str]] = field(default_factory=list)
     short: list[int] = field(default_factory=list)
+    descriptions: dict[int, str] = field(default_factory=dict)
+    aliases: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    channel: int | None = None
+
+    @property
+    def lines(self) -> NDArray[np.int32]:
+        """The line of each row in the file."""
+        return self.rows.lines
+
+    def only(self, rows: Any) -> Layout:
+        """Return the table with only these rows, given as rising numbers or as a mask."""
+        return replace(self, rows=self.rows[np.arange(len(self.rows))[rows]], stray=[], short=[])
 
     def at(self, row: int | np.integer | None = None) -> Location:
         """Return the place of a row of data, or of the whole file."""
-        return Location(self.grid.file, 0 if row is None else self.lines[row])
+        return Location(self.grid.file, 0 if row is None else int(self.lines[row]))
+
+    def add_heights(self, heights: list[str]) -> None:
+        """Join a row of measuring heights to the names, as in "Speed at 80 m"."""
+        for column, height in enumerate(heights[: len(self.names)]):
+            if self.kinds[column] == NUMBER and height[:1].isdigit():
+                self.aliases[column] = (self.names[column], height)
+                metres = f"{height.removesuffix('.0')} m" if height[-1].isdigit() else height
+                self.names[column] = f"{self.names[column]} at {metres}"
 
     def label(self, column: int) -> str:
         """Return a column's name, or "column 3" if it has none."""
@@ -54,15 +84,23 @@ class Layout:
 
     def cells(self, column: int) -> list[str]:
         """Return a column as written."""
-        return [row[column] for row in self.rows]
+        return [cell for block in self.rows.blocks(column) for cell in block]
+
+    def distinct(self, column: int) -> Iterator[str]:
+        """Yield each of a column's cells once."""
+        seen: set[str] = set()
+        for block in self.rows.blocks(column):
+            yield from (cell for cell in dict.fromkeys(block) if cell not in seen)
+            seen.update(block)
 
     def empty_lines(self) -> list[int]:
         """Return the empty lines inside a lone column, each of which may stand for a missing value."""
-        if len(self.names) > 1 or set(np.diff(self.lines)) == {2}:
+        if len(self.names) > 1 or (len(self.lines) > 1 and (np.diff(self.lines) == 2).all()):
             return []
         if self.lines[-1] - (self.header_line or self.lines[0] - 1) == len(self.lines):
             return []
-        return sorted(set(range(self.header_line or self.lines[0], self.lines[-1])) - set(self.grid.lines))
+        spanned = np.arange(self.header_line or self.lines[0], self.lines[-1])
+        return spanned[~np.isin(spanned, self.grid.rows.lines)].tolist()
 
     def namesakes(self, name: str) -> list[int]:
         """Return the columns with this name, in any letter case and with or without its unit, or number."""
@@ -71,6 +109,8 @@ class Layout:
             wanted = name if spell is str else _folded(name)
             if found := [column for column, label in enumerate(labels) if spell(label) == wanted]:
                 return found
+        if found := [column for column, others in self.aliases.items() if wanted in map(_folded, others)]:
+            return found
         number = re.fullmatch(r"(?:column )?([0-9]{1,6})", name)
         return [int(number[1]) - 1] if number and 1 <= int(number[1]) <= len(labels) else []
 
@@ -94,37 +134,63 @@ class Layout:
             f"there is no column {quoted(name)}{hint}", Location(self.grid.file, self.header_line)
         )
 
-    def numbers(self, column: int, no_value: frozenset[str] = frozenset()) -> NDArray[np.float64]:
-        """Return a column's values, NaN where a cell is empty or in `no_value`. Other text is an error."""
-        cells = self.cells(column)
-        if no_value:
-            cells = ["" if cell.casefold() in no_value else cell for cell in cells]
-        values, bad = numbers.parse(cells, self.decimal or self._decimal_mark(cells))
+    def numbers(self, column: int, words: Mapping[str, str] = _NO_WORDS) -> NDArray[np.float64]:
+        """Return a column's values, NaN where a cell is empty. Other text is an error.
+
+        `words` gives, by lower-case text, what stands for a cell: a number, or "" for no value.
+        """
+        values = np.empty(len(self.rows))
+        mark = self.decimal
+        bad: list[int] = []
+        units: set[str] = set()
+        top = 0
+        for text in self.rows.texts(column):
+            cells = text.split("\n")
+            folded = text.casefold() if words else ""
+            if any(word in folded for word in words):
+                cells = [words.get(cell.casefold(), cell) for cell in cells]
+            if mark is None and ("," in text or "." in text):
+                mark = self._decimal_mark(column)
+            values[top : top + len(cells)], unread = numbers.parse(cells, mark or ".")
+            bad += [top + row for row in unread]
+            units |= numbers.units_in(cells)
+            top += len(cells)
         if bad:
-            cause = f"{quoted(cells[bad[0]])} in {self.described(column)} is not a number"
+            cell = self.rows[bad[0]][column]
+            cause = f"{quoted(cell)} in {self.described(column)} is not a number"
             cause += f" (nor are {len(bad) - 1} more cells)" if len(bad) > 1 else ""
             by_key = "correct it, or set missing to it if it means no value"
-            if kind(cells[bad[0]]) == NUMBER:
+            if kind(cell) == NUMBER:
                 by_key = "correct it, or set decimal to the mark that the file uses"
             raise NotANumberError(cause, by_key, "correct it", self.at(bad[0]))
-        if len(written := numbers.units_in(cells)) > 1:
-            cause = f"{self.described(column)} mixes the units {listed(sorted(written))}; use one"
+        if len(units) > 1:
+            cause = f"{self.described(column)} mixes the units {listed(sorted(units))}; use one"
             raise PetrisimError(cause, self.at())
         return values
+
+    def unit_in_cells(self, column: int) -> str:
+        """Return the unit that stands after a column's numbers, as in "12.5 kW", or ""."""
+        return next((unit for text in self.rows.texts(column) for unit in numbers.units_in([text])), "")
 
     def described(self, column: int) -> str:
         """Return how a message calls a column."""
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
 
-    def _decimal_mark(self, cells: list[str]) -> str:
-        joined = "".join(cells)
-        if "," not in joined and "." not in joined:
-            return "."
-        marks = numbers.shown_marks(spread(cells)) or numbers.shown_marks(cells)
-        two_way = None if marks else numbers.two_way_number(cells)
+    def _decimal_mark(self, column: int) -> str:
+        marks = numbers.shown_marks(row[column] for row in spread(self.rows))
+        if len(marks) == 1:
+            return marks.pop()
+        # Only a zero tells more than another digit: "0.125" has no thousands.
+        shapes: set[str] = set()
+        commas = 0
+        for text in self.rows.texts(column):
+            shapes.update(text.translate(_ONES_AND_ZEROS).split("\n"))
+            commas += text.count(",") - text.count(".")
+        marks = numbers.shown_marks(shapes)
+        if len(marks) == 2:  # the commoner mark wins, so that the error names the odd cell
+            return "," if commas > 0 else "."
+        two_way = None if marks else numbers.two_way_number(sorted(shapes))
         if two_way is None:
-            if len(marks) == 2:  # the commoner mark wins, so that the error names the odd cell
-                return "," if joined.count(",") > joined.count(".") else "."
             return marks.pop() if marks else "."
         marks = numbers.shown_marks(
             cell
@@ -136,9 +202,11 @@ class Layout:
         usual = mark == ("," if self.grid.delimiter == ";" else ".")
         # Beside 987, a cell 1.234 is more likely above a thousand than near one.
         if self.grid.delimiter != "," or len(self.names) == 1:
-            usual = usual and not any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
+            usual = usual and not any(re.fullmatch(r"-?\d{3}", cell) for cell in shapes)
         if len(marks) == 1 or (usual and not marks):
             return marks.pop() if marks else mark
+        cells = self.cells(column)
+        two_way = numbers.two_way_number(cells) or ""
         cause = f"{quoted(two_way)} may have a decimal mark or a thousands separator"
         by_editing = (
             "save the file as CSV with commas between cells, decimal points and no thousands separators"

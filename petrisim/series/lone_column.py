@@ -10,6 +10,7 @@ from petrisim.errors import Location
 from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.cells import Grid, is_comment
 from petrisim.series.numbers import NUMBER, kind, parse
+from petrisim.series.rows import Rows
 from petrisim.series.units import find_unit
 
 
@@ -20,12 +21,15 @@ def join_split_numbers(grid: Grid, decimal: str | None, matrix: bool) -> None:
     if mark not in (",", " ") or first is None:
         return
     header = next((row for row in reversed(grid.rows[:first]) if not is_comment(row)), [])
+    if grid.rows[0] == ["", "0"]:  # pandas wrote a series without a name
+        return
     name_and_unit = len(header) == 2 and bool(find_unit(header[1])) and not find_unit(header[0])
     if len(header) > 1 and len(header) == len(grid.rows[first]) and (matrix or not name_and_unit):
         return
     split = []
-    for row in grid.rows[first:]:
-        if len(row) > 1 and kind(row[0]) == NUMBER:
+    below = grid.rows[first:]
+    for row in below[below.widths() > 1]:
+        if kind(row[0]) == NUMBER:
             if len(row) > 3 or all(parse([mark.join(row)], each)[1] for each in ".,"):
                 return
             split.append(row)
@@ -35,7 +39,7 @@ def join_split_numbers(grid: Grid, decimal: str | None, matrix: bool) -> None:
             return
     elif not name_and_unit:
         return
-    grid.rows = [[mark.join(row)] for row in grid.rows]
+    grid.rows = Rows.of(([mark.join(row)] for row in grid.rows), grid.rows.lines)
     grid.delimiter = ""
 
 
@@ -68,5 +72,5 @@ def _is_one_column(
         f"{quoted(mark.join(split[0]))} may be one number or two columns",
         f"set {key} to ',' for one number, or delimiter to '{mark}' for two columns",
         "give each column a name, and write numbers with a decimal point and no thousands separator",
-        Location(grid.file, grid.lines[grid.rows.index(split[0])]),
+        Location(grid.file, int(grid.rows.lines[grid.rows.index(split[0])])),
     )

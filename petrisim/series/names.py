@@ -21,7 +21,10 @@ class Meaning(NamedTuple):
 
 
 _ANY = float("inf")
-_NOT_MEASURED = "clearsky|clear sky|clrsky|illum|illuminance|extraterrestrial|tilted|toa|infrared|longwave"
+_NOT_MEASURED = (
+    "clearsky|clear sky|clrsky|illum|illuminance|extraterrestrial|toa|infrared|longwave"
+    "|tilt|tilted|inclined|poa|array|no corr"
+)
 _LOAD = (
     "load|demand|consumption|usage|verbrauch|last|lastgang|consommation|conso|demanda|consumo|carga|carico"
 )
@@ -33,7 +36,7 @@ _STATISTIC = (
 MEANINGS = {
     "load": Meaning(
         "kW", 0, _ANY,
-        f"({_LOAD}|charge)|(ac )?prim(ary)? load|actual total load.*",
+        f"({_LOAD}|charge)|(ac )?prim(ary)? load|actual total load.*|electricity facility.*",
         _LOAD,
         "served|unmet|shed|dump|thermal|deferrable|fuel|water",
     ),
@@ -41,29 +44,29 @@ MEANINGS = {
         "m/s", 0, 120,
         r"(wind|wind ?speed|wspd|ws|wind ?spd|vent|viento|windgeschwindigkeit) ?(at )?(\d+ ?m)?",
         r"wind ?(speed|spd|velocity)|wspd|ws ?\d*|spd|speed|anem\w*|windgeschwindigkeit|vitesse|velocidad",
-        "gusts?|dir|direction|rotor|generator|rpm|vertical|ti",
+        "gusts?|dir|direction|rotor|generator|rpm|vertical|ti|component|[uv] ?\\d*|sound",
     ),
     "ghi": Meaning(
         "W/m2", -50, 2000,
-        "ghi|g h|allsky sfc sw dwn|global solar|shortwave radiation|swgdn|(irradiance|radiation) surface",
+        "ghi|g ?h|allsky sfc sw dwn|global solar|shortwave radiation|swgdn|(irradiance|radiation) surface",
         "ghi|global|globalstrahlung|^(solar )?(irradiance|radiation|irradiation|insolation)$|^solar$",
         _NOT_MEASURED,
     ),
     "dni": Meaning(
         "W/m2", -50, 2000,
-        "dni|gb n|allsky sfc sw dni|direct normal irradiance",
+        "dni|bni|dn|gb n|allsky sfc sw dni|direct normal irradiance",
         "dni|(direct|beam) normal",
         _NOT_MEASURED,
     ),
     "dhi": Meaning(
         "W/m2", -50, 2000,
-        "dhi|gd h|allsky sfc sw diff|diffuse radiation",
+        "dhi|df|gd h|allsky sfc sw diff|diffuse radiation",
         "dhi|diffuse horizontal|^diffuse( irradiance)?$",
         _NOT_MEASURED,
     ),
     "temp_air": Meaning(
         "°C", -95, 70,
-        "temp air|t ?2 ?m|tamb|(air |ambient )?temp(erature?|eratura)?( 2 ?m)?|dry ?bulb( temperature)?",
+        "temp air|t ?2 ?m|tamb|tdry|(air |ambient )?temp(erature?|eratura)?( 2 ?m)?|dry ?bulb( temperature)?",
         r"temp|temperatur[ea]?|dry ?bulb|air ?t(emp|c)?|lufttemperatur",
         "dew|wet|cell|module|panel|soil|water|sea|apparent|battery|oil|nacelle|logger|bearing|coolant",
     ),
@@ -99,6 +102,8 @@ def fit(standard_name: str, label: str, unit: str) -> int:
         return 0
     if re.search(rf"\b({_STATISTIC}|{meaning.never})\b", name):
         return 0
+    if len(name) == 1 and unit and not known:  # P in hPa
+        return 0
     if re.fullmatch(meaning.sure, name):
         return 2
     if known and known.standard == "m/s" and unit != "ms":
@@ -108,5 +113,7 @@ def fit(standard_name: str, label: str, unit: str) -> int:
 
 def height_in(label: str) -> float | None:
     """Return the measuring height in metres that a name such as "WS10M" or "Speed 80 m" holds."""
-    found = re.search(r"(?<![\d.])(\d{1,3}(?:\.\d+)?) ?m(?![a-z/]{2}|/|\d)", label, re.I)
-    return float(found[1]) if found else None
+    found = re.search(
+        r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?)[ _-]?(met(?:er|re)s?|m|ft|feet)(?![a-z/]{2}|/|\d)", label, re.I
+    )
+    return float(found[1].replace(",", ".")) * (1 if found[2][0] in "mM" else 0.3048) if found else None

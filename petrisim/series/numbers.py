@@ -18,6 +18,8 @@ _NO_VALUE = re.compile(
     r"|[-–—?*.]+|-?nan|n/?a|n\.a\.?|n/e|n/d|null|none|missing|no ?data|#n/[ad]|#nv|#[a-z/0]+[!?]|<na>|\\n",
     re.I,
 )
+CALM = "calm"
+"""What weather reports write for no wind."""
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _STAMP = re.compile(
     r"\d:\d\d|^\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![\d,])|^\d{8}T\d\d|^\d\d? ?[ap]\.?m\.?$|^\d{4}年", re.I
@@ -28,12 +30,13 @@ _NAMED_DATE = rf"(?:\w+,? )?(?:{_DAY}[-/. ]+{_MONTH}|{_MONTH}[-/. ]+{_DAY})[-/.,
 _WORD = re.compile(r"[^\W\d]{3,}")
 _WITH_UNIT = re.compile(r"(.*\d) ?([kMG]?Wh?(?:/m[2²])?|m/s|km/h|mph|kn|kts?|° ?[CF]|m[3³]/s)")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "．": "."})
+_FOR_FLOAT = {".": str.maketrans("_", "!"), ",": str.maketrans(",._", ".!!")}
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:(?:,\d\d)*[%s' ]\d{3})+(?:[%s]\d*)?"
 
 
 def kind(cell: str) -> str:
     """Return whether a trimmed cell is EMPTY (or says "no value"), a NUMBER, a STAMP or TEXT."""
-    if _NO_VALUE.fullmatch(cell):
+    if _NO_VALUE.fullmatch(cell) or cell.casefold() == CALM:
         return EMPTY
     if len(cell) > 90:
         return TEXT
@@ -60,8 +63,10 @@ def month_number(text: str) -> int:
 
 def units_in(cells: Iterable[str]) -> set[str]:
     """Return the units that stand after numbers, as in "12.5 kW"."""
-    lettered = (cell for cell in cells if cell.strip("0123456789.,-"))
-    return {found[2] for cell in lettered if (found := _WITH_UNIT.fullmatch(cell))}
+    text = "\n".join(cells)
+    if not any(letter in text for letter in "Wmk°"):
+        return set()
+    return {found[2] for cell in set(text.split("\n")) if (found := _WITH_UNIT.fullmatch(cell))}
 
 
 def shown_marks(cells: Iterable[str]) -> set[str]:
@@ -87,17 +92,26 @@ def two_way_number(cells: Iterable[str]) -> str | None:
 
 def parse(cells: Sequence[str], mark: str) -> tuple[NDArray[np.float64], list[int]]:
     """Return the values, NaN where there is none, and the positions of the cells that are not numbers."""
-    if mark == "." and "_" not in "".join(cells):
-        try:
-            values = np.array(list(map(float, cells)), dtype=np.float64)
-        except ValueError:
-            pass
-        else:
-            if np.isfinite(values).all():
-                return values, []
-    known = {cell: _number(cell, mark) for cell in set(cells)}
-    bad = [position for position, cell in enumerate(cells) if known[cell] is None]
-    return np.array([known[cell] for cell in cells], dtype=np.float64), bad
+    # Python reads plain numbers at once. Whatever it cannot read, or might misread, gets a closer look.
+    plain = cells
+    joined = "\n".join(cells)
+    if mark == "," or "_" in joined:
+        plain = joined.translate(_FOR_FLOAT[mark]).split("\n")[: len(cells)]
+    try:
+        values = np.fromiter(map(float, plain), np.float64, len(cells))
+    except ValueError:
+        values = np.fromiter(map(_float_or_nan, plain), np.float64, len(cells))
+    odd = np.flatnonzero(~np.isfinite(values)).tolist()
+    known = {cell: _number(cell, mark) for cell in {cells[position] for position in odd}}
+    values[odd] = np.array([known[cells[position]] for position in odd], dtype=np.float64)
+    return values, [position for position in odd if known[cells[position]] is None]
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell) if cell else math.nan
+    except ValueError:
+        return math.nan
 
 
 def _bare(cell: str) -> str:

@@ -27,7 +27,7 @@ class ReadOptions:
     encoding: a text encoding such as "cp1250".
     delimiter: the one character between cells, or "tab" or "space".
     decimal: "." or ",".
-    sheet: a workbook's sheet, by name or by number from 1.
+    sheet: a workbook's sheet or an archive's file, by name or by number from 1.
     missing: further numbers or words that mean "no value".
     time_column: the column of stamps, or "none" to ignore the stamps.
     date_order: "dmy", "mdy" or "ymd".
@@ -96,9 +96,13 @@ def faults(key: str, value: Any) -> Iterator[str]:
 
 def find_zone(text: str) -> datetime.tzinfo | None:
     """Return the clock that "UTC", "UTC-9", "+05:30" or "Europe/Paris" names, or None."""
-    fixed = re.fullmatch(r"(?:utc|gmt|z)? ?(?:([-+−]) ?([01]?\d)(?::?([0-5]\d))?)?", text.strip(), re.I)
+    fixed = re.fullmatch(
+        r"(?:utc|gmt|z)? ?(?:([-+−]) ?([01]?\d)(?::?([0-5]\d)|(\.\d+))?)?", text.strip(), re.I
+    )
     if fixed and text.strip():
-        offset = datetime.timedelta(hours=int(fixed[2] or 0), minutes=int(fixed[3] or 0))
+        offset = datetime.timedelta(
+            hours=float((fixed[2] or "0") + (fixed[4] or "")), minutes=int(fixed[3] or 0)
+        )
         return datetime.timezone(offset if fixed[1] == "+" else -offset)
     from zoneinfo import ZoneInfo
 

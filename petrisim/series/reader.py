@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,21 @@ from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.series import numbers
 from petrisim.series.ambiguity import listed, quoted, warn
+from petrisim.series.cells import UNSAVED_FORMULAS, read_grid
 from petrisim.series.codes import sentinels
-from petrisim.series.finder import read_layout
+from petrisim.series.columns import general_unit, likely_columns, own_unit, settled_unit, unit_nearby
+from petrisim.series.finder import find_table
 from petrisim.series.layout import Layout
-from petrisim.series.names import MEANINGS, fit, height_in
+from petrisim.series.names import MEANINGS, fit, height_in, words
 from petrisim.series.options import checked_options
+from petrisim.series.reshaping import curves_in_rows, find_channels, unfold_days
+from petrisim.series.rows import Rows
 from petrisim.series.sources import identify
+from petrisim.series.stamps import HOUR
 from petrisim.series.timeline import read_timeline
-from petrisim.series.units import find_unit, unit_names
+from petrisim.series.units import find_unit
+
+_USUAL = ("load", "ghi", "power", "wind_speed", "flow")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,53 +82,96 @@ class Series:
 
 
 class DataFile:
-    """A file that is parsed once and gives any column. `options` are those of `ReadOptions`."""
+    """A file that is parsed once and gives any column. `options` are those of `ReadOptions`.
+
+    `channels` holds the rows of each series, if the table has several one under another.
+    """
 
     def __init__(self, path: PathLike, **options: Any) -> None:
         self.options = checked = checked_options(options, Location(str(path)))
-        self.layout = read_layout(
-            path,
-            encoding=checked.encoding,
-            delimiter=checked.delimiter,
-            decimal=checked.decimal,
-            sheet=checked.sheet,
+        grid = read_grid(path, checked.encoding, checked.delimiter, checked.sheet, None)
+        layout = curves_in_rows(grid, checked.decimal, False) or find_table(
+            grid, checked.delimiter, checked.decimal
         )
-        self.source = identify(self.layout)
-        self._notes = _layout_notes(self.layout)
-        self.timeline = read_timeline(self.layout, self.source, checked)
+        self.source = identify(layout)
+        self._by_day = layout if (unfolded := unfold_days(layout)) else None
+        self._notes = _layout_notes(layout)
+        self._take(unfolded or layout)
+        for doubt in self.timeline.doubts:
+            warn(doubt, layout.at())
+        self.channels, naming = find_channels(self.layout, self.timeline.seconds)
+        self._valued = [column for column in self._valued if column not in naming]
+
+    def _take(self, layout: Layout) -> None:
+        self.layout = layout
+        # Each channel has a step of its own.
+        is_mixed = layout.channel is not None
+        self.timeline = read_timeline(
+            layout, self.source, replace(self.options, step_minutes=None) if is_mixed else self.options
+        )
         self._valued = [
             column
-            for column, kind in enumerate(self.layout.kinds)
+            for column, kind in enumerate(layout.kinds)
             if kind == numbers.NUMBER and column not in self.timeline.columns
         ]
-        self._units = [self.layout.written_unit(column) for column in range(len(self.layout.names))]
-        for column, name in enumerate(self.layout.names):
-            self._units[column] = self._units[column] or self.source.units.get(name.casefold(), "")
+        self._units = [own_unit(layout, self.source, column) for column in range(len(layout.names))]
+
+    def _part(self, layout: Layout) -> DataFile:
+        """Return this file as if it held only another table."""
+        part = copy.copy(self)
+        part.channels = {}
+        part._by_day = None
+        part._take(replace(layout, channel=None))
+        return part
 
     @property
     def columns(self) -> list[str]:
-        """The file's own names of its columns of values."""
-        return [self.layout.label(column) for column in self._valued]
+        """The file's own names of its columns of values, or of its channels."""
+        return list(self.channels) or [self.layout.label(column) for column in self._valued]
 
     def has(self, standard_name: str) -> bool:
         """Whether the name of at least one column has this standard meaning."""
-        return bool(self._candidates(self._checked_name(standard_name)))
+        standard_name = self._checked_name(standard_name)
+        return bool(self._candidates(standard_name)) or any(
+            fit(standard_name, name, "") for name in self.channels
+        )
 
     def series(
         self, column: str | int | None = None, *, standard_name: str | None = None, unit: str | None = None
     ) -> Series:
         """Return one column; see `read_series`."""
+        name = None if column is None else str(column)
+        if standard_name is not None:
+            standard_name = self._checked_name(standard_name)
+        if self.channels and (chosen := self._channel(name, standard_name)):
+            label, name = chosen
+            return self._channel_part(label).series(name, standard_name=standard_name, unit=unit)
+        if self._by_day and name and self._by_day.namesakes(name) and name not in self.layout.names:
+            return self._part(self._by_day).series(name, standard_name=standard_name, unit=unit)
+        notes = [*self._notes, *self.timeline.notes]
+        position, chosen_as = self._choose(name, standard_name, notes)
+        return self._column(position, standard_name or chosen_as or self._meaning(position), unit, notes)
+
+    def _column(
+        self, position: int, standard_name: str | None, given: str | None, notes: list[str]
+    ) -> Series:
         layout = self.layout
         timeline = self.timeline
         source = self.source
-        notes = [*self._notes, *timeline.notes]
-        if standard_name is not None:
-            standard_name = self._checked_name(standard_name)
-        position, chosen_as = self._choose(None if column is None else str(column), standard_name, notes)
         label = layout.label(position)
-        standard_name = standard_name or chosen_as or self._meaning(position)
-        unit, assumed = self._unit(position, standard_name, unit, notes)
-        height = height_in(label) if standard_name in ("wind_speed", "temp_air") else None
+        unit, assumed = self._unit(position, standard_name, given, notes)
+        values = self._values(position, standard_name, notes)
+        if (filled := self._filled_rows(values)) is not None:
+            part = self._part(layout.only(filled))
+            cause = f"{layout.described(position)} has a value only every {(part.timeline.step or 0) / 60:g} minutes"
+            if (known := find_unit(unit or "")) and known.amount:
+                taken = f"so each is taken as the {unit} of that time"
+                warn(f"{cause}, {taken}; set step_minutes to keep the gaps", layout.at())
+            part_notes = [*self._notes, *part.timeline.notes, f"{cause}; the empty rows between are left out"]
+            return part._column(position, standard_name, given, part_notes)
+        height = None
+        if standard_name in ("wind_speed", "temp_air"):
+            height = height_in(label) or height_in(layout.descriptions.get(position, ""))
         stamps = timeline.seconds if timeline.dated else None
         return Series(
             file=layout.grid.file,
@@ -130,8 +181,8 @@ class DataFile:
             standard_name=standard_name,
             unit=unit,
             unit_assumed=assumed,
-            values=self._values(position, standard_name, notes),
-            stamps=None if stamps is None else stamps.astype("datetime64[s]"),
+            values=values,
+            stamps=None if stamps is None else stamps.view("datetime64[s]"),
             step_minutes=timeline.step and timeline.step / 60,
             latitude=source.latitude,
             longitude=source.longitude,
@@ -142,6 +193,58 @@ class DataFile:
             data_file=self,
         )
 
+    def _filled_rows(self, values: NDArray[np.float64]) -> NDArray[np.bool_] | None:
+        """Return the rows on a longer step, up to an hour, if all the others are empty."""
+        timeline = self.timeline
+        present = ~np.isnan(values)
+        if (
+            not timeline.dated
+            or timeline.seconds is None
+            or self.options.step_minutes
+            or present.mean() > 0.67
+        ):
+            return None
+        times = timeline.seconds[present]
+        step = int(np.gcd.reduce(np.append(np.diff(times), HOUR)))
+        on_step = (timeline.seconds - times[0]) % step == 0
+        is_regular = len(times) > 1 and not on_step.all() and present[on_step].mean() > 0.5
+        return on_step if is_regular and step > (timeline.step or HOUR) else None
+
+    def _channel(self, name: str | None, standard_name: str | None) -> tuple[str, str | None] | None:
+        """Return the channel that is meant and the column in it, or None for a column of the whole table."""
+        layout = self.layout
+        if name is not None:
+            for label in sorted(self.channels, key=lambda label: (label != name, -len(label))):
+                if re.match(rf"(?i){re.escape(label)}($|: )", name):
+                    return label, name[len(label) + 2 :] or None
+            if name not in MEANINGS and layout.namesakes(name) and layout.channel is None:
+                return None
+            if name not in MEANINGS and not layout.namesakes(name):
+                hint = suggestion(name, self.channels) or f"; it has {listed(self.channels)}"
+                raise PetrisimError(f"the file has no column {quoted(name)}{hint}", layout.at())
+        wanted = name if name in MEANINGS else standard_name
+        fitting = [label for label in self.channels if wanted and fit(wanted, label, "")]
+        if len(fitting := fitting or list(self.channels)) == 1:
+            return fitting[0], name
+        what = "turbine" if "turbine" in layout.names else "series"
+        cause = f"this file holds several {'turbines' if what == 'turbine' else what}"
+        raise PetrisimError(f"{cause}; set column to one of {listed(fitting)}", layout.at())
+
+    def _channel_part(self, label: str) -> DataFile:
+        layout = self.layout.only(self.channels[label])
+        valued = self._valued
+        if len(valued) == 1 and self._meaning(valued[0]) is None:
+            # The column is called "value" or the like, and the channel says what it is.
+            unit = own_unit(layout, self.source, valued[0])
+            layout.names = [
+                label if column == valued[0] else name for column, name in enumerate(layout.names)
+            ]
+            layout.units = [unit if column == valued[0] else name for column, name in enumerate(layout.units)]
+        part = self._part(layout)
+        part._valued = valued
+        part._notes = [*self._notes, f"the rows of {quoted(label)} are taken"]
+        return part
+
     def _checked_name(self, name: str) -> str:
         if name not in list(MEANINGS):
             hint = suggestion(str(name), MEANINGS) or f"; they are {listed(MEANINGS)}"
@@ -149,12 +252,23 @@ class DataFile:
         return name
 
     def _candidates(self, standard_name: str) -> list[int]:
-        return likely_columns(standard_name, self.layout, self._valued, self._units)
+        likely = likely_columns(standard_name, self.layout, self._valued, self._units)
+        # Beside a temperature, a bare P or Q may well be the pressure, the rain or the sun.
+        is_weather = any(words(name) == "t" or fit("temp_air", name, "") for name in self.columns)
+        return [column for column in likely if not (is_weather and self._is_bare_letter(column))]
+
+    def _is_bare_letter(self, column: int) -> bool:
+        return len(self.layout.names[column]) == 1 and not self._units[column]
 
     def _meaning(self, column: int) -> str | None:
-        fits = {name: fit(name, self.layout.names[column], self._units[column]) for name in MEANINGS}
-        best = max(fits, key=lambda name: fits[name])
-        return best if fits[best] else None
+        if self._is_bare_letter(column) and len(self._valued) > 1:
+            return None
+        for text in (self.layout.names[column], self.layout.descriptions.get(column, "")):
+            fits = {name: fit(name, text, self._units[column]) for name in MEANINGS}
+            best = max(fits, key=lambda name: fits[name])
+            if fits[best] or not find_unit(self._units[column]):
+                return best if fits[best] else None
+        return None
 
     def _choose(
         self, name: str | None, standard_name: str | None, notes: list[str]
@@ -170,12 +284,13 @@ class DataFile:
             if standard_name is None:
                 raise layout.unknown(name, tuple(filter(self.has, MEANINGS)))
         if not self._valued:
-            raise PetrisimError("this file has no column of values beside its times", layout.at())
+            raise layout.grid.refusal("this file has no column of values beside its times")
         place = Location(layout.grid.file, layout.header_line)
         if standard_name is None:
             if len(self._valued) == 1:
                 return self._valued[0], None
-            standard_name = next(filter(self.has, ("load", "ghi", "power", "wind_speed")), None)
+            clear = (each for each in _USUAL if not all(map(self._is_bare_letter, self._candidates(each))))
+            standard_name = next(clear, None)
             if standard_name is None:
                 raise PetrisimError(
                     f"there are several columns; set column to one of {listed(self.columns)}", place
@@ -202,10 +317,12 @@ class DataFile:
     def _unit(
         self, column: int, standard_name: str | None, given: str | None, notes: list[str]
     ) -> tuple[str | None, bool]:
-        written = self._units[column] or next(iter(numbers.units_in(self.layout.cells(column))), "")
+        written = self._units[column] or self.layout.unit_in_cells(column)
+        if not written and (written := general_unit(self.source, standard_name, len(self._valued) == 1)):
+            notes.append(f"the text around the table gives the unit {written}")
         standard = MEANINGS[standard_name].unit if standard_name else None
         unit, assumed = settled_unit(self.layout, column, written, given, standard, "unit")
-        if assumed and (nearby := _unit_nearby(self.layout, str(standard))):
+        if assumed and (nearby := unit_nearby(self.layout, str(standard))):
             cause = f"{self.layout.described(column)} has no unit, but the file mentions {nearby}"
             raise PetrisimError(f"{cause}; set unit to {nearby!r} or {standard!r}", self.layout.at())
         if assumed:
@@ -216,24 +333,29 @@ class DataFile:
 
     def _values(self, column: int, standard_name: str | None, notes: list[str]) -> NDArray[np.float64]:
         layout = self.layout
-        given = [str(code) for code in self.options.missing]
-        values = layout.numbers(column, frozenset(map(str.casefold, given)))
-        codes = [
-            *numbers.parse(given, ".")[0],
-            self.source.missing.get(layout.names[column].casefold(), np.nan),
-        ]
+        stated = (*self.source.codes, *self.source.missing.get(layout.names[column].casefold(), ()))
+        given = [str(code) for code in (*self.options.missing, *stated)]
+        # A number is found by its value, however it is written.
+        codes = numbers.parse([" ".join(code.split()) for code in given], ".")[0]
+        cells = {numbers.CALM: "0"} if standard_name == "wind_speed" else {}
+        cells |= {text.casefold(): "" for text, code in zip(given, codes, strict=True) if np.isnan(code)}
+        values = layout.numbers(column, cells)
+        if layout.grid.has_unsaved_formulas and 0 < np.isnan(values).mean() < 1:
+            warn(
+                f"values are missing, perhaps because {UNSAVED_FORMULAS}",
+                layout.at(np.isnan(values).argmax()),
+            )
         for code in (*codes, *sentinels(values, standard_name)):
             if count := int((values == code).sum()):
                 values[values == code] = np.nan
                 notes.append(f"{code:g} is taken as missing ({count:,} of {len(values):,} rows)")
         if np.isnan(values).all():
-            raise PetrisimError(
-                f"{layout.described(column)} holds no values; set column to another", layout.at()
-            )
+            raise layout.grid.refusal(f"{layout.described(column)} holds no values; set column to another")
         for row in np.flatnonzero(abs(values) > 1e30):
             cause = f"{quoted(layout.rows[row][column])} is too large; set missing to it if it means no value"
             raise PetrisimError(cause, layout.at(row))
-        return values + 0.0  # without -0.0
+        values += 0.0  # without -0.0
+        return values
 
 
 def read_series(
@@ -256,48 +378,14 @@ def read_series(
 written_unit = Layout.written_unit
 
 
-def _unit_nearby(layout: Layout, standard: str) -> str | None:
-    """Return a unit other than the standard one that a title, a footer or a column of text mentions."""
-    text = ", ".join(cell for row in (*layout.preamble, layout.rows[0], *layout.footer) for cell in row)
-    for word in re.findall(r"(?<![\w/°])(?<!\d )[^\W\d][\w/]+", text):
-        if (unit := find_unit(word)) and unit.standard == standard != unit.name:
-            return word
-    return None
-
-
-def likely_columns(standard_name: str, layout: Layout, columns: list[int], units: list[str]) -> list[int]:
-    """Return those of `columns` that fit a standard name best."""
-    fits = {column: fit(standard_name, layout.names[column], units[column]) for column in columns}
-    return [column for column in columns if fits[column] == max(1, *fits.values())]
-
-
-def settled_unit(
-    layout: Layout, column: int, written: str, given: str | None, standard: str | None, key: str
-) -> tuple[str | None, bool]:
-    """Return a column's unit in its usual spelling, and whether it is only assumed."""
-    text = str(given or written)
-    known = find_unit(text)
-    if not text:
-        return standard, standard is not None
-    if known and standard in (None, known.standard):
-        return known.name, False
-    if standard is None:
-        return text, False
-    cause = f"{key} is {quoted(text)}" if given else f"{layout.described(column)} is in {quoted(text)}"
-    fix = f"set {key} to one of {listed(unit_names(standard))}"
-    raise PetrisimError(
-        f"{cause}, which does not convert to {standard}; {fix}",
-        Location(layout.grid.file, layout.header_line),
-    )
-
-
 def _layout_notes(layout: Layout) -> list[str]:
     """Warn about the rows that are not as the others, and return notes on the rest."""
     file = layout.grid.file
     notes = list(layout.grid.notes)
     if layout.grid.sheet:
         notes.append(f"the sheet is {quoted(layout.grid.sheet)}")
-    notes.append(f"the data are on lines {layout.lines[0]:,} to {layout.lines[-1]:,}")
+    if layout.lines[0]:
+        notes.append(f"the data are on lines {layout.lines[0]:,} to {layout.lines[-1]:,}")
     if layout.stray:
         line, text = layout.stray[0]
         warn(
@@ -309,13 +397,14 @@ def _layout_notes(layout: Layout) -> list[str]:
         warn(cause, layout.at(layout.short[0]))
     if layout.header_line and layout.rows[0] == ["-"] and len(layout.rows) > 1 and len(layout.rows) % 24:
         warn("this dash is taken as 'no unit' and left out; write NaN for a missing value", layout.at(0))
-        layout.header_line = layout.lines[0]
-        del layout.rows[0], layout.lines[0]
+        layout.header_line = layout.at(0).line
+        layout.rows = layout.rows[1:]
     if empty := layout.empty_lines():
         if any((len(layout.rows) + len(empty)) % hours == 0 for hours in (8760, 8784)):
-            cells = dict(zip(layout.lines, layout.rows, strict=True)) | {line: [""] for line in empty}
-            layout.lines = sorted(cells)
-            layout.rows = [cells[line] for line in layout.lines]
+            cells = dict(zip(layout.lines.tolist(), layout.rows, strict=True)) | {
+                line: [""] for line in empty
+            }
+            layout.rows = Rows.of([cells[line] for line in sorted(cells)], sorted(cells))
             notes.append(f"{len(empty):,} empty lines count as missing values, as they complete the year")
         else:
             warn(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable
+from operator import getitem
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +14,18 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError
 from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.numbers import month_number
+from petrisim.series.rows import shapes_of
 
 HOUR = 3600
 DAY = 86400
 Seconds = NDArray[np.int64]
+Cell = Callable[[int], str]
 Place = Callable[[int], Location]
-Parsed = TypeVar("Parsed")
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+ZONES |= {"MEZ": 1, "MESZ": 2}
+"""Hours east of UTC. Other letters, such as CST or IST, name several zones."""
 _CLOCK = r"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|\d\d?(?= ?[ap]\.? ?m\b)"
 _TIME = (
     r"(?i)(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)([.,]\d+)?)?)? ?(?:([ap])\.? ?m\.?)? ?(?:h|uhr)? ?"
@@ -62,35 +66,76 @@ def day_number(year: int, month: int, day: int) -> int | None:
         return None
 
 
-def parse_stamps(cells: Sequence[str], date_order: str | None, at: Place) -> Stamps:
-    """Read stamps with a date, a time or both. Of an interval, the start is taken."""
-    dates = []
-    times = []
+class _Parts(dict[str, int]):
+    """The dates, or the times of day, of a column. Each distinct one has a number, and is read only once."""
+
+    def __init__(self) -> None:
+        self._blocks: list[NDArray[np.int32]] = []
+
+    def __missing__(self, part: str) -> int:
+        self[part] = len(self)
+        return self[part]
+
+    def add(self, parts: Iterable[str]) -> None:
+        self._blocks.append(np.fromiter(map(self.__getitem__, parts), np.int32))
+
+    def by_row(self, values: list[int]) -> Seconds:
+        """Return, for each row, the value of its part."""
+        return np.array(values, dtype=np.int64)[np.concatenate(self._blocks)]
+
+    def first_row(self, number: int) -> int:
+        return int((np.concatenate(self._blocks) == number).argmax())
+
+
+def parse_stamps(texts: Iterable[str], date_order: str | None, cell: Cell, at: Place) -> Stamps:
+    """Read stamps with a date, a time or both. Of an interval, the start is taken.
+
+    `texts` are blocks with a stamp on each line. `cell` and `at` give a row's stamp and place, for errors.
+    """
+    dates = _Parts()
+    times = _Parts()
+    date_at: dict[str, slice] = {}
+    time_at: dict[str, slice] = {}
     intervals = False
-    patterns = [re.compile(pattern) for pattern in _STAMP]
-    for cell in cells:
-        if not cell.isascii():
-            cell = " ".join(cell.split())  # no-break spaces
-        interval = len(cell) > 19 and re.fullmatch(_INTERVAL, cell[:99])
-        if interval:
-            cell = interval[1]
-            intervals = True
-        for pattern in patterns:
-            if found := pattern.fullmatch(cell[:99]):
-                break
-        dates.append(found[1] if found else cell)
-        times.append(found[2] if found else "")
+    for text in texts:
+        if not text.isascii():
+            text = re.sub(r"[^\S\n]+", " ", text)  # no-break spaces
+        shapes = shapes_of(text)
+        for shape in set(shapes) - date_at.keys():
+            date_at[shape], time_at[shape], is_interval = _cut(shape)
+            intervals |= is_interval
+        cells = text.split("\n")
+        dates.add(map(getitem, cells, map(date_at.__getitem__, shapes)))
+        times.add(map(getitem, cells, map(time_at.__getitem__, shapes)))
+    written = list(times)
     # "00:00-01:00" is an interval, not an offset, if what follows the dash changes with the hour.
-    if len({found[1] for time in set(times) if (found := re.search(r"[-–] ?(\d\d?:\d\d)$", time))}) > 2:
-        times = [re.split(" ?[-–]", time)[0] for time in times]
+    if len({found[1] for time in written if (found := re.search(r"[-–] ?(\d\d?:\d\d)$", time))}) > 2:
+        written = [re.split(" ?[-–]", time)[0] for time in written]
         intervals = True
-    clock = _each(times, _time_of_day, cells, at)
-    seconds = np.array([time for time, _ in clock], dtype=np.int64)
-    offsets = _offsets([offset for _, offset in clock], cells, at)
+    clock = []
+    for number, time in enumerate(written):
+        if (read := time_of_day(time)) is None:
+            raise _unreadable(cell, times.first_row(number), at)
+        clock.append(read)
+    seconds = times.by_row([time for time, _ in clock])
+    offsets = _offsets([offset for _, offset in clock], times, cell, at)
     if not any(dates):
         return Stamps(_running(seconds), offsets, False, intervals)
-    days, note = _days(dates, date_order, cells, at)
-    return Stamps(days * DAY + seconds, offsets, True, intervals, note, is_hour_ending(seconds))
+    hour_ending = is_hour_ending(seconds)
+    days, note = _days(dates, date_order, len(clock) > 1, cell, at)
+    seconds += dates.by_row([day * DAY for day in days])
+    return Stamps(seconds, offsets, True, intervals, note, hour_ending)
+
+
+def _cut(stamp: str) -> tuple[slice, slice, bool]:
+    """Return where a stamp has its date and its time of day, and whether it is an interval."""
+    stamp = stamp[:99]
+    interval = re.fullmatch(_INTERVAL, stamp) if len(stamp) > 19 else None
+    stamp = interval[1] if interval else stamp
+    for pattern in _STAMP:
+        if found := re.fullmatch(pattern, stamp):
+            return slice(*found.span(1)), slice(*found.span(2)), bool(interval)
+    return slice(len(stamp)), slice(0), bool(interval)
 
 
 def _running(seconds: Seconds) -> Seconds:
@@ -98,23 +143,13 @@ def _running(seconds: Seconds) -> Seconds:
     return seconds + DAY * np.concatenate(([0], np.cumsum(np.diff(seconds) < -HOUR)))
 
 
-def _each(
-    parts: Sequence[str], read: Callable[[str], Parsed | None], cells: Sequence[str], at: Place
-) -> list[Parsed]:
-    known = {}
-    for part in dict.fromkeys(parts):
-        if (value := read(part)) is None:
-            raise _unreadable(cells, parts.index(part), at)
-        known[part] = value
-    return [known[part] for part in parts]
-
-
-def _unreadable(cells: Sequence[str], row: int, at: Place, how: str = "") -> PetrisimError:
-    cause = f"{quoted(cells[row])} is not a date and time{how}" if cells[row] else "this row has no stamp"
+def _unreadable(cell: Cell, row: int, at: Place, how: str = "") -> PetrisimError:
+    cause = f"{quoted(cell(row))} is not a date and time{how}" if cell(row) else "this row has no stamp"
     return PetrisimError(f"{cause}; correct it, or set time_column to another column or to 'none'", at(row))
 
 
-def _time_of_day(text: str) -> tuple[int, int | None] | None:
+def time_of_day(text: str) -> tuple[int, int | None] | None:
+    """Return the seconds since midnight and those east of UTC, if stated; or None if it is no time."""
     if not text:
         return 0, None
     found = re.fullmatch(_TIME, text)
@@ -131,20 +166,17 @@ def _time_of_day(text: str) -> tuple[int, int | None] | None:
     if found[7]:
         offset = int(found[8]) * HOUR + int(found[9] or 0) * 60
         return None if offset > 14 * HOUR else (seconds, offset if found[7] == "+" else -offset)
-    # Other letters, such as EST or IST, name several zones; they are taken as the local clock.
-    hours = _ZONES.get((found[6] or "").upper())
+    hours = ZONES.get((found[6] or "").upper())
     return seconds, None if hours is None else hours * HOUR
 
 
-def _offsets(offsets: list[int | None], cells: Sequence[str], at: Place) -> Seconds | None:
-    stated = len(offsets) - offsets.count(None)
-    if stated == len(offsets):
-        return np.array(offsets, dtype=np.int64)
-    if stated > len(offsets) / 2:
-        row = offsets.index(None)
-        raise PetrisimError(
-            f"{quoted(cells[row])} lacks the UTC offset that other stamps have; add it", at(row)
-        )
+def _offsets(offsets: list[int | None], times: _Parts, cell: Cell, at: Place) -> Seconds | None:
+    if None not in offsets:
+        return times.by_row([offset or 0 for offset in offsets])
+    if set(offsets) != {None} and times.by_row([offset is None for offset in offsets]).mean() < 0.5:
+        row = times.first_row(offsets.index(None))
+        cause = f"{quoted(cell(row))} lacks the UTC offset that other stamps have; add it"
+        raise PetrisimError(cause, at(row))
     return None  # at most the hours around a clock change are marked
 
 
@@ -171,37 +203,46 @@ def _date(text: str, order: str) -> int | None:
     return day_number(year, month, day)
 
 
-def _days(dates: list[str], order: str | None, cells: Sequence[str], at: Place) -> tuple[Seconds, str]:
+def _days(dates: _Parts, order: str | None, timed: bool, cell: Cell, at: Place) -> tuple[list[int], str]:
     """Return day numbers in the one order of day, month and year that fits the whole column."""
-    distinct = list(dict.fromkeys(dates))
+    distinct = list(dates)
     if order:
         orders = [order]
     elif re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", distinct[0]) and all(_date(date, "dmy") for date in distinct):
         orders = ["dmy"]  # nobody puts the month first between points
     else:
-        orders = ["dmy", "mdy", *(["ymd"] if re.fullmatch(r"\d\d-\d\d-\d\d", distinct[0]) else [])]
+        orders = ["dmy", "mdy", *(["ymd"] if re.fullmatch(r"\d\d([-/])\d\d\1\d\d", distinct[0]) else [])]
     readings = {each: [_date(date, each) for date in distinct] for each in orders}
-    valid = {each: days for each, days in readings.items() if None not in days}
+    valid = {each: [day or 0 for day in days] for each, days in readings.items() if None not in days}
     if not valid:
         nearest = min(readings.values(), key=lambda days: days.count(None))
-        row = dates.index(distinct[nearest.index(None)])
-        raise _unreadable(cells, row, at, f" in the order {order}" if order else "")
-    if len(distinct) > 12:
-        # In the right order, most dates follow the day before.
-        runs = {each: int((abs(np.diff(np.array(days))) == 1).sum()) for each, days in valid.items()}
-        valid = {each: days for each, days in valid.items() if 2 * runs[each] >= max(runs.values())}
-    (chosen, days), *others = valid.items()
+        raise _unreadable(
+            cell, dates.first_row(nearest.index(None)), at, f" in the order {order}" if order else ""
+        )
+    (chosen, days), *others = _running_on(valid, timed).items()
     for other, other_days in others:
         if other_days != days:
-            differs = next(
-                n for n, pair in enumerate(zip(days, other_days, strict=True)) if pair[0] != pair[1]
-            )
-            row = dates.index(distinct[differs])
-            cause = f"the order of day and month in {quoted(cells[row])} is doubtful"
+            row = dates.first_row(int((np.array(days) != other_days).argmax()))
+            cause = f"the order of day and month in {quoted(cell(row))} is doubtful"
             raise AmbiguityError(cause, f"set date_order to '{chosen}' or '{other}'", "", at(row))
-    by_date = dict(zip(distinct, days, strict=True))
-    numeric = re.match(r"\d\d?[-/.]\d", distinct[0]) and not others
-    note = (
-        f"dates are in the order {'-'.join({'d': 'day', 'm': 'month', 'y': 'year'}[part] for part in chosen)}"
-    )
-    return np.array([by_date[date] for date in dates], dtype=np.int64), note if numeric else ""
+    if others or not re.match(r"\d\d?[-/.]\d", distinct[0]):
+        return days, ""
+    parts = {"d": "day", "m": "month", "y": "year"}
+    return days, f"dates are in the order {'-'.join(parts[part] for part in chosen)}"
+
+
+def _running_on(readings: dict[str, list[int]], timed: bool) -> dict[str, list[int]]:
+    """Return the readings in which day follows day, if that tells them from the others."""
+    count = len(next(iter(readings.values())))
+    if not timed:
+        # Without times of day, the firsts of the months run on as well as days do.
+        for order, days in readings.items():
+            if all(datetime.date.fromordinal(day + _EPOCH).day == 1 for day in days):
+                return readings if count <= 12 else {order: days}
+    runs = {order: int((np.diff(np.unique(days)) == 1).sum()) for order, days in readings.items()}
+    unbroken = {order: days for order, days in readings.items() if runs[order] == len(set(days)) - 1}
+    if unbroken or count <= 12:
+        return unbroken or readings
+    # Some days are missing. In the right order, most dates still follow the one above.
+    runs = {order: int((abs(np.diff(days)) == 1).sum()) for order, days in readings.items()}
+    return {order: days for order, days in readings.items() if 2 * runs[order] >= max(runs.values())}

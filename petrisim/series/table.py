@@ -62,7 +62,9 @@ def check_rows(layout: Layout, whole: bool) -> None:
         raise PetrisimError(f"{quoted(text)} is not a row of data; remove it", Location(file, line))
     for line in layout.empty_lines():
         raise PetrisimError("this line is empty; write its value or remove it", Location(file, line))
-    above = layout.preamble[-1] if layout.preamble and layout.header_line - 1 in layout.grid.lines else []
+    above = (
+        layout.preamble[-1] if layout.preamble and layout.header_line - 1 in layout.grid.rows.lines else []
+    )
     if whole and sum(map(bool, above)) == len(layout.names) and not is_comment(above):
         cause = f"{quoted(layout.names[0])} is not a number, and there are names above it"
         raise PetrisimError(f"{cause}; correct it or choose a column", Location(file, layout.header_line))
@@ -80,7 +82,6 @@ def complete_column(layout: Layout, column: int) -> NDArray[np.float64]:
     for row in np.flatnonzero(np.isnan(values)):
         cell = layout.rows[row][column]
         held = f"holds {quoted(cell)}" if cell else "is empty"
-        raise PetrisimError(
-            f"{layout.described(column)} {held} here; a table needs every value", layout.at(row)
-        )
+        cause = f"{layout.described(column)} {held} here; a table needs every value"
+        raise layout.grid.refusal(cause, layout.at(row).line)
     return values

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,26 +13,31 @@ from petrisim.series.ambiguity import quoted
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
 from petrisim.series.numbers import NUMBER, TEXT, month_number
+from petrisim.series.splitting import spread
 from petrisim.series.stamps import DAY, HOUR, Stamps, day_number, is_hour_ending, parse_stamps
 
 _PARTS = {
-    "year": "year|yr|yyyy|jahr|annee|ano",
+    "year": "year|yr|yy|yyyy|jahr|annee|ano",
     "month": "month|mo|mon|monat|mois|mes",
     "day": "day|dy|dd|tag|jour|dia|day of month",
     "day_of_year": "doy|day of year|julian day",
     "hour": r"(hours?|hrs?|hh?|he|stunde|heure|hora)( (end(ing)?|beginning|of( the)? (day|year)|no))?",
     "minute": "minutes?|min|mi|mn",
+    "period": "(settlement |trading )?(period|interval)|periodo",
     "second": "seconds?|sec",
-    "time": r"t|yyyymmdd\w*|(local |unix |utc |mess )?"
+    "time": r"t|yyyymmdd\w*|(local |unix |utc |mess |settlement )?"
     r"(date|time|date ?time|time ?stamp|epoch|datum|zeit|fecha)"
     r"( (utc|gmt|local|start|end|h|hours?|min|minutes|s|ms))?",
-    "counter": "|index|no|nr|n|id|row|record|step|time ?step|slot|period|interval|unnamed 0",
+    "counter": "|index|no|nr|n|id|row|record|step|time ?step|slot|unnamed 0",
 }
+_WITHIN_A_DAY = ("hour", "minute", "time", "period")
 ENDING = r"\b(end|ending|ende|he|bis|fin|to)\b"
 # Stand-ins for files that name no year.
 COMMON_YEAR = 2001
 LEAP_YEAR = 2004
 _EXCEL_1970 = 25569
+_FROM_1900_TO_1904 = 1462
+_MIDNIGHT = r"(?m)[ T](00?:00(:00)?|12:00(:00)? AM)$"
 
 
 def time_parts(layout: Layout) -> dict[str, int]:
@@ -39,12 +45,15 @@ def time_parts(layout: Layout) -> dict[str, int]:
     parts: dict[str, int] = {}
     for column, name in enumerate(layout.names):
         month_in_words = layout.kinds[column] == TEXT and re.fullmatch(_PARTS["month"], words(name))
-        if month_in_words and all(map(month_number, set(layout.cells(column)))):
+        if month_in_words and all(map(month_number, layout.distinct(column))):
             parts.setdefault("month", column)
         if layout.kinds[column] != NUMBER or len(layout.names) == 1:
             continue
         plain = words(re.sub(r"[(\[].*", "", name) or name)
         part = next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, plain)), None)
+        if plain == "mm":  # "MM DD hh mm"
+            following = [words(each) for each in layout.names[max(column - 1, 0) : column + 2]]
+            part = "minute" if "hour" in parts else "month" if "dd" in following else None
         # Without an hour before it, "min" is a minimum.
         if part == "minute" and "hour" not in parts and plain == "min":
             continue
@@ -53,11 +62,13 @@ def time_parts(layout: Layout) -> dict[str, int]:
             part = "period"
         # So short a name may be a temperature or a head, unless it leads the row and counts.
         if part == "counter" or (part and plain in ("t", "h")):
-            if column or not all(cell.isdecimal() for cell in layout.cells(column)):
+            if column or not layout.rows.where(column, str.isdecimal).all():
                 continue
             steps = np.diff(layout.numbers(column))
             if len(plain) < 2 and not (len(steps) and (steps == 1).mean() > 0.9):
                 continue
+        if part == "period" and not layout.rows.where(column, str.isdecimal).all():
+            continue
         if part:
             parts.setdefault("hour" if part == "time" and part in parts else part, column)
     return parts
@@ -81,8 +92,8 @@ def read_stamps(
         dates = _from_parts(layout, parts)
         return list(parts.values()), _spread_over_days(dates) if "period" in parts else dates
     if "time" in parts and (stamps := _from_serial(layout, parts)):
-        return [parts["time"], *([parts["hour"]] if "hour" in parts else [])], stamps
-    for part in ("hour", "time", "minute", "counter"):
+        return [parts[part] for part in ("time", "hour", "period") if part in parts], stamps
+    for part in ("hour", "time", "minute", "counter", "period"):
         if part in parts:
             return [parts[part]], _from_count(layout, parts, part)
     return [], None
@@ -104,9 +115,9 @@ def _from_text(
     ]
     first = next((column for column in stamped if column not in clocks), clocks[0] if clocks else stamped[0])
     used = [first]
-    cells = layout.cells(first)
     for other in stamped:
-        if layout.names[other] == layout.names[first] != "" and layout.cells(other) != cells:
+        namesake = other != first and layout.names[other] == layout.names[first] != ""
+        if namesake and list(layout.rows.texts(other)) != list(layout.rows.texts(first)):
             cause = (
                 f"columns {first + 1} and {other + 1} hold different stamps; set time_column to one number"
             )
@@ -116,42 +127,77 @@ def _from_text(
     ):
         order = order or "".join(filter(None, hint.groups())).casefold()
     if first in clocks:
-        stamps = parse_stamps(cells, order, layout.at)
-        of_date = {part: column for part, column in parts.items() if part not in ("hour", "minute", "time")}
+        stamps = _parsed(layout, [first], order)
+        of_date = {part: column for part, column in parts.items() if part not in _WITHIN_A_DAY}
         date = _from_parts(layout, of_date) if "day" in parts else None
         date = date or (_from_serial(layout, {"time": parts["time"]}) if "time" in parts else None)
         if date is None:
             return used, stamps
-        late = np.array([cell.startswith("24") for cell in cells])
+        late = np.array([cell.startswith("24") for block in layout.rows.blocks(first) for cell in block])
         return used, stamps._replace(
             seconds=date.seconds + stamps.seconds % DAY + np.where(late, DAY, 0), dated=date.dated
         )
     # A workbook gives every date a time of 00:00.
-    dates = [re.sub(r"[ T](00?:00(:00)?|12:00(:00)? AM)$", "", cell) for cell in dict.fromkeys(cells)]
-    if any(":" in date for date in dates) or not (clocks or parts.keys() & {"hour", "time"}):
-        return used, _spread_over_days(parse_stamps(cells, order, layout.at))
-    by_cell = dict(zip(dict.fromkeys(cells), dates, strict=True))
-    for row in range(1, len(cells)):
-        cells[row] = cells[row] or cells[row - 1]  # a date may stand once for its day
+    timed = any(":" in re.sub(_MIDNIGHT, "", cell) for cell in layout.distinct(first))
+    if timed or not (clocks or _numbers_the_day(layout, parts)):
+        return used, _spread_over_days(_parsed(layout, [first], order))
     if clocks:
-        joined = [
-            f"{by_cell[date]} {time}".strip()
-            for date, time in zip(cells, layout.cells(clocks[0]), strict=True)
-        ]
-        if "" in (times := layout.cells(clocks[0])):
-            raise PetrisimError("this row has no time of day; add it", layout.at(times.index("")))
-        return [first, clocks[0]], parse_stamps(joined, order, layout.at)
-    stamps = parse_stamps([by_cell[cell] for cell in cells], order, layout.at)
-    parts = {"hour": parts.get("time", 0)} | parts
-    return [first, parts["hour"]], _with_hours(stamps, layout, parts)
+        return [first, clocks[0]], _parsed(
+            layout, [first, clocks[0]], order, _joined(layout, first, clocks[0])
+        )
+    stamps = _parsed(layout, [first], order, ("\n".join(dates) for dates in _dates(layout, first)))
+    if "time" in parts:
+        parts = {"hour": parts["time"]} | parts
+    return [first, parts.get("hour", parts.get("period", 0))], _with_hours(stamps, layout, parts)
+
+
+def _numbers_the_day(layout: Layout, parts: dict[str, int]) -> bool:
+    """Whether a column of numbers tells the time of day."""
+    return bool(parts.keys() & {"hour", "time"}) or _periods_a_day(layout, parts) > 0
+
+
+def _periods_a_day(layout: Layout, parts: dict[str, int]) -> int:
+    """Return into how many numbered periods a market cuts its day, or 0. A long day has an hour's more."""
+    periods = layout.numbers(parts["period"]) if "period" in parts else np.zeros(1)
+    last = periods.max() + (periods.min() == 0)
+    return next((count for count in (24, 48, 96, 144, 288) if last in (count, count + count // 24)), 0)
+
+
+def _parsed(
+    layout: Layout, columns: list[int], order: str | None, texts: Iterator[str] | None = None
+) -> Stamps:
+    def cell(row: int) -> str:
+        return " ".join(layout.rows[row][column] for column in columns).strip()
+
+    return parse_stamps(texts or layout.rows.texts(columns[0]), order, cell, layout.at)
+
+
+def _dates(layout: Layout, column: int) -> Iterator[list[str]]:
+    """Yield blocks of dates without a time of 00:00. A date may stand once for its day."""
+    date = ""
+    for block in layout.rows.blocks(column):
+        bare = {cell: re.sub(_MIDNIGHT, "", cell) for cell in set(block)}
+        yield [date := bare[cell] or date for cell in block]
+
+
+def _joined(layout: Layout, date_column: int, time_column: int) -> Iterator[str]:
+    top = 0
+    for dates, times in zip(_dates(layout, date_column), layout.rows.blocks(time_column), strict=True):
+        if "" in times:
+            raise PetrisimError("this row has no time of day; add it", layout.at(top + times.index("")))
+        top += len(times)
+        yield "\n".join(map(" ".join, zip(dates, times, strict=True)))
 
 
 def _spread_over_days(stamps: Stamps) -> Stamps:
     """Give times to rows that have only a date, if each day has enough of them for 23 to 25 hours."""
     days = stamps.seconds
-    if (days % DAY).any() or (np.diff(days) < 0).any():
+    if (days % DAY).any():
         return stamps
-    _, firsts, counts = np.unique(days, return_index=True, return_counts=True)
+    firsts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
+    counts = np.diff(firsts, append=len(days))
+    if (np.diff(days[firsts]) < 0).all() and len(firsts) > 1:
+        return stamps  # newest first, and nothing says which way a day's own rows run
     usual = int(np.median(counts))
     if usual % 24 or DAY % usual or not np.isin(counts, (usual * 23 // 24, usual, usual * 25 // 24)).all():
         return stamps
@@ -175,7 +221,11 @@ def _values(layout: Layout, column: int, high: float) -> NDArray[np.float64]:
 
 def _with_hours(dates: Stamps, layout: Layout, parts: dict[str, int]) -> Stamps:
     if "hour" not in parts:
-        return dates
+        if not (count := _periods_a_day(layout, parts)):
+            return dates
+        periods = layout.numbers(parts["period"]).astype(np.int64)
+        seconds = dates.seconds + (periods - min(periods.min(), 1)) * (DAY // count)
+        return dates._replace(seconds=seconds, intervals=True, note=f"each day has {count} numbered periods")
     hours = _values(layout, parts["hour"], 8784)
     if hours.max() > 25:
         is_clock = hours.max() <= 2400 and (hours % 100 < 60).all()  # 1330 for 13:30
@@ -201,32 +251,34 @@ def _from_parts(layout: Layout, parts: dict[str, int]) -> Stamps:
     dated = bool(years.min() >= 1800)
     if not dated:
         years = years - years[0] + (LEAP_YEAR if leap else COMMON_YEAR)
-    keys = list(
-        zip(years.astype(int).tolist(), months.astype(int).tolist(), days.astype(int).tolist(), strict=True)
+    # Each run of rows with one date is worked out once.
+    firsts = np.flatnonzero(
+        np.append(True, (np.diff(days) != 0) | (np.diff(months) != 0) | (np.diff(years) != 0))
     )
-    known = {}
-    for year, month, day in dict.fromkeys(keys):
+    numbers = []
+    first_day = int(days.min() > 0)
+    for row in firsts.tolist():
+        year, month, day = int(years[row]), int(months[row]), int(days[row])
         number = day_number(year, month, day if by_month else 1)
         if number is None:
-            cause = (
-                f"there is no day {day} in month {month} of {year}; correct it, or set time_column to 'none'"
-            )
-            raise PetrisimError(cause, layout.at(keys.index((year, month, day))))
-        known[year, month, day] = number if by_month else number + day - int(days.min() > 0)
-    seconds = np.array([known[key] for key in keys], dtype=np.int64) * DAY
+            cause = f"there is no day {day} in month {month} of {year}"
+            raise PetrisimError(f"{cause}; correct it, or set time_column to 'none'", layout.at(row))
+        numbers.append(number if by_month else number + day - first_day)
+    del years, months, days
+    seconds = np.repeat(np.array(numbers, dtype=np.int64) * DAY, np.diff(firsts, append=count))
     return _with_hours(Stamps(seconds, note="" if dated else "the file names no year"), layout, parts)
 
 
 def _from_serial(layout: Layout, parts: dict[str, int]) -> Stamps | None:
     """Read stamps that are single numbers: 2021013118, a workbook's day number, or Unix time."""
     values = _values(layout, parts["time"], 1e15)
-    cells = layout.cells(parts["time"])
+    cells = [row[parts["time"]] for row in spread(layout.rows)]
     low = values.min()
     high = values.max()
     if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d(\d\d){0,2})?", cell) for cell in cells):
-        stamps = parse_stamps(cells, "ymd", layout.at)
+        stamps = _parsed(layout, [parts["time"]], "ymd")
     elif low > 15000 and high < 80000:
-        seconds = (values - _EXCEL_1970) * DAY
+        seconds = (values - _EXCEL_1970 + (_FROM_1900_TO_1904 if layout.grid.counts_from_1904 else 0)) * DAY
         # Such numbers are often cut to five decimals, which is nearly a second.
         whole = 60 if len(seconds) < 2 or np.median(abs(np.diff(seconds))) > 55 or "hour" in parts else 1
         stamps = Stamps(

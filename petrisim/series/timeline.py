@@ -9,15 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from petrisim.errors import PetrisimError
+from petrisim.series.clock import distinct, standard_offset
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
-from petrisim.series.numbers import STAMP
+from petrisim.series.numbers import STAMP, TEXT
 from petrisim.series.options import ReadOptions, find_zone
-from petrisim.series.sources import Source, standard_offset
 from petrisim.series.stamps import DAY, HOUR, Seconds, Stamps, day_number
+from petrisim.series.statements import Source, fixed_zone, zones_in
 from petrisim.series.time_columns import COMMON_YEAR, ENDING, LEAP_YEAR, chosen_time, read_stamps, time_parts
 
-_CLOCK_NAMES = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
+# The west of China is three hours from its clock, and nowhere is further.
+_FURTHEST_HOURS = 3.5
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Timeline:
     """When the rows fall, in file order. Without a date of their own they count from 1 January.
 
     `stamp_at` is as the option, or "within" where a stamp lies anywhere in an interval that starts on a step.
+    `doubts` are warnings to give.
     """
 
     columns: set[int] = field(default_factory=set)
@@ -37,6 +40,7 @@ class Timeline:
     step_is_guess: bool = False
     stamp_at: str = "start"
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def is_local(self) -> bool:
@@ -57,7 +61,9 @@ def read_timeline(layout: Layout, source: Source, options: ReadOptions) -> Timel
             found.columns |= {*stamped, *parts.values()}
         used, stamps = read_stamps(layout, stamped, parts, options.date_order or source.date_order)
     label = " ".join(f"{layout.names[column]} {layout.units[column]}" for column in used)
-    found.zone = find_zone(options.time_zone) if options.time_zone else source.zone or _zone_in(label)
+    found.zone = (
+        find_zone(options.time_zone) if options.time_zone else next(iter(zones_in(label)), source.zone)
+    )
     if options.step_minutes:
         found.step = round(options.step_minutes * 60)
     if stamps is None:
@@ -65,13 +71,15 @@ def read_timeline(layout: Layout, source: Source, options: ReadOptions) -> Timel
     else:
         found.seconds = stamps.seconds
         found.dated = stamps.dated
-        found.offsets = stamps.offsets
+        found.offsets = _offsets_beside(layout, source) if stamps.offsets is None else stamps.offsets
         found.notes += [stamps.note] if stamps.note else []
         _find_step(found, stamps.seconds, layout)
         found.stamp_at = options.stamp_at or _stamp_place(stamps, found.step, source, label)
         if not stamps.dated:
             found.seconds = stamps.seconds + _new_year(int(np.ptp(stamps.seconds)) + (found.step or 0))
     found.utc_offset = _site_offset(found, source, options)
+    _check_site(found, source, options)
+    _check_keys(found, source, options, stamps, label)
     return found
 
 
@@ -92,10 +100,11 @@ def _count_rows(found: Timeline, rows: int) -> None:
 
 
 def _find_step(found: Timeline, seconds: Seconds, layout: Layout) -> None:
-    steps = np.diff(np.unique(seconds))
+    steps = np.diff(distinct(seconds))
     if not len(steps):
         return
-    step = int(np.sort(steps)[(len(steps) - 1) // 2])
+    steps.sort()
+    step = int(steps[(len(steps) - 1) // 2])
     if step > 55 and abs(step - round(step / 60) * 60) <= 3:  # a logger's clock wavers
         step = round(step / 60) * 60
     if found.step and found.step != step:
@@ -113,22 +122,31 @@ def _stamp_place(stamps: Stamps, step: int | None, source: Source, label: str) -
         return "end"
     if re.search(r"\b(start|begin|beginning|from)\b", words(label)):
         return "start"
-    # Whole days that run from 01:00 to midnight, forwards or backwards.
-    ends = {int(stamps.seconds[0]) % DAY, int(stamps.seconds[-1]) % DAY}
-    forwards = np.median(np.diff(stamps.seconds)) >= 0
+    # Whole days that run from 01:00 to midnight, in any order.
+    earliest = stamps.seconds.argmin()
     # So do days of UTC that are written on a clock one hour ahead of it.
-    utc_days = stamps.offsets is not None and stamps.offsets[0] == step
-    if ends == {0, step} and stamps.seconds[-1 if forwards else 0] % DAY == 0 and not utc_days:
+    utc_days = stamps.offsets is not None and stamps.offsets[earliest] == step
+    if stamps.seconds[earliest] % DAY == step and stamps.seconds.max() % DAY == 0 and not utc_days:
         return "end"
-    return "middle" if step <= HOUR and (stamps.seconds % step * 2 == step).all() and step >= 600 else "start"
+    return "middle" if 600 <= step <= HOUR and (stamps.seconds % step * 2 == step).all() else "start"
 
 
-def _zone_in(label: str) -> datetime.tzinfo | None:
-    for name, zone in _CLOCK_NAMES.items():
-        if name in label.upper():
-            return find_zone(zone)
-    found = re.search(r"(?i)(?<![a-z])(?:UTC|GMT)(?: ?[-+] ?\d[\d:]*)?(?![a-z])", label)
-    return find_zone(found[0]) if found else None
+def _offsets_beside(layout: Layout, source: Source) -> Seconds | None:
+    """Return each row's seconds east of UTC, if a column of its own names the clock."""
+    for column, name in enumerate(layout.names):
+        if layout.kinds[column] == TEXT and re.fullmatch(
+            r"tz( cd)?|time ?zone|zeitzone|utc offset", words(name)
+        ):
+            offsets = {}
+            for cell in layout.distinct(column):
+                zone = (
+                    fixed_zone(source.zone_letters[cell]) if cell in source.zone_letters else find_zone(cell)
+                )
+                if zone is None or (offset := zone.utcoffset(None)) is None:
+                    return None
+                offsets[cell] = round(offset.total_seconds())
+            return np.array([offsets[cell] for block in layout.rows.blocks(column) for cell in block])
+    return None
 
 
 def _site_offset(found: Timeline, source: Source, options: ReadOptions) -> float | None:
@@ -136,7 +154,42 @@ def _site_offset(found: Timeline, source: Source, options: ReadOptions) -> float
         return float(options.utc_offset)
     if source.utc_offset is not None:
         return source.utc_offset
-    if options.time_zone or (found.offsets is None and source.format not in ("NASA POWER", "Open-Meteo")):
+    if options.time_zone or (
+        found.offsets is None and source.format not in ("NASA POWER", "Open-Meteo", "CAMS")
+    ):
         start = 0 if found.seconds is None or not found.dated else int(found.seconds[len(found.seconds) // 2])
         return standard_offset(found.zone, min(1970 + start // (365 * DAY), 9000) if start > 0 else 2020)
     return float(found.offsets.min()) / HOUR if found.offsets is not None and found.offsets.any() else None
+
+
+def _check_site(found: Timeline, source: Source, options: ReadOptions) -> None:
+    """Hold the site's standard time against its longitude."""
+    if source.longitude is None or found.utc_offset is None or options.utc_offset == 0:
+        return
+    if abs((found.utc_offset - source.longitude / 15 + 12) % 24 - 12) <= _FURTHEST_HOURS:
+        return
+    if found.utc_offset == 0:
+        found.utc_offset = None  # the stamps are in UTC, which is not the site's time
+    else:
+        cause = f"longitude {source.longitude:g} does not lie in the zone UTC{found.utc_offset:+g}"
+        found.doubts.append(f"{cause}; check the sign of each, and set utc_offset or the longitude")
+
+
+def _check_keys(
+    found: Timeline, source: Source, options: ReadOptions, stamps: Stamps | None, label: str
+) -> None:
+    """Speak up about a clock that is in doubt, and about keys that this file gives nothing to do."""
+    if source.clock_doubt and not options.time_zone and found.offsets is None and not zones_in(label):
+        found.doubts.append(f"{source.clock_doubt}; set time_zone to settle that")
+    for key in ("stamp_at", "date_order"):
+        if getattr(options, key) and stamps is None:
+            found.doubts.append(f"{key} has no effect, since no stamps are read; remove it")
+    if options.date_order in ("dmy", "mdy") and stamps is not None and "order" not in stamps.note:
+        found.notes.append("date_order is not needed, since the dates can be read in one way only")
+    if options.time_zone and found.zone is not None and found.offsets is not None:
+        stated = float(found.offsets.min()) / HOUR
+        named = standard_offset(found.zone) or 0
+        # Beside stamps in UTC, the zone is taken as the site's.
+        if named != stated and (found.offsets.any() or options.utc_offset not in (None, named)):
+            cause = f"the stamps state their own clock, UTC{stated:+g}, so time_zone does not set it"
+            found.doubts.append(f"{cause}; remove it, and give the site's standard time in utc_offset")

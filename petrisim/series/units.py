@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import NamedTuple
 
 
@@ -26,12 +27,19 @@ _SPELLINGS = {
     Unit("kWh", "kW", amount=True): "kwhr kwhrs",
     Unit("MWh", "kW", 1e3, amount=True): "",
     Unit("GWh", "kW", 1e6, amount=True): "",
-    Unit("m/s", "m/s"): "ms-1 mps ms m/sec meters/second metres/second",
-    Unit("km/h", "m/s", 1 / 3.6): "kmh kph kmph km/hr kmh-1",
+    Unit("J", "kW", 1 / 3.6e6, amount=True): "joule joules",
+    Unit("kJ", "kW", 1 / 3.6e3, amount=True): "",
+    Unit("MJ", "kW", 1 / 3.6, amount=True): "",
+    Unit("GJ", "kW", 1e3 / 3.6, amount=True): "",
+    Unit("kBtu", "kW", 0.29307107, amount=True): "",
+    Unit("m/s", "m/s"): "ms-1 mps ms m/sec meters/second metres/second meter/second metre/second",
+    Unit("0.1 m/s", "m/s", 0.1): "0.1m/s 0,1m/s 1/10m/s",
+    Unit("cm/s", "m/s", 0.01): "",
+    Unit("km/h", "m/s", 1 / 3.6): "kmh kph kmph km/hr kmh-1 km/hour kilometers/hour kilometres/hour",
     Unit("knots", "m/s", 1852 / 3600): "kn kt kts knot",
-    Unit("mph", "m/s", 0.44704): "mp/h mi/h",
+    Unit("mph", "m/s", 0.44704): "mp/h mi/h miles/hour",
     Unit("ft/s", "m/s", 0.3048): "",
-    Unit("W/m2", "W/m2"): "wm-2 wm2 w/sqm",
+    Unit("W/m2", "W/m2"): "wm-2 wm2 w/sqm watts/m2 watt/m2",
     Unit("kW/m2", "W/m2", 1e3): "kwm-2 kwm2",
     Unit("Wh/m2", "W/m2", amount=True): "whm-2 whm2",
     Unit("kWh/m2", "W/m2", 1e3, amount=True): "kwhm-2 kwhm2",
@@ -41,12 +49,15 @@ _SPELLINGS = {
     Unit("MJ/m2", "W/m2", 1e6 / 3600, amount=True): "mjm-2",
     Unit("MJ/m2/h", "W/m2", 1e6 / 3600): "mj/hr mj/m2/hr",
     Unit("°C", "°C"): "c degc celsius degreec degreesc degreecelsius degreescelsius",
+    Unit("0.1 °C", "°C", 0.1): "0.1°c 0,1°c 0.1degreescelsius",
     Unit("°F", "°C", 5 / 9, -160 / 9): "f degf fahrenheit degreesf",
     Unit("K", "°C", 1.0, -273.15): "kelvin",
-    Unit("m3/s", "m3/s"): "m3s-1 m3s cms cumecs",
+    Unit("m3/s", "m3/s"): "m3s-1 m3s cms cumecs m3/sec cubicmeters/second cubicmetres/second",
     Unit("m3/h", "m3/s", 1 / 3600): "m3h m3/hr",
+    Unit("m3/d", "m3/s", 1 / 86400): "m3/day",
     Unit("L/s", "m3/s", 1e-3): "lps",
-    Unit("ft3/s", "m3/s", 0.3048**3): "cfs",
+    Unit("ML/d", "m3/s", 1e3 / 86400): "ml/day",
+    Unit("ft3/s", "m3/s", 0.3048**3): "cfs cubicfeet/second ft3/sec",
 }
 _UNITS = {
     spelling: unit
@@ -59,6 +70,15 @@ _SCALED = (
 )
 _OTHER_LABELS = (
     r"%|°|-|m|l|mm|cm|[hk]?pa|mbar|hz|k?va?r?|a|deg(rees?)?|avg|smp|std|min|max|tot|rn|w/kwp|kw/kwp"
+    r"|atm|[km]?varh|kvah|mvar?|p\.?u\.?|(mm)?btu|therms?|hp|mgd|gpm|bft"
+)
+# A unit with no space before it: "SpeedMPH", "loadkw", "TemperatureF".
+_GLUED = (
+    r"(.*[a-z\d])([kKMG]Wh?|Wh|MPH|Mph|KMH|Kmh|KPH|Km/h|Knots|Kts|MPS|CFS|Watts(?:/m\^?2)?)",
+    r"(?i)(.*(?:load|demand|power|usage|energy|consumption))([kmg]wh?|w)",
+    r"(?i)(.*(?:speed|spd|wind))(mph|kmh|kph|km/h|knots|kts|mps|m/s)",
+    r"(?i)(.*(?:temp|temperature))([cfk])",
+    r"(.+?) ?/ ?([kM]?Wh?)",
 )
 
 
@@ -103,18 +123,47 @@ def split_unit(label: str) -> tuple[str, str]:
             for text in spellings if group else ():
                 # One letter is a unit only at the end of a name, and only where it fits the name.
                 fits = r"temp|^t\b|^t_" if text.casefold() in ("c", "f", "k") else r""
-                if find_unit(text) and (
-                    len(text) > 1 or (start == len(words) - 1 and re.search(fits, label, re.I))
+                if (
+                    text.casefold() != "j"
+                    and find_unit(text)
+                    and (len(text) > 1 or (start == len(words) - 1 and re.search(fits, label, re.I)))
                 ):
                     rest = (
                         re.sub(r"(\bin)?[\s_,/-]*$", "", label[: group[0].start()]) + label[group[-1].end() :]
                     )
                     return rest.strip(" _") or label, text
-    if joined := re.fullmatch(r"(.*[a-z])(kWh?|MWh?|KWh?)|(.+?) ?/ ?([kM]?Wh?)", label):
-        return joined[1] or joined[3], joined[2] or joined[4]
+    for pattern in _GLUED:
+        if glued := re.fullmatch(pattern, label):
+            return glued[1], glued[2]
     for found in brackets:
         if (re.search(r"[/%°]", found[1]) and ":" not in found[1] and found[1].count("/") < 3) or (
             is_unit_label(found[1]) and found[1].casefold() not in ("avg", "min", "max", "std", "a")
         ):
             return label[: found.start()].strip(), found[1].strip()
     return label, ""
+
+
+def stated_units(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each unit that a sentence gives, with the words before it: "Demand in MW", "speed [m/s]".
+
+    A quantity such as "5 MW" gives none, and nor does a fact such as "Rating (kW): 4".
+    """
+    text = unicodedata.normalize("NFKC", text[:400])
+    done = 0
+    for opening in re.finditer(
+        r"(?i)^|[(\[]|\b(?:in|en|units?|einheit|unit[eé]|unidad|uom)\b[ :=]*|[,:=] ?", text
+    ):
+        rest = re.match(r"""["']?([^,;()\[\]"']*)[)\]"']?( ?[:=]? ?[-+]?\d)?""", text[opening.end() :])
+        if opening.start() < done or not rest or rest[2]:
+            continue
+        words = rest[1].strip(" .").split()
+        # After "in" the sentence may go on, unless it goes on with "per day" or the like.
+        counts = range(min(len(words), 4), 0, -1) if opening[0][:1].isalpha() else [len(words)]
+        for count in counts:
+            unit = " ".join(words[:count]).rstrip(".")
+            if find_unit(unit) and not re.match(
+                r"(?i)(per|pro|par|/|x|×|\*) ", " ".join(words[count:]) + " "
+            ):
+                yield text[done : opening.end()].strip(" ,;([:="), unit
+                done = opening.end() + len(unit)
+                break

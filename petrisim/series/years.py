@@ -12,15 +12,15 @@ from petrisim.series import clock
 from petrisim.series.ambiguity import quoted, warn
 from petrisim.series.clock import YEAR
 from petrisim.series.intervals import Intervals, to_intervals
-from petrisim.series.names import IRRADIANCES
 from petrisim.series.options import faults
 from petrisim.series.reader import Series
+from petrisim.series.rows import RowNumbers
+from petrisim.series.sense import check_sense
 from petrisim.series.stamps import DAY, HOUR, Seconds
 
 _STRAIGHT_FILL = 3 * HOUR
 _MOST_MISSING = 0.25
-_SPIKE = 10
-_DEAD_HOURS = 72
+_BLOCK_ROWS = 200_000
 
 
 def local_utc_offset(*series: Series) -> float | None:
@@ -80,14 +80,21 @@ def fit_years(
     intervals = to_intervals(series, utc_offset, notes)
     years, begin, phase = _window(series, intervals, notes)
     span = years * YEAR
-    starts, ends = (np.clip(times - begin, 0, span) for times in (intervals.starts, intervals.ends))
-    inside = ends > starts
-    starts = starts[inside]
-    ends = ends[inside]
-    _check_gaps(series, starts, ends, intervals.rows[inside], span)
-    sums, covered = _resample(starts + phase, ends + phase, intervals.values[inside], slot, span)
+    # Ten years of minutes are large, so the times are changed in place.
+    for times in (intervals.starts, intervals.ends):
+        times -= begin
+        np.clip(times, 0, span, out=times)
+        times += phase
+    inside = intervals.ends > intervals.starts
+    starts = intervals.starts[inside]
+    ends = intervals.ends[inside]
+    values = intervals.values[inside]
+    rows = intervals.rows[inside]
+    del intervals, times
+    _check_gaps(series, starts, ends, rows, span)
+    sums, covered = _resample(starts, ends, values, slot, span)
     values = _fill(sums, covered, slot).reshape(years, -1)
-    _check_sense(series, values, slot)
+    check_sense(series, values, slot, utc_offset)
     return values
 
 
@@ -167,7 +174,7 @@ def _window(series: Series, intervals: Intervals, notes: list[str]) -> tuple[int
     return years, begin, phase
 
 
-def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: NDArray[np.intp], span: int) -> None:
+def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: RowNumbers, span: int) -> None:
     layout = series.data_file.layout
     limit = series.data_file.options.max_gap_hours
     name = f"column {quoted(series.column)}"
@@ -196,14 +203,23 @@ def _resample(
     starts: Seconds, ends: Seconds, values: NDArray[np.float64], slot: int, span: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return each slot's sum of value × share of the slot, and the share covered. Time wraps round `span`."""
-    # Between two neighbouring edges there is one row's value and one slot.
-    edges = np.unique(np.concatenate((starts, ends, np.arange(starts[0] // slot * slot, ends[-1], slot))))
-    source = np.searchsorted(starts, edges[:-1], side="right") - 1
-    seconds = np.where((source >= 0) & (edges[:-1] < ends[source]), np.diff(edges), 0)
-    slots = edges[:-1] % span // slot
     count = span // slot
-    sums = np.bincount(slots, values[source] * (seconds / slot), count).astype(np.float64)
-    return sums, np.bincount(slots, seconds, count) / slot
+    sums = np.zeros(count)
+    covered = np.zeros(count)
+    for top in range(0, len(starts), _BLOCK_ROWS):
+        first = starts[top : top + _BLOCK_ROWS]
+        last = ends[top : top + _BLOCK_ROWS]
+        # Between two neighbouring edges there is one row's value and one slot.
+        edges = clock.distinct(
+            np.concatenate((first, last, np.arange(first[0] // slot * slot, last[-1], slot)))
+        )
+        source = np.searchsorted(first, edges[:-1], side="right") - 1
+        seconds = np.where((source >= 0) & (edges[:-1] < last[source]), np.diff(edges), 0)
+        slots = edges[:-1] % span // slot
+        np.add.at(sums, slots, values[top + source] * (seconds / slot))
+        np.add.at(covered, slots, seconds.astype(np.float64))
+    covered /= slot
+    return sums, covered
 
 
 def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) -> NDArray[np.float64]:
@@ -224,53 +240,3 @@ def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) ->
         if len(others):
             values[wanted] = np.interp(wanted, others, values[others], period=count)
     return values
-
-
-def _check_sense(series: Series, values: NDArray[np.float64], slot: int) -> None:
-    """Speak up about what was assumed and could not be checked, and about what looks wrong."""
-    timeline = series.data_file.timeline
-    place = Location(series.file)
-    name = f"column {quoted(series.column)}"
-    minutes = series.step_minutes or 0
-    if timeline.step_is_guess:
-        years = round(60 / minutes)
-        cause = f"{series.rows:,} rows without stamps may be one year in steps of {minutes:g} minutes"
-        cause += f" or {years} hourly years"
-        # The right step shows as a daily cycle in the spectrum.
-        rhythm = abs(np.fft.rfft(np.nan_to_num(series.values - series.mean)))
-        if rhythm[round(series.rows / 24)] > rhythm[round(series.rows / 24 / years)]:
-            raise PetrisimError(f"{cause}; set step_minutes to {minutes:g} or 60", place)
-        warn(f"{cause}; the first is taken, and step_minutes settles it", place)
-    if minutes > 60 and series.standard_name != "flow":
-        if minutes > 1440 or (minutes > 180 and series.standard_name in IRRADIANCES):
-            raise PetrisimError(f"a step of {minutes / 60:g} hours is too coarse; give hourly values", place)
-        warn(f"each value is held for its step of {minutes / 60:g} hours, which hides the peaks", place)
-    if series.unit_assumed and series.standard_name not in (*IRRADIANCES, "temp_air"):
-        warn(f"{name} has no unit and is taken as {series.unit}; set unit to confirm or change that", place)
-    if series.standard_name in ("load", "wind_speed"):
-        _check_meter(series, name)
-    if series.standard_name == "ghi":
-        day = values.reshape(-1, DAY // slot).mean(axis=0)
-        # The mean time of the light, taken on a circle so that a day may wrap round midnight.
-        turn = (day * np.exp(2j * np.pi * (np.arange(len(day)) + 0.5) / len(day))).sum()
-        noon = np.angle(turn) / np.pi * 12 % 24
-        if abs(turn) > day.sum() / 4 and not 10.5 < noon < 14.5:
-            cause = f"the sun in {name} is highest at about {int(noon):02}:{int(noon % 1 * 60):02} local time"
-            warn(f"{cause}; check time_zone and utc_offset", place)
-
-
-def _check_meter(series: Series, name: str) -> None:
-    """Warn of a lone spike and of days of zeros, which a faulty meter gives more often than a site does."""
-    values = series.values
-    layout = series.data_file.layout
-    fix = "if it means no value, set missing to it"
-    row = int(np.nanargmax(values))
-    if values[row] > _SPIKE * np.nanquantile(values, 0.995) > 0:
-        warn(f"{name} has {values[row]:g} here, far above the rest; {fix}", layout.at(row))
-    edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2)
-    hours = np.diff(edges).ravel() * (series.step_minutes or 60) / 60
-    if len(edges) and hours.max() >= _DEAD_HOURS:
-        warn(
-            f"{name} is 0 for {hours.max() / 24:.3g} days from here; {fix}",
-            layout.at(edges[hours.argmax(), 0]),
-        )

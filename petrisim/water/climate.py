@@ -12,11 +12,11 @@ from petrisim.errors import Location, PetrisimError, Problem
 from petrisim.files import PathLike
 from petrisim.power.resources import MONTH_DAYS
 from petrisim.series.ambiguity import listed, quoted, warn
+from petrisim.series.columns import likely_columns, settled_unit
 from petrisim.series.finder import read_layout
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
 from petrisim.series.numbers import NUMBER, month_number, units_in
-from petrisim.series.reader import likely_columns, settled_unit
 from petrisim.series.table import complete_column
 from petrisim.series.units import find_unit
 
@@ -54,8 +54,7 @@ def read_climate(
     kept = [
         row for row, cell in enumerate(layout.cells(month_at)) if not re.fullmatch(_WHOLE_YEAR, words(cell))
     ]
-    layout.rows = [layout.rows[row] for row in kept]
-    layout.lines = [layout.lines[row] for row in kept]
+    layout = layout.only(kept)
     rows = _rows_by_month(layout, month_at)
     valued = [at for at, kind in enumerate(layout.kinds) if kind == NUMBER and at != month_at]
     units = [layout.written_unit(at) for at in range(len(layout.names))]

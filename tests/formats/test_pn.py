@@ -22,10 +22,10 @@ def test_marks_line_ends_tabs_and_greek_just_work(tmp_path, encoding, ending):
     assert ps.simulate(tmp_path / "a.pn")["μ"].mean == 0.2
 
 
-def test_a_code_page_is_refused_with_its_line(tmp_path):
-    (tmp_path / "a.pn").write_bytes(("\n" + GREEK).encode("cp1253"))
-    with pytest.raises(ps.PetrisimError, match=r"a.pn:2: .*save the file as UTF-8"):
-        ps.load(tmp_path / "a.pn")
+@pytest.mark.parametrize("encoding", ["cp1253", "utf-16-le"])
+def test_a_code_page_opens_like_a_clean_file(tmp_path, encoding):
+    (tmp_path / "a.pn").write_bytes(GREEK.encode(encoding))
+    assert ps.simulate(tmp_path / "a.pn")["μ"].mean == 0.2
 
 
 def test_names_may_be_keywords_of_statements_or_in_any_script_and_form():

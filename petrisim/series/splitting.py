@@ -1,0 +1,147 @@
+"""From lines of text to rows of cells."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+from petrisim.errors import Location, PetrisimError
+from petrisim.series.numbers import NUMBER, STAMP, kind
+from petrisim.series.rows import SEPARATOR, Rows
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+_SPACED_CELL = r'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?(?: [AaPp][Mm]\b)?(?: [(\[][^)\]]*[)\]])?'
+_UNSEEN = "\ufeff\u200b\u200e\u200f"
+_BLOCK_BYTES = 2**21
+
+Item = TypeVar("Item")
+
+
+def spread(items: Sequence[Item], count: int = 120) -> Sequence[Item]:
+    """Return about `count` items from all over a sequence."""
+    # An odd stride does not fall in step with alternating rows.
+    return items[:: (len(items) // count) | 1]
+
+
+def split_text(file: str, content: bytes, delimiter: str | None) -> tuple[Rows, str]:
+    """Return the rows of UTF-8 text and their delimiter, which is found unless it is given."""
+    if b"\n" not in content[:_BLOCK_BYTES]:
+        content = content.replace(b"\r", b"\n")
+    first = next(_blocks(content), "").partition("\n")[0]
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', first, re.I)
+    if declared:
+        delimiter = delimiter or declared[1]
+    if delimiter is None:
+        step = max(_BLOCK_BYTES, len(content) // 4)
+        samples = (next(_blocks(content, start), "") for start in range(0, len(content), step))
+        delimiter = _find_delimiter([line for text in samples for line in text.split("\n")])
+    rows = Rows.from_text(_separated(file, content, delimiter))
+    return rows[1:] if declared and len(rows) and rows.lines[0] == 1 else rows, delimiter
+
+
+def _blocks(content: bytes, start: int = 0) -> Iterator[str]:
+    """Yield whole lines, a few megabytes at a time, from the first that begins at or after `start`."""
+    if start:
+        start = content.find(b"\n", start - 1) + 1 or len(content)
+    while start < len(content):
+        end = content.find(b"\n", start + _BLOCK_BYTES) + 1 or len(content)
+        text = content[start:end].decode().replace(SEPARATOR, " ").replace("\r\n", "\n")
+        if "\r" in text:
+            text = re.sub(r"\r+\n?", "\n", text)
+        for unseen in _UNSEEN:
+            text = text.replace(unseen, "")
+        yield text.removesuffix("\n")
+        start = end
+
+
+def _separated(file: str, content: bytes, delimiter: str) -> Iterator[str]:
+    """Yield blocks of lines with trimmed cells and SEPARATOR between them."""
+    line = 1
+    for text in _blocks(content):
+        if (
+            delimiter != " "
+            and text.isascii()
+            and not any(sign in text for sign in {*'"\t\v\f'} - {delimiter})
+        ):
+            # Most files need no look at single lines.
+            separated = text.replace(delimiter, SEPARATOR)
+            for edge in (SEPARATOR, "\n") if " " in text else ():
+                if f" {edge}" in separated or f"{edge} " in separated:
+                    separated = edge.join([part.strip(" ") for part in separated.split(edge)])
+            yield separated.strip(" ")
+        else:
+            yield "\n".join(map(SEPARATOR.join, _cells(file, text.split("\n"), delimiter, line)))
+        line += text.count("\n") + 1
+
+
+def _cells(file: str, lines: Sequence[str], delimiter: str, first_line: int = 1) -> list[list[str]]:
+    """Return one row for each line. A quoted cell that spans lines leaves the later ones empty."""
+    if delimiter == " ":
+        return _spaced_cells(lines)
+    if not any(line.startswith("#") or line.count('"') % 2 for line in lines):
+        with contextlib.suppress(csv.Error):
+            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            whole = [list(map(str.strip, row)) for row in reader]
+            if len(whole) == len(lines):
+                return whole
+    rows: list[list[str]] = []
+    while len(rows) < len(lines):
+        line = lines[len(rows)]
+        if '"' not in line or line.startswith("#"):
+            rows.append(list(map(str.strip, line.split(delimiter))))
+            continue
+        span = 1
+        if line.count('"') % 2:
+            # Only a name may hold a line break: a stray quote must not swallow rows of data.
+            following = lines[len(rows) + 1 : len(rows) + 60]
+            for count, more in enumerate(following, 2):
+                if kind(more.split(delimiter)[0].strip('" ')) in (NUMBER, STAMP):
+                    break
+                if more.count('"') % 2:
+                    line = " ".join([line, *following[: count - 1]])
+                    span = count
+                    break
+        try:
+            row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            line_number = first_line + len(rows)
+            raise PetrisimError(f"cannot split this line: {error}", Location(file, line_number)) from None
+        rows += [list(map(str.strip, row)), *([] for _ in range(span - 1))]
+    return rows
+
+
+def _spaced_cells(lines: Sequence[str]) -> list[list[str]]:
+    rows = [[cell.strip('"') for cell in re.findall(_SPACED_CELL, line)] for line in lines]
+    width = Counter(len(row) for row in spread(rows) if row).most_common(1)
+    for position, line in enumerate(lines[:200]):
+        if width and len(rows[position]) > width[0][0]:
+            # Aligned columns may have spaces inside their names; "Date Time" heads one joined cell.
+            wide = re.split(r" {2,}", line.strip())
+            joined = re.findall(r"(?i)date +time|" + _SPACED_CELL, line)
+            rows[position] = next((row for row in (wide, joined) if len(row) == width[0][0]), rows[position])
+    return rows
+
+
+def _find_delimiter(lines: Sequence[str]) -> str:
+    """Return the first delimiter that parts a number or a stamp from the rest in most lines of data."""
+    filled = [line for line in lines if line.strip(" \t,;") and not re.match('#|"?sep=', line)]
+    sample = [line[:2000] for line in spread(filled, 40)]
+    scores = {}
+    for delimiter in DELIMITERS:
+        rows = (_cells("", [line], delimiter)[0] for line in sample if delimiter in line)
+        scores[delimiter] = sum(len(row) > 1 and any(map(_is_whole_value, row)) for row in rows)
+    lone_numbers = sum(kind(line.strip()) == NUMBER and " " not in line.strip() for line in sample)
+    if not scores[","] and lone_numbers > scores[" "]:
+        return ","
+    best = max(scores.values())
+    return next((delimiter for delimiter, score in scores.items() if score > best / 2), ",")
+
+
+def _is_whole_value(cell: str) -> bool:
+    held = kind(cell)
+    return held == NUMBER or (held == STAMP and not re.search(r"[;\t|]|,[^\d\s]|,\S.*,", cell))
