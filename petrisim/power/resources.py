@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 HOURS = 8760
 MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _WEATHER = {"wind": "wind_speed", "sun": "ghi", "temperature": "temp_air"}
+_FOR_EVERY_FILE = ("time_zone", "utc_offset", "max_gap_hours", "missing")
 _RANGES = {"wind_speed": (0, 120), "ghi": (-50, 2000), "temp_air": (-90, 70), None: (-math.inf, math.inf)}
 
 
@@ -177,8 +179,8 @@ class Reader:
             key = ("weather", name)
             profile = getattr(weather, name)
             if _has_own(profile):
-                offset = {"utc_offset": weather.utc_offset} if profile.utc_offset is None else {}
-                self.want(key, profile.model_copy(update=offset), _WEATHER[name])
+                with gathering(self._problems):
+                    self.want(key, self._inheriting(key, profile), _WEATHER[name])
             elif weather.file is not None:
                 inherited = {"file": weather.file, **weather.read_options()}
                 inherited |= {"column": weather.column, "unit": weather.unit} if shared == [name] else {}
@@ -192,6 +194,38 @@ class Reader:
                 other = "weibull_shape and mean" if name == "wind" else "values"
                 message = f"is missing; give [weather] a file, or [weather.{name}] a file or {other}"
                 self._problems += self.fault(key, message).problems
+        self._check_weather_keys(wanted)
+
+    def _inheriting(self, key: Key, profile: Profile) -> Profile:
+        """Return a series that has its own file with the keys of [weather] that it does not set itself."""
+        weather = self.weather
+        if profile.file is None:
+            return profile
+        inherited = weather.read_options()
+        if weather.file is not None:
+            # The keys that say how a file is written belong to that file, and so does a clock of its own.
+            inherited = {name: value for name, value in inherited.items() if name in _FOR_EVERY_FILE}
+            if "time_zone" in inherited and profile.time_zone is None:
+                options = profile.read_options()
+                if not self._file(key, profile.file, options).timeline.is_local:
+                    del inherited["time_zone"]
+        elif sum(getattr(weather, name).file is not None for name in _WEATHER) == 1:
+            inherited |= {"column": weather.column, "unit": weather.unit}
+        return profile.model_copy(
+            update={name: value for name, value in inherited.items() if getattr(profile, name) is None}
+        )
+
+    def _check_weather_keys(self, wanted: set[str]) -> None:
+        """Warn of each key for reading a file that no file has taken."""
+        weather = self.weather
+        read = [profile for key, profile in self.profiles.items() if key[0] == "weather" and profile.file]
+        for name in ("file", "column", "unit", *weather.read_options()) if wanted else ():
+            value = getattr(weather, name)
+            is_taken = any(getattr(profile, name) == value for profile in read)
+            # The site's clock serves the load too.
+            if value is not None and not is_taken and name != "utc_offset" and not self._problems:
+                fix = "remove it" if name == "file" else "put it beside the file that it is for"
+                self.warn(("weather", name), f"has no effect, since no series of the weather takes it; {fix}")
 
     def align(self) -> None:
         """Fit each file's column to whole years on one local clock. Apply each `scale` but the load's."""
@@ -201,6 +235,11 @@ class Reader:
                 everything = ("clock", *map(id, columns))
                 self.utc_offset = self.cache.once(everything, lambda: series.local_utc_offset(*columns))
             for key, column in self._columns.items():
+                if self.profiles[key].utc_offset not in (None, self.utc_offset):
+                    cause = (
+                        f"has no effect, since weather.utc_offset puts the site at UTC{self.utc_offset:+g}"
+                    )
+                    self.warn((*key, "utc_offset"), f"{cause}; set time_zone for the clock of this file")
                 with gathering(self._problems), self.reading(key):
                     self.found.series[key] = self._years(column)
         for key, values in self.found.series.items():
@@ -213,6 +252,13 @@ class Reader:
                 self.found.series[key] = values if key == ("load",) else values * profile.scale
         measured = getattr(self._columns.get(("weather", "wind")), "height_m", None)
         self.found.wind_height_m = self.weather.wind.height_m or measured or 10.0
+
+    def check_wind_height(self, hub_height_m: float | None) -> None:
+        """Warn if a file's wind is raised to a hub from a height that is only assumed."""
+        column = self._columns.get(("weather", "wind"))
+        if hub_height_m and column and not (column.height_m or self.weather.wind.height_m):
+            cause = f"is not given, and {Path(column.file).name} does not say at what height the wind was measured"
+            self.warn(("weather", "wind", "height_m"), f"{cause}; 10 m is assumed")
 
     def _years(self, column: Series) -> np.ndarray:
         seconds = round(60 * (column.step_minutes or 60))

@@ -44,6 +44,11 @@ class Grid:
     has_unsaved_formulas: bool = False
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def lines(self) -> list[int]:
+        """The line on which each row starts."""
+        return self.rows.lines.tolist()
+
     def refusal(self, cause: str, line: int = 0) -> PetrisimError:
         """Return the error for values that are absent, with the true cause if formulas hide them."""
         if self.has_unsaved_formulas:

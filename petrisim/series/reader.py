@@ -163,7 +163,8 @@ class DataFile:
         values = self._values(position, standard_name, notes)
         if (filled := self._filled_rows(values)) is not None:
             part = self._part(layout.only(filled))
-            cause = f"{layout.described(position)} has a value only every {(part.timeline.step or 0) / 60:g} minutes"
+            minutes = (part.timeline.step or 0) / 60
+            cause = f"{layout.described(position)} has a value only every {minutes:g} minutes"
             if (known := find_unit(unit or "")) and known.amount:
                 taken = f"so each is taken as the {unit} of that time"
                 warn(f"{cause}, {taken}; set step_minutes to keep the gaps", layout.at())

@@ -111,6 +111,7 @@ class Wind(Component):
             raise reader.fault((*key, "air_density"), "needs weather.altitude_m or a temperature series")
         output = np.ones((1, 1)) if self.air_density is False else density_ratio(altitude, air)
         if speed is not None:
+            reader.check_wind_height(self.hub_height_m)
             measured = reader.found.wind_height_m
             at_hub = speed * ((self.hub_height_m or measured) / measured) ** self.shear
             output = output * curve(at_hub) / curve.rated_kw
