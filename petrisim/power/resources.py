@@ -257,7 +257,7 @@ class Reader:
         """Warn if a file's wind is raised to a hub from a height that is only assumed."""
         column = self._columns.get(("weather", "wind"))
         if hub_height_m and column and not (column.height_m or self.weather.wind.height_m):
-            cause = f"is not given, and {Path(column.file).name} does not say at what height the wind was measured"
+            cause = f"is not given, and {Path(column.file).name} does not state the wind's height"
             self.warn(("weather", "wind", "height_m"), f"{cause}; 10 m is assumed")
 
     def _years(self, column: Series) -> np.ndarray:

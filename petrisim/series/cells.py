@@ -134,7 +134,7 @@ def _read_text(
     from petrisim.series import workbooks
 
     sheets = workbooks.markup_sheets(content.decode())
-    if not any(len(rows) and rows.widths().max() > 1 for rows in sheets.values()):
+    if not any(len(rows) and rows.widths.max() > 1 for rows in sheets.values()):
         raise PetrisimError("this HTML or XML holds no table; download the data as CSV", Location(file))
     name = workbooks.choose_sheet(file, sheets, set(), sheet, wanted)
     return Grid(file, sheets[name], sheet=name)

@@ -330,7 +330,7 @@ class _Finder:
     def check_widths(self, found: Layout, width: int, named: bool) -> None:
         """Refuse a row with cells beyond the last column, and note the rows that stop short."""
         written = replace(found.rows, width=0)
-        widths = written.widths()
+        widths = written.widths
         found.short = np.flatnonzero(widths < min(width, self.valued[-1] + 1)).tolist()
         for position in np.flatnonzero(widths > width).tolist():
             if _filled(row := written[position]) > width:

@@ -28,7 +28,7 @@ def join_split_numbers(grid: Grid, decimal: str | None, matrix: bool) -> None:
         return
     split = []
     below = grid.rows[first:]
-    for row in below[below.widths() > 1]:
+    for row in below[below.widths > 1]:
         if kind(row[0]) == NUMBER:
             if len(row) > 3 or all(parse([mark.join(row)], each)[1] for each in ".,"):
                 return

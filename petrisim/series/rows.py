@@ -13,24 +13,27 @@ SEPARATOR = "\x1f"
 """Stands between cells. No cell holds it, or a line break."""
 
 RowNumbers = NDArray[np.int32]
+Letters = NDArray[np.uint8]
+"""Cells as UTF-8, one to a row and padded with zeros, so that NumPy can compare and cut them."""
 
 _BLOCK_ROWS = 50_000
 _BLOCK_BYTES = 2**22
-_ONES = str.maketrans("023456789", "1" * 9)
+_LONGEST_STAMP = 96
 
 
 @dataclass(frozen=True, eq=False)
 class Rows(Sequence[list[str]]):
     """Rows in file order. A row is split only when it is asked for, and a column comes in blocks.
 
-    `starts` and `ends` are each row's place in `content`, and `lines` its line in the file. With a `width`,
-    every row is cut or padded to that many cells.
+    `starts` and `ends` are each row's place in `content`, `lines` its line in the file, and `widths` its
+    number of cells as written. With a `width`, every row is cut or padded to that many cells.
     """
 
     content: bytes | bytearray
     starts: NDArray[np.uint32]
     ends: NDArray[np.uint32]
     lines: NDArray[np.int32]
+    widths: NDArray[np.int32]
     width: int = 0
 
     @staticmethod
@@ -42,12 +45,14 @@ class Rows(Sequence[list[str]]):
         for block in blocks:
             encoded = (block + "\n").encode(errors="replace")
             letters = np.frombuffer(encoded, np.uint8)
-            ends = np.flatnonzero(letters == ord("\n"))
+            marks = np.flatnonzero((letters == ord("\n")) | (letters == ord(SEPARATOR)))
+            closing = np.flatnonzero(letters[marks] == ord("\n"))
+            ends = marks[closing]
             starts = np.append(0, ends[:-1] + 1)
-            is_text = (letters != ord(SEPARATOR)) & (letters != ord("\n"))
-            filled = np.flatnonzero(np.logical_or.reduceat(is_text, starts))
+            widths = np.diff(closing, prepend=-1).astype(np.int32)
+            filled = np.flatnonzero(ends - starts >= widths)
             places = [(each[filled] + len(content)).astype(np.uint32) for each in (starts, ends)]
-            found.append((*places, (filled + line).astype(np.int32)))
+            found.append((*places, (filled + line).astype(np.int32), widths[filled]))
             content += encoded
             line += len(ends)
         if not found:
@@ -61,7 +66,8 @@ class Rows(Sequence[list[str]]):
             return Rows.from_text(["\n".join(map(SEPARATOR.join, rows))])
         texts = [SEPARATOR.join(row).encode(errors="replace") + b"\n" for row in rows]
         edges = np.cumsum([0, *map(len, texts)]).astype(np.uint32)
-        return Rows(b"".join(texts), edges[:-1], edges[1:] - 1, np.array(lines, dtype=np.int32))
+        widths = np.array([text.count(SEPARATOR.encode()) + 1 for text in texts], dtype=np.int32)
+        return Rows(b"".join(texts), edges[:-1], edges[1:] - 1, np.array(lines, dtype=np.int32), widths)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -72,23 +78,19 @@ class Rows(Sequence[list[str]]):
     def __getitem__(self, position: slice | NDArray[Any]) -> Rows: ...
     def __getitem__(self, position: Any) -> list[str] | Rows:
         if isinstance(position, slice | np.ndarray):
-            starts = self.starts[position]
-            return replace(self, starts=starts, ends=self.ends[position], lines=self.lines[position])
+            arrays = (self.starts, self.ends, self.lines, self.widths)
+            starts, ends, lines, widths = (each[position] for each in arrays)
+            return Rows(self.content, starts, ends, lines, widths, self.width)
         row = self.content[self.starts[position] : self.ends[position]].decode().split(SEPARATOR)
         return (row + [""] * self.width)[: self.width] if self.width else row
-
-    def widths(self) -> NDArray[np.int32]:
-        """Return how many cells each row has as written."""
-        counts = [(last - first + 1).astype(np.int32) for _, _, first, last in self._separators()]
-        return np.concatenate(counts) if counts else np.zeros(0, np.int32)
 
     def without_margin(self) -> Rows:
         """Return the rows without the empty columns to their left."""
         letters = np.frombuffer(self.content, np.uint8)
-        starts = self.starts
-        while len(starts) and (letters[starts] == ord(SEPARATOR)).all():
-            starts = starts + 1
-        return replace(self, starts=starts)
+        rows = self
+        while len(rows) and (letters[rows.starts] == ord(SEPARATOR)).all():
+            rows = replace(rows, starts=rows.starts + 1, widths=rows.widths - 1)
+        return rows
 
     def blocks(self, column: int) -> Iterator[list[str]]:
         """Yield a column's cells, some thousands at a time."""
@@ -97,45 +99,86 @@ class Rows(Sequence[list[str]]):
     def where(self, column: int, test: Callable[[str], object]) -> NDArray[np.bool_]:
         """Return which cells of a column pass a test that does not tell one digit from another."""
         passed = [np.zeros(0, bool)]
-        for text in self.texts(column):
-            shapes = shapes_of(text)
-            verdicts = {shape: bool(test(shape)) for shape in set(shapes)}
-            if len(set(verdicts.values())) == 1:
-                passed.append(np.full(len(shapes), verdicts[shapes[0]]))
-            else:
-                passed.append(np.fromiter(map(verdicts.__getitem__, shapes), bool, len(shapes)))
+        for letters in self.letters(column):
+            shapes, numbers = distinct_cells(shapes_of(letters))
+            passed.append(np.array([bool(test(shape)) for shape in shapes])[numbers])
         return np.concatenate(passed)
 
     def texts(self, column: int) -> Iterator[str]:
         """Yield the same blocks as `blocks`, with a cell on each line."""
-        letters = np.frombuffer(self.content, np.uint8)
-        for block, marks, first, last in self._separators():
-            ends = block.ends.astype(np.int64)
-            starts = block.starts.astype(np.int64)
-            if column:
-                before = marks[np.minimum(first + column - 1, last)]
-                starts = np.where(first + column <= last, before + 1, ends)
-            ends = np.where(first + column < last, marks[np.minimum(first + column, last)], ends)
+        content = np.frombuffer(self.content, np.uint8)
+        for starts, ends in self._places(column):
             # Runs of bytes are taken and passed over in turn. Each cell is taken with the sign that ends it.
             runs = np.diff(np.column_stack((starts, ends + 1)).ravel())
             taken = np.repeat(np.arange(len(runs)) % 2 == 0, runs)
-            cells = letters[starts[0] : ends[-1] + 1][taken][:-1]
+            cells = content[starts[0] : ends[-1] + 1][taken][:-1]
             yield cells.tobytes().decode().replace(SEPARATOR, "\n")
 
-    def _separators(self) -> Iterator[tuple[Rows, NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]]:
-        """Yield each block, the places of its separators, and where each row's begin and end among them."""
-        letters = np.frombuffer(self.content, np.uint8)
+    def letters(self, column: int) -> Iterator[Letters]:
+        """Yield the same blocks as `blocks`, as letters. A cell too long to be a stamp is cut short."""
+        content = np.frombuffer(self.content, np.uint8)
+        for starts, ends in self._places(column):
+            lengths = ends - starts
+            width = int(np.clip(lengths.max(), 1, _LONGEST_STAMP))
+            padded = np.append(content[starts[0] : ends[-1]], np.zeros(width, np.uint8))
+            letters = np.lib.stride_tricks.sliding_window_view(padded, width)[starts - starts[0]]
+            if lengths.min() < width:
+                letters *= np.arange(width) < lengths[:, None]
+            yield letters
+
+    def _places(self, column: int) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+        """Yield, block by block, where a column's cells start and end. A short row has empty cells."""
+        content = np.frombuffer(self.content, np.uint8)
         top = 0
         while top < len(self):
             block = self[top : top + _BLOCK_ROWS]
             start = int(block.starts[0])
             block = block[: max(1, int(np.searchsorted(block.ends, start + _BLOCK_BYTES)))]
-            end = int(block.ends[-1])
-            marks = np.append(np.flatnonzero(letters[start:end] == ord(SEPARATOR)) + start, end)
-            yield block, marks, np.searchsorted(marks, block.starts), np.searchsorted(marks, block.ends)
             top += len(block)
+            starts = block.starts.astype(np.int64)
+            ends = block.ends.astype(np.int64)
+            marks = np.append(np.flatnonzero(content[start : ends[-1]] == ord(SEPARATOR)) + start, ends[-1])
+            counts = block.widths - 1
+            # Counting finds each row's first separator, unless rows between have been left out.
+            is_whole = counts.sum() == len(marks) - 1
+            first = np.cumsum(counts) - counts if is_whole else np.searchsorted(marks, starts)
+            if column:
+                starts = np.where(column <= counts, marks.take(first + column - 1, mode="clip") + 1, ends)
+            yield starts, np.where(column < counts, marks.take(first + column, mode="clip"), ends)
 
 
-def shapes_of(text: str) -> list[str]:
-    """Return each line with 1 for every digit. A column has few shapes, so each needs just one look."""
-    return text.translate(_ONES).split("\n")
+def as_letters(cells: Sequence[str]) -> Letters:
+    """Return cells as letters."""
+    packed = np.array([cell.encode() + b"\0" for cell in cells])
+    return packed.view(np.uint8).reshape(len(cells), -1)
+
+
+def shapes_of(letters: Letters) -> Letters:
+    """Return cells with 1 for every digit. A column has few shapes, so each needs just one look."""
+    digits = letters - np.uint8(ord("0"))
+    return letters - (digits - np.uint8(1)) * (digits < 10)
+
+
+def distinct_cells(letters: Letters) -> tuple[list[str], NDArray[np.intp]]:
+    """Return each cell once, in order of first appearance, and for each row which of them it holds."""
+    count, width = letters.shape
+    if (letters[1:] == letters[:-1]).all():
+        firsts = np.zeros(1, np.intp)
+        numbers = np.zeros(count, np.intp)
+    else:
+        # Eight letters at a time are sorted as one number, which is far quicker than sorting text.
+        words = np.zeros((count, -(-width // 8)), np.uint64)
+        words.view(np.uint8)[:, :width] = letters
+        is_new = np.append(True, np.logical_or.reduce([word[1:] != word[:-1] for word in words.T]))
+        heads = np.flatnonzero(is_new)
+        order = np.lexsort(words[heads].T)
+        ordered = words[heads[order]]
+        opens = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+        firsts = heads[order[opens]]
+        numbers = np.empty(len(heads), np.intp)
+        numbers[order] = np.argsort(np.argsort(firsts))[np.cumsum(opens) - 1]
+        numbers = numbers[np.cumsum(is_new) - 1]
+        firsts.sort()
+    lines = np.column_stack((letters[firsts], np.full(len(firsts), ord("\n"), np.uint8)))
+    cells = lines.tobytes().decode(errors="replace").split("\n")[:-1]
+    return [cell.rstrip("\0") for cell in cells], numbers

@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from petrisim.errors import Location, PetrisimError
 from petrisim.series.numbers import NUMBER, STAMP, kind
 from petrisim.series.rows import SEPARATOR, Rows
@@ -39,7 +41,7 @@ def split_text(file: str, content: bytes, delimiter: str | None) -> tuple[Rows, 
     if delimiter is None:
         step = max(_BLOCK_BYTES, len(content) // 4)
         samples = (next(_blocks(content, start), "") for start in range(0, len(content), step))
-        delimiter = _find_delimiter([line for text in samples for line in text.split("\n")])
+        delimiter = _find_delimiter([line for text in samples for line in spread(text.split("\n"), 2000)])
     rows = Rows.from_text(_separated(file, content, delimiter))
     return rows[1:] if declared and len(rows) and rows.lines[0] == 1 else rows, delimiter
 
@@ -50,9 +52,9 @@ def _blocks(content: bytes, start: int = 0) -> Iterator[str]:
         start = content.find(b"\n", start - 1) + 1 or len(content)
     while start < len(content):
         end = content.find(b"\n", start + _BLOCK_BYTES) + 1 or len(content)
-        text = content[start:end].decode().replace(SEPARATOR, " ").replace("\r\n", "\n")
-        if "\r" in text:
-            text = re.sub(r"\r+\n?", "\n", text)
+        text = content[start:end].decode().replace(SEPARATOR, " ")
+        if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
+            text = re.sub(r"\r+\n?", "\n", content[start:end].decode().replace(SEPARATOR, " "))
         for unseen in _UNSEEN:
             text = text.replace(unseen, "")
         yield text.removesuffix("\n")
@@ -63,6 +65,8 @@ def _separated(file: str, content: bytes, delimiter: str) -> Iterator[str]:
     """Yield blocks of lines with trimmed cells and SEPARATOR between them."""
     line = 1
     for text in _blocks(content):
+        if '"' in text and delimiter != " ":
+            text = _unquoted(text, delimiter)
         if (
             delimiter != " "
             and text.isascii()
@@ -70,13 +74,38 @@ def _separated(file: str, content: bytes, delimiter: str) -> Iterator[str]:
         ):
             # Most files need no look at single lines.
             separated = text.replace(delimiter, SEPARATOR)
-            for edge in (SEPARATOR, "\n") if " " in text else ():
-                if f" {edge}" in separated or f"{edge} " in separated:
-                    separated = edge.join([part.strip(" ") for part in separated.split(edge)])
-            yield separated.strip(" ")
+            yield _trimmed(separated) if " " in text else separated
         else:
             yield "\n".join(map(SEPARATOR.join, _cells(file, text.split("\n"), delimiter, line)))
         line += text.count("\n") + 1
+
+
+def _unquoted(text: str, delimiter: str) -> str:
+    """Return text without its quotes if each pair encloses one whole, plain cell, and else as it is."""
+    letters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    quotes = np.flatnonzero(letters == ord('"'))
+    if len(quotes) % 2 or not delimiter.isascii():
+        return text
+    is_edge = (letters == ord("\n")) | (letters == ord(delimiter))
+    opening = quotes[::2]
+    closing = quotes[1::2]
+    is_whole = is_edge[opening - 1].all() and is_edge[closing + 1].all()
+    return (
+        text.replace('"', "") if is_whole and not np.logical_or.reduceat(is_edge, quotes)[::2].any() else text
+    )
+
+
+def _trimmed(text: str) -> str:
+    """Return ASCII text without the spaces around its cells."""
+    letters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    is_space = letters == ord(" ")
+    runs = np.flatnonzero(is_space[1:] != is_space[:-1]).reshape(-1, 2) + 1
+    edges = [ord("\n"), ord(SEPARATOR)]
+    runs = runs[np.isin(letters[runs[:, 0] - 1], edges) | np.isin(letters[runs[:, 1]], edges)]
+    if not len(runs):
+        return text
+    lengths = np.diff(runs.ravel(), prepend=0, append=len(letters))
+    return letters[np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)][1:-1].tobytes().decode()
 
 
 def _cells(file: str, lines: Sequence[str], delimiter: str, first_line: int = 1) -> list[list[str]]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Iterable
-from operator import getitem
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from petrisim.errors import Location, PetrisimError
 from petrisim.series.ambiguity import AmbiguityError, quoted
 from petrisim.series.numbers import month_number
-from petrisim.series.rows import shapes_of
+from petrisim.series.rows import Letters, distinct_cells, shapes_of
 
 HOUR = 3600
 DAY = 86400
@@ -34,8 +33,8 @@ _TIME = (
 _INTERVAL = r"(.*?\d:\d\d.*?)(?: [-–] | to |/)(.*\d:\d\d.*)"
 # Each pattern parts a date from a time of day.
 _STAMP = (
-    r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)",
-    r"(\d{8})[:T _]?(\d\d.*)",
+    r"(\d{4}-\d\d-\d\d)(?:T| +)(\d\d:\d\d(?::\d\d)?)",
+    r"(\d{8})(?:[:T_]| *)(\d\d.*)",
     rf"(?i)(.*?[\d日.])(?:[T_]|,? +(?:at |- )?)((?:{_CLOCK}).*)",
     r"(\d+[-/.]\d+[-/.]\d+)[ T]+(\d\d?(?:\.\d\d){0,2})",
     rf"(?i)()((?:{_CLOCK})(?: ?[ap]\.? ?m\.?)?(?: ?[-–] ?\d\d?:\d\d)?)",
@@ -76,8 +75,20 @@ class _Parts(dict[str, int]):
         self[part] = len(self)
         return self[part]
 
-    def add(self, parts: Iterable[str]) -> None:
-        self._blocks.append(np.fromiter(map(self.__getitem__, parts), np.int32))
+    def add(self, letters: Letters, groups: list[tuple[Any, slice]]) -> None:
+        """Add a block of stamps. `groups` pairs the rows of each shape with where they have the part."""
+        if len(groups) > 1:
+            parts = np.zeros_like(letters)
+            for rows, place in groups:
+                part = letters[rows, place]
+                parts[rows, : part.shape[1]] = part
+        else:
+            parts = letters[:, groups[0][1]]
+        cells, numbers = distinct_cells(parts)
+        known = [
+            self[cell if cell.isascii() else " ".join(cell.split())] for cell in cells
+        ]  # no-break spaces
+        self._blocks.append(np.array(known, dtype=np.int32)[numbers])
 
     def by_row(self, values: list[int]) -> Seconds:
         """Return, for each row, the value of its part."""
@@ -87,26 +98,21 @@ class _Parts(dict[str, int]):
         return int((np.concatenate(self._blocks) == number).argmax())
 
 
-def parse_stamps(texts: Iterable[str], date_order: str | None, cell: Cell, at: Place) -> Stamps:
+def parse_stamps(blocks: Iterable[Letters], date_order: str | None, cell: Cell, at: Place) -> Stamps:
     """Read stamps with a date, a time or both. Of an interval, the start is taken.
 
-    `texts` are blocks with a stamp on each line. `cell` and `at` give a row's stamp and place, for errors.
+    `cell` and `at` give a row's stamp and place, for errors.
     """
     dates = _Parts()
     times = _Parts()
-    date_at: dict[str, slice] = {}
-    time_at: dict[str, slice] = {}
     intervals = False
-    for text in texts:
-        if not text.isascii():
-            text = re.sub(r"[^\S\n]+", " ", text)  # no-break spaces
-        shapes = shapes_of(text)
-        for shape in set(shapes) - date_at.keys():
-            date_at[shape], time_at[shape], is_interval = _cut(shape)
-            intervals |= is_interval
-        cells = text.split("\n")
-        dates.add(map(getitem, cells, map(date_at.__getitem__, shapes)))
-        times.add(map(getitem, cells, map(time_at.__getitem__, shapes)))
+    for letters in blocks:
+        shapes, numbers = distinct_cells(shapes_of(letters))
+        cuts = [_cut(shape) for shape in shapes]
+        intervals |= any(cut.is_interval for cut in cuts)
+        rows = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+        dates.add(letters, [(each, cut.date) for each, cut in zip(rows, cuts, strict=True)])
+        times.add(letters, [(each, cut.time) for each, cut in zip(rows, cuts, strict=True)])
     written = list(times)
     # "00:00-01:00" is an interval, not an offset, if what follows the dash changes with the hour.
     if len({found[1] for time in written if (found := re.search(r"[-–] ?(\d\d?:\d\d)$", time))}) > 2:
@@ -127,15 +133,22 @@ def parse_stamps(texts: Iterable[str], date_order: str | None, cell: Cell, at: P
     return Stamps(seconds, offsets, True, intervals, note, hour_ending)
 
 
-def _cut(stamp: str) -> tuple[slice, slice, bool]:
-    """Return where a stamp has its date and its time of day, and whether it is an interval."""
-    stamp = stamp[:99]
-    interval = re.fullmatch(_INTERVAL, stamp) if len(stamp) > 19 else None
-    stamp = interval[1] if interval else stamp
-    for pattern in _STAMP:
-        if found := re.fullmatch(pattern, stamp):
-            return slice(*found.span(1)), slice(*found.span(2)), bool(interval)
-    return slice(len(stamp)), slice(0), bool(interval)
+class _Cut(NamedTuple):
+    """Where among its bytes a stamp has its date and its time of day."""
+
+    date: slice
+    time: slice
+    is_interval: bool
+
+
+def _cut(stamp: str) -> _Cut:
+    plain = re.sub(r"[\s\0]", " ", stamp)
+    interval = re.fullmatch(_INTERVAL, plain) if len(plain) > 19 else None
+    plain = interval[1] if interval else plain
+    found = next(filter(None, (re.fullmatch(pattern, plain) for pattern in _STAMP)), None)
+    edges = (*found.span(1), *found.span(2)) if found else (0, len(plain), 0, 0)
+    places = [len(stamp[:edge].encode()) for edge in edges]
+    return _Cut(slice(*places[:2]), slice(*places[2:]), bool(interval))
 
 
 def _running(seconds: Seconds) -> Seconds:

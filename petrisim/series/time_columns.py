@@ -13,6 +13,7 @@ from petrisim.series.ambiguity import quoted
 from petrisim.series.layout import Layout
 from petrisim.series.names import words
 from petrisim.series.numbers import NUMBER, TEXT, month_number
+from petrisim.series.rows import Letters, as_letters, distinct_cells
 from petrisim.series.splitting import spread
 from petrisim.series.stamps import DAY, HOUR, Stamps, day_number, is_hour_ending, parse_stamps
 
@@ -145,7 +146,7 @@ def _from_text(
         return [first, clocks[0]], _parsed(
             layout, [first, clocks[0]], order, _joined(layout, first, clocks[0])
         )
-    stamps = _parsed(layout, [first], order, ("\n".join(dates) for dates in _dates(layout, first)))
+    stamps = _parsed(layout, [first], order, _dates(layout, first))
     if "time" in parts:
         parts = {"hour": parts["time"]} | parts
     return [first, parts.get("hour", parts.get("period", 0))], _with_hours(stamps, layout, parts)
@@ -164,29 +165,33 @@ def _periods_a_day(layout: Layout, parts: dict[str, int]) -> int:
 
 
 def _parsed(
-    layout: Layout, columns: list[int], order: str | None, texts: Iterator[str] | None = None
+    layout: Layout, columns: list[int], order: str | None, blocks: Iterator[Letters] | None = None
 ) -> Stamps:
     def cell(row: int) -> str:
         return " ".join(layout.rows[row][column] for column in columns).strip()
 
-    return parse_stamps(texts or layout.rows.texts(columns[0]), order, cell, layout.at)
+    return parse_stamps(blocks or layout.rows.letters(columns[0]), order, cell, layout.at)
 
 
-def _dates(layout: Layout, column: int) -> Iterator[list[str]]:
+def _dates(layout: Layout, column: int) -> Iterator[Letters]:
     """Yield blocks of dates without a time of 00:00. A date may stand once for its day."""
-    date = ""
-    for block in layout.rows.blocks(column):
-        bare = {cell: re.sub(_MIDNIGHT, "", cell) for cell in set(block)}
-        yield [date := bare[cell] or date for cell in block]
+    last = ""
+    for letters in layout.rows.letters(column):
+        cells, numbers = distinct_cells(letters)
+        dates = [*(re.sub(_MIDNIGHT, "", cell) for cell in cells), last]
+        stated = np.maximum.accumulate(np.where(letters[:, 0], np.arange(len(letters)), -1))
+        numbers = np.where(stated < 0, -1, numbers[stated])
+        last = dates[numbers[-1]]
+        yield as_letters(dates)[numbers]
 
 
-def _joined(layout: Layout, date_column: int, time_column: int) -> Iterator[str]:
+def _joined(layout: Layout, date_column: int, time_column: int) -> Iterator[Letters]:
     top = 0
-    for dates, times in zip(_dates(layout, date_column), layout.rows.blocks(time_column), strict=True):
-        if "" in times:
-            raise PetrisimError("this row has no time of day; add it", layout.at(top + times.index("")))
+    for dates, times in zip(_dates(layout, date_column), layout.rows.letters(time_column), strict=True):
+        if not times[:, 0].all():
+            raise PetrisimError("this row has no time of day; add it", layout.at(top + times[:, 0].argmin()))
         top += len(times)
-        yield "\n".join(map(" ".join, zip(dates, times, strict=True)))
+        yield np.hstack((dates, times))
 
 
 def _spread_over_days(stamps: Stamps) -> Stamps:
