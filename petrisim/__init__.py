@@ -10,6 +10,7 @@ from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.version import __version__
 
 if TYPE_CHECKING:
+    from petrisim.api.credits import credit
     from petrisim.api.drawing import draw
     from petrisim.api.explaining import explain
     from petrisim.api.models import check, load, load_results
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
     from petrisim.models.microgrid import Microgrid
     from petrisim.models.net import Net
     from petrisim.models.plant import Plant
+    from petrisim.models.system import System
     from petrisim.records.estimates import Estimate
     from petrisim.results.analyses import Analysis
+    from petrisim.results.credits import Credit
     from petrisim.results.diagrams import Diagram
     from petrisim.results.explanations import Explanation
     from petrisim.results.optima import Optima, Optimum
@@ -37,11 +40,13 @@ if TYPE_CHECKING:
     from petrisim.results.sizing import SizingResults
     from petrisim.results.solutions import Solution
     from petrisim.results.sweeps import SweepResults
+    from petrisim.results.systems import SystemResults
     from petrisim.results.traces import Trace
 
 __all__ = [
     "Analysis",
     "ColourSet",
+    "Credit",
     "Desalination",
     "DesalinationResults",
     "Diagram",
@@ -62,10 +67,13 @@ __all__ = [
     "SizingResults",
     "Solution",
     "SweepResults",
+    "System",
+    "SystemResults",
     "Trace",
     "__version__",
     "analyse",
     "check",
+    "credit",
     "draw",
     "explain",
     "fn",
@@ -83,6 +91,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
+    "api.credits": ("credit",),
     "api.drawing": ("draw",),
     "api.explaining": ("explain",),
     "api.models": ("check", "load", "load_results"),
@@ -99,8 +108,10 @@ _HOMES = {
     "models.microgrid": ("Microgrid",),
     "models.net": ("Net",),
     "models.plant": ("Plant",),
+    "models.system": ("System",),
     "records.estimates": ("Estimate",),
     "results.analyses": ("Analysis",),
+    "results.credits": ("Credit",),
     "results.diagrams": ("Diagram",),
     "results.explanations": ("Explanation",),
     "results.optima": ("Optima", "Optimum"),
@@ -109,6 +120,7 @@ _HOMES = {
     "results.sizing": ("SizingResults",),
     "results.solutions": ("Solution",),
     "results.sweeps": ("SweepResults",),
+    "results.systems": ("SystemResults",),
     "results.traces": ("Trace",),
 }
 

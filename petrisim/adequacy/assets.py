@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from petrisim.adequacy.calendar import Calendar
 from petrisim.adequacy.entries import Entry
 from petrisim.adequacy.fleet import (
     DemandResponse,
@@ -25,6 +24,7 @@ from petrisim.adequacy.maintenance import levelled, outside_weeks
 from petrisim.adequacy.outages import USUAL_REPAIR_HOURS, lacks_repair_time, read_outage
 from petrisim.errors import Location, Problem
 from petrisim.power.documents import gathering
+from petrisim.records.calendar import Calendar
 from petrisim.series.ambiguity import listed, warn
 
 NO_LIMIT = 1e15
@@ -128,7 +128,8 @@ class Assembly:
             "kind": entry.kind,
             "name": entry.name,
             "category": entry.get("category", ""),
-            "outage": read_outage(entry, self._calendar.step_hours),
+            "rating": float(entry.get("rating", entry.get("mw")).max()),
+            "outage": None if entry.never_fails else read_outage(entry, self._calendar.step_hours),
             "present": outside_weeks(weeks, self._calendar) if weeks else _ONE,
         }
 
@@ -221,14 +222,14 @@ class Assembly:
         assets = [
             entry for kind in ("unit", "line", "store", "demand_response") for entry in self._entries[kind]
         ]
-        if guessed := [entry for entry in assets if lacks_repair_time(entry)]:
+        if guessed := [entry for entry in assets if lacks_repair_time(entry) and not entry.never_fails]:
             names = listed((entry.name for entry in guessed), 3)
             cause = f"no mttr_h is given for {names}, so {USUAL_REPAIR_HOURS:g} h is taken"
             warn(f"{cause}; events, event-days and the worth of stores depend on it", guessed[0].location)
         sure = [
             entry
             for entry in self._entries["unit"]
-            if not entry.keys.keys() & _SAYS_HOW_IT_FAILS
+            if not (entry.never_fails or entry.keys.keys() & _SAYS_HOW_IT_FAILS)
             and not (entry.get("mw") * entry.get("capacity_factor", _ONE)).ndim
             and entry.get("mw").any()
         ]

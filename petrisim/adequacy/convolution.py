@@ -1,7 +1,7 @@
 """Exact indices of a system on one node with nothing that stores energy.
 
 Units fail independently, so the capacity in service in a step is the convolution of theirs. That of the
-units which are alike in every step is worked out once.
+*slow* units, which are alike in many steps, is worked out once for all those steps.
 """
 
 from __future__ import annotations
@@ -14,16 +14,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from petrisim.adequacy.calendar import Calendar
 from petrisim.adequacy.fleet import LOAD_LEVEL_CHANCES, LOAD_LEVELS, TINY, WATTS, Derating, Fleet, Unit
 from petrisim.errors import Location, PetrisimError
+from petrisim.records.calendar import Calendar
 
 INDICES = ("lole", "eens", "daily_peak_lole", "neue", "lolp")
 """Those that depend on each step alone, and not on how steps follow one another."""
 
 # In additions, of which NumPy does some hundred million a second.
 _MOST_WORK = 3e9
-_MOST_POINTS = 5e6
+_MOST_POINTS = 2e7
+_MOST_SEASONS = 400
+# With no more combinations of states than this, the fast units' are listed, and need no grid.
+_MOST_LISTED = 64
 
 
 class _States(NamedTuple):
@@ -49,45 +52,56 @@ class Convolution:
         if cause := obstacle(fleet):
             raise PetrisimError(f"there is no exact answer, because {cause}", Location(fleet.file))
         self._fleet = fleet
-        calendar = fleet.calendar
-        self._firm = sum(
-            (unit.mw * unit.present for unit in fleet.units if not unit.outage), np.zeros(calendar.steps)
-        )
-        states = [_states(unit, calendar) for unit in fleet.units if unit.outage]
-        self._steady = [each for each in states if len(each.watts) == len(each.chances) == 1]
-        self._varying = [each for each in states if len(each.watts) > 1 or len(each.chances) > 1]
-        self._steps = _alike_steps(self._varying, calendar.steps)
+        steps = fleet.calendar.steps
+        sure = (unit.mw * unit.present for unit in fleet.units if not unit.outage)
+        self._firm = sum(sure, np.zeros(steps))
+        states = [_states(unit, fleet.calendar) for unit in fleet.units if unit.outage]
 
-        self._grid = int(np.gcd.reduce([0, *(np.gcd.reduce(each.watts, axis=None) for each in states)])) or 1
-        self.grid_mw = 0.0
-        steady, varying = (
-            sum(float(each.watts.max()) for each in part) for part in (self._steady, self._varying)
+        # Steps of one season share a table for the slow units, such as those that only go into maintenance.
+        self._season = self._kind = np.zeros(steps, dtype=np.intp)
+        slow: list[_States] = []
+        self._fast: list[_States] = []
+        for own, unit in sorted(
+            ((_kinds(unit, steps), unit) for unit in states), key=lambda pair: pair[0].max()
+        ):
+            seasons = _refined(self._season, own)
+            if seasons.max() < _MOST_SEASONS:
+                self._season = seasons
+                slow.append(unit)
+            else:
+                self._kind = _refined(self._kind, own)
+                self._fast.append(unit)
+        self._listed = math.prod(unit.watts.shape[1] for unit in self._fast) <= _MOST_LISTED
+        self._choose_grid(slow, [] if self._listed else self._fast)
+
+        tables = [self._convolved(slow, step) for step in np.unique(self._season, return_index=True)[1]]
+        chances = np.array([np.pad(table, (1, max(map(len, tables)) - len(table))) for table in tables])
+        self.levels = int(chances.any(axis=0).sum())
+        # Summed from the rare end, so that tiny chances keep their digits.
+        self._at_most = chances.cumsum(axis=1)
+        self._area = np.pad(self._at_most[:, :-1].cumsum(axis=1), ((0, 0), (1, 0))) * (self._grid / WATTS)
+
+    def _choose_grid(self, slow: Sequence[_States], fast: Sequence[_States]) -> None:
+        """Take the greatest step that divides all outputs, or a coarser one if that would take too long."""
+        self._grid = (
+            int(np.gcd.reduce([0, *(np.gcd.reduce(unit.watts, axis=None) for unit in (*slow, *fast))])) or 1
         )
-        # Units that vary are convolved for each kind of step, which is then looked up at every output.
-        self._few = math.prod(each.watts.shape[1] for each in self._varying) <= 64
-        work = steady * len(self._steady)
-        if self._few:
-            self._grid = (
-                int(np.gcd.reduce([0, *(np.gcd.reduce(each.watts[0]) for each in self._steady)])) or 1
-            )
-            varying = 0.0
-        work += varying * (len(self._varying) * len(self._steps) + 4 * calendar.steps)
-        needed = max(work / _MOST_WORK, (steady + varying) / _MOST_POINTS)
+        self.grid_mw = 0.0
+        slow_watts, fast_watts = (sum(float(unit.watts.max()) for unit in units) for units in (slow, fast))
+        entries = slow_watts * (self._season.max() + 1)
+        work = entries * len(slow) + fast_watts * (len(fast) * (self._kind.max() + 1) + 4 * len(self._kind))
+        needed = max(work / _MOST_WORK, (entries + fast_watts) / _MOST_POINTS)
         if needed > self._grid:
             # Capacities are mostly round numbers, and those on the grid stay exact.
-            self._grid = next(
-                size for power in range(20) for first in (1, 2, 5) if (size := first * 10**power) >= needed
-            )
+            round_sizes = (first * 10**power for power in range(30) for first in (1, 2, 5))
+            self._grid = next(size for size in round_sizes if size >= needed)
             self.grid_mw = self._grid / WATTS
-        chances = self._convolved([(each.watts[0], each.chances[0]) for each in self._steady])
-        # Summed from the rare end, so that tiny chances keep their digits.
-        self._at_most = np.concatenate(([0.0], np.cumsum(chances)))
-        self._area = np.concatenate(([0.0], np.cumsum(self._at_most[:-1]))) * (self._grid / WATTS)
 
-    def _convolved(self, units: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    def _convolved(self, units: Sequence[_States], step: int) -> np.ndarray:
         """Return the chance of each multiple of the grid. An output between two is shared by them."""
         total = np.ones(1)
-        for watts, chances in units:
+        for unit in units:
+            watts, chances = (rows[min(step, len(rows) - 1)] for rows in unit)
             lower, rest = np.divmod(watts, self._grid)
             result = np.zeros(len(total) + int(lower.max()) + bool(rest.any()))
             for point, upper_share, chance in zip(
@@ -99,31 +113,33 @@ class Convolution:
             total = result
         return total
 
-    def _risk(self, load: np.ndarray) -> np.ndarray:
-        """Return the chance that the steady units fall short of each load, and the mean shortfall."""
+    def _risk(self, steps: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """Return the chance that the slow units fall short of each step's loads, and the mean shortfall."""
         grid = self._grid / WATTS
-        below = np.clip(np.ceil((load - TINY) / grid), 0, len(self._at_most) - 1).astype(np.intp)
-        chance = self._at_most[below]
-        return np.array([chance, self._area[below] + chance * (load - (below - 1) * grid)])
+        size = self._at_most.shape[1]
+        below = np.clip(np.ceil((load - TINY) / grid), 0, size - 1)
+        entries = below.astype(np.intp) + size * self._season[steps, None]
+        chance = self._at_most.take(entries)
+        return np.array([chance, self._area.take(entries) + chance * (load - (below - 1) * grid)])
 
     @functools.cached_property
     def _outputs(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        return list(self._varying_outputs())
+        return list(self._fast_outputs())
 
-    def _varying_outputs(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield some steps, what the other units may give in them in MW, and with what chances."""
-        if self._few:
+    def _fast_outputs(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield some steps, what the fast units may give in them in MW, and with what chances."""
+        if self._listed:
             mw = np.zeros((1, 1))
             chances = np.ones((1, 1))
-            for each in self._varying:
+            for each in self._fast:
                 mw = mw[:, :, None] + each.watts[:, None, :] / WATTS
                 chances = chances[:, :, None] * each.chances[:, None, :]
                 mw, chances = (values.reshape(len(values), -1) for values in (mw, chances))
             yield np.arange(len(self._firm)), mw, chances
             return
-        for steps in self._steps:
-            rows = [[values[min(steps[0], len(values) - 1)] for values in each] for each in self._varying]
-            chances = self._convolved([(watts, chances) for watts, chances in rows])
+        order = np.argsort(self._kind, kind="stable")
+        for steps in np.split(order, np.flatnonzero(np.diff(self._kind[order])) + 1):
+            chances = self._convolved(self._fast, steps[0])
             # What is left out is far below the last digit of any chance that can be printed beside it.
             points = np.flatnonzero(chances > 1e-40)
             # In pieces, so that the arrays stay in the cache.
@@ -142,7 +158,7 @@ class Convolution:
         for error, weight in levels:
             load = fleet.load_scale * (1 + error) * region.load + flat
             for steps, mw, chances in self._outputs:
-                risk[:, steps] += weight * (self._risk(load[steps, None] - mw) * chances).sum(axis=2)
+                risk[:, steps] += weight * (self._risk(steps, load[steps, None] - mw) * chances).sum(axis=2)
         return risk
 
     def indices(self, extra_mw: float = 0.0, firm_mw: float = 0.0) -> dict[str, float]:
@@ -192,11 +208,13 @@ def _states(unit: Unit, calendar: Calendar) -> _States:
     return _States(np.rint(watts).astype(np.int64), chances)
 
 
-def _alike_steps(units: Sequence[_States], steps: int) -> list[np.ndarray]:
-    """Group the steps in which all these units have the same outputs and chances."""
-    kinds = np.zeros(steps, dtype=np.int64)
-    for column in (column for unit in units for values in unit if len(values) > 1 for column in values.T):
-        own = np.unique(column, return_inverse=True)[1]
-        kinds = np.unique(kinds * steps + own, return_inverse=True)[1]
-    order = np.argsort(kinds, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)
+def _kinds(unit: _States, steps: int) -> np.ndarray:
+    """Number the steps from 0, with one number for those in which the unit's outputs and chances are alike."""
+    kinds = np.zeros(steps, dtype=np.intp)
+    for column in (column for rows in unit if len(rows) > 1 for column in rows.T):
+        kinds = _refined(kinds, np.unique(column, return_inverse=True)[1])
+    return kinds
+
+
+def _refined(kinds: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.unique(kinds * len(kinds) + others, return_inverse=True)[1] if others.any() else kinds

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from petrisim.adequacy.calendar import Calendar
 from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.records.calendar import Calendar
 from petrisim.series.ambiguity import quoted
 
 Blame = Callable[[str], Problem]
@@ -114,6 +114,7 @@ class Entry:
     keys: dict[str, Given] = field(default_factory=dict)
     tags: tuple[str, ...] = ()
     near: str = ""
+    never_fails: bool = False
     unplaced: bool = False
     unreadable: bool = False
 

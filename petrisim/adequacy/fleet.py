@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from petrisim.adequacy.calendar import Calendar
+from petrisim.records.calendar import Calendar
 
 Profile = np.ndarray
 """A value for each step, or with no dimension one value for all of them."""
@@ -35,6 +35,12 @@ class TwoStates:
         return bool(self.failure.ndim or self.repair.ndim)
 
     @property
+    def mean_share_out(self) -> float:
+        """The forced outage rate, as a mean over the steps."""
+        both = self.failure + self.repair
+        return float(np.divide(self.failure, both, out=np.zeros_like(both), where=both > 0).mean())
+
+    @property
     def first_chance_up(self) -> float:
         """The long-run chance at the first step's rates, unless it starts up."""
         failure = float(self.failure.flat[0])
@@ -50,14 +56,20 @@ class Derating:
     rates: np.ndarray
     first_chances: np.ndarray
 
+    @property
+    def mean_share_out(self) -> float:
+        """The share of the capacity that is out at first."""
+        return float(1 - self.first_chances @ self.shares)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Asset:
-    """Anything that can be out. `present` is 0 in the steps in which it is away for maintenance."""
+    """Anything that can be out. `rating` is its nameplate, and `present` is 0 while it is in maintenance."""
 
     kind: str
     name: str
     category: str
+    rating: float
     outage: TwoStates | Derating | None
     present: Profile
 

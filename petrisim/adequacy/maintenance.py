@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from petrisim.adequacy.calendar import Calendar
 from petrisim.adequacy.entries import Given
 from petrisim.adequacy.fleet import Profile, Unit, profile
+from petrisim.records.calendar import Calendar
 
 _WEEK_HOURS = 168
 

@@ -11,11 +11,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from petrisim.adequacy.calendar import DAY, HOUR, Calendar
 from petrisim.adequacy.entries import Entry, Source
 from petrisim.adequacy.fleet import profile
 from petrisim.errors import Location, PetrisimError, Problem
 from petrisim.files import read_bytes
+from petrisim.records.calendar import DAY, HOUR, Calendar
 from petrisim.series.ambiguity import listed, quoted
 
 _VERSIONS = ((0, 5), (0, 6), (0, 7), (0, 8))

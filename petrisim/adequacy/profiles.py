@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from petrisim.adequacy.calendar import DAY, HOUR, Calendar
 from petrisim.adequacy.entries import Given
 from petrisim.errors import Location, PetrisimError
 from petrisim.power.documents import Document, FileSection, Key
+from petrisim.records.calendar import DAY, HOUR, Calendar
 from petrisim.series import DataFile, Series
 from petrisim.series.ambiguity import quoted, warn
 from petrisim.series.intervals import to_intervals

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from petrisim.adequacy.calendar import HOUR, Calendar
 from petrisim.adequacy.entries import Entry, Source
 from petrisim.adequacy.fleet import Profile, profile
 from petrisim.adequacy.tables import Table, read_column
 from petrisim.errors import Location, PetrisimError, Problem
+from petrisim.records.calendar import HOUR, Calendar
 from petrisim.series.ambiguity import listed, quoted, warn
 
 _ELECTRIC = ("", "ac", "dc", "low voltage", "electricity")

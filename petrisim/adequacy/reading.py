@@ -33,9 +33,6 @@ from petrisim.power.documents import (
 from petrisim.series.ambiguity import listed, quoted, warn
 from petrisim.series.units import split_unit
 
-MARKS = ("system", "units", "unit", "region")
-"""A TOML file with one of these tables is a system."""
-
 _TABLES = {"units": "unit", "lines": "line", "stores": "store"}
 _TOP = ["name", "description", "system", "load", *_TABLES, "buses", "profiles", "category", *KEYS]
 _STORING = r"(?i).*(storage|battery|batteries|bess|pumped).*|phs"
@@ -50,6 +47,7 @@ class SystemKeys(Section):
     hours: Annotated[float, Field(gt=0, le=2e6)] | None = None
     one_node: bool = False
     exclude: Any = None
+    never_fail: Any = None
     level_maintenance: bool | None = None
     tail_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
@@ -124,7 +122,10 @@ class _Reader:
             self._import(self._system.file)
         self._read_tables()
         self._apply_keys()
-        self._exclude()
+        for entry in self._named_by("never_fail"):
+            entry.never_fails = True
+        for entry in list(self._named_by("exclude")):
+            self._entries[entry.kind].pop(entry.name, None)
         self._find_regions()
         # Loads come first, because the first series sets the steps, and temperatures before their uses.
         for entry in self._of_kinds("region"):
@@ -321,22 +322,19 @@ class _Reader:
         for entry, keys in own:
             entry.override(keys)
 
-    def _exclude(self) -> None:
-        given = self._system.exclude or []
+    def _named_by(self, key: str) -> Iterator[Entry]:
+        """Yield what a key of [system] lists, by name or by category."""
+        given = getattr(self._system, key) or []
         assets = self._of_kinds("unit", "store", "demand_response", "line")
+        by_name: dict[str, list[Entry]] = {}
+        for entry in assets if given else ():
+            for name in (entry.name, *entry.categories):
+                by_name.setdefault(folded(name), []).append(entry)
         for name in map(str, given if isinstance(given, list) else [given]):
-            named = [
-                entry for entry in assets if folded(name) in map(folded, (entry.name, *entry.categories))
-            ]
-            if not named:
-                hint = suggestion(
-                    name, {each for entry in assets for each in (entry.name, *entry.categories)}
-                )
-                self._report(
-                    ("system", "exclude"), f"names {quoted(name)}, which is no name or category{hint}"
-                )
-            for entry in named:
-                self._entries[entry.kind].pop(entry.name, None)
+            if folded(name) not in by_name:
+                hint = suggestion(name, by_name)
+                self._report(("system", key), f"names {quoted(name)}, which is no name or category{hint}")
+            yield from by_name.get(folded(name), ())
 
     def _find_regions(self) -> None:
         """Give each region its load. The columns of the load's file are regions if anything lies in them."""

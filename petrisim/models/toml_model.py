@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 _KINDS = {"schedule": "Microgrid", "desalination": "Desalination"}
+_KINDS |= dict.fromkeys(("system", "units", "unit", "region"), "System")
 """The class of a file that has this table. A file with none of them is a plant."""
 
 
@@ -148,11 +149,17 @@ class TomlModel:
 
 
 def toml_document(path: Path) -> Document | None:
-    """Return a file's tables, or None if its name is not that of a TOML file."""
-    if path.suffix.lower() != ".toml":
+    """Return a file's tables, or None if its name is not that of a TOML file.
+
+    A PRAS file and a PyPSA folder are given the tables of a system that names them and says no more.
+    """
+    foreign = path.suffix.lower() == ".pras" or path.is_dir()
+    if path.suffix.lower() != ".toml" and not foreign:
         return None
     from petrisim.power.documents import Document
 
+    if foreign:
+        return Document({"system": {"file": str(path.resolve())}}, str(path))
     return Document.read(path)
 
 

@@ -138,6 +138,10 @@ class ListLiteral(Expression):
     def children(self) -> tuple[Expression, ...]:
         return self.items
 
+    def __hash__(self) -> int:
+        # The ends alone, so that a `NumberList` can give the same without an object for each entry.
+        return hash((len(self.items), *self.items[:1], *self.items[-1:]))
+
 
 class NumberList(ListLiteral):
     """A list of plain numbers, kept as an array: years of data would be slow as an object for each entry."""
@@ -159,7 +163,8 @@ class NumberList(ListLiteral):
             return self.values.shape == other.values.shape and bool((self.values == other.values).all())
         return isinstance(other, ListLiteral) and self.items == other.items
 
-    __hash__ = ListLiteral.__hash__
+    def __hash__(self) -> int:
+        return hash((len(self.values), *(literal(self.values[end], self.location) for end in (0, -1))))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from petrisim.net.elements import NetDefinition, Plot
 from petrisim.net.expressions import Call, Expression
 from petrisim.records.estimates import Estimate
 from petrisim.records.replay import Replay
+from petrisim.records.systems import Shortfalls
 
 FIRINGS_PLOTTED = 20_000
 FIRINGS_PLAYED = 600
@@ -59,6 +60,8 @@ class Illustrations:
     played_from: float
     values: list[dict[str, float | str]]
     """The net's parameters in each scenario."""
+    shortfalls: Shortfalls | PetrisimError | None = None
+    """Those of a system."""
 
 
 def call_of(plot: Plot) -> Call:

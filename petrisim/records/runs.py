@@ -15,6 +15,7 @@ from petrisim.records.command import typed_command
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import about, json_ready
 from petrisim.records.plants import PlantFindings
+from petrisim.records.systems import SystemFindings
 
 
 def settings_label(settings: Mapping[str, Any]) -> str:
@@ -60,6 +61,7 @@ class Run:
     units: dict[str, str] = field(default_factory=dict)
     """The unit of each of `params`."""
     plant: PlantFindings | None = None
+    system: SystemFindings | None = None
     model: Any = None
     """The object that was run, with its settings written in. A file does not keep it."""
     engine: str = "compiled"
@@ -74,7 +76,8 @@ class Run:
     @property
     def listed(self) -> dict[str, Estimate]:
         """The estimates that have a row in the table of measures."""
-        itemised = self.plant.itemised if self.plant else ()
+        itemised = self.plant.itemised if self.plant else set()
+        itemised |= self.system.itemised(self.estimates) if self.system else set()
         return {name: each for name, each in self.estimates.items() if name not in itemised}
 
     @property
@@ -108,6 +111,7 @@ class Run:
             "measures": {name: estimate.to_dict() for name, estimate in self.estimates.items()},
             "warnings": self.warnings,
         }
+        found |= self.system.to_dict(self.estimates) if self.system else {}
         return found | self.plant.to_dict(self.estimates) if self.plant else found
 
 

@@ -18,19 +18,22 @@ from petrisim.engine.lowering.settings import configured
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike, marked_encoding, read_bytes
 from petrisim.formats.pn_reader import parse_pn
-from petrisim.limits import MOST_SAMPLE_BYTES
+from petrisim.limits import MOST_SAMPLE_BYTES, MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, NetDefinition
+from petrisim.records.calendar import HOUR, Calendar
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import RESULTS_FORMAT
 from petrisim.records.limits import Limit
 from petrisim.records.plants import COST_KINDS, Economics, PlantFindings
 from petrisim.records.runs import Run, Stored, Sweep
+from petrisim.records.systems import SystemFindings
 from petrisim.results import schema
 
 _HEADING = ("format", "version", "model", "replications", "seed", "interrupted", "seconds")
 _OTHER_KINDS = {
     "firings": "a trace",
+    "elcc": "a capacity credit",
     "deadlocks": "an analysis of a state space",
     "states": "an exact solution",
     "schedule": "a schedule",
@@ -145,6 +148,7 @@ class _Reader:
             net=net,
             units={each.name: each.unit for each in net.all(elements.Parameter)} if net else {},
             plant=self._plant(scenario.plant, findings, estimates) if scenario.plant else None,
+            system=_system(scenario.system, findings) if scenario.system else None,
             command=(),
             stored=Stored(str(self._path), heading, as_stored, text, scenario.values),
         )
@@ -203,6 +207,15 @@ class _Reader:
             economics = Economics(money.currency, money.years, money.discount_rate, costs)
         limits = tuple(_limit(each, estimates) for each in findings.limits)
         return PlantFindings(document.without_format(), tuple(stored.components), limits, economics)
+
+
+def _system(stored: schema.StoredSystem, findings: schema.Findings) -> SystemFindings:
+    sound = all(abs(start) < 10**11 and 0 < steps <= MOST_TABLE_ENTRIES for start, steps in stored.stretches)
+    hours = sum(steps for _, steps in stored.stretches) * stored.step_seconds / HOUR
+    if not sound or not math.isclose(hours, findings.horizon or 0):
+        raise PetrisimError("the system's steps do not fill the horizon")
+    parts = [Calendar.regular(stored.step_seconds, steps, start).starts for start, steps in stored.stretches]
+    return SystemFindings(stored.regions, Calendar(stored.step_seconds, np.concatenate(parts), stored.dated))
 
 
 def _limit(stored: schema.StoredLimit, estimates: Mapping[str, Estimate]) -> Limit:

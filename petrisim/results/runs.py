@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
 
 def results_of(run: Run) -> Results:
+    if run.system:
+        # The package loads the class on first use, which keeps this module from importing its own heir.
+        return importlib.import_module("petrisim").SystemResults(run)
     return PlantResults(run) if run.plant else Results(run)
 
 

@@ -37,6 +37,8 @@ def saved_text(summary: dict[str, Any], runs: Sequence[Run], folder: Path) -> st
         }
         if run.plant:
             scenario["plant"] = {"text": run.plant.document.to_toml(folder), "components": run.plant.prefixes}
+        if run.system:
+            scenario["system"] = {"regions": run.system.regions, **run.system.calendar.to_dict()}
         scenarios.append(scenario)
     saved = {
         "max_firings": runs[0].max_firings,

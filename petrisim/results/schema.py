@@ -92,11 +92,20 @@ class StoredPlant(_Table):
     components: list[str]
 
 
+class StoredSystem(_Table):
+    regions: Annotated[dict[str, Annotated[str, Field(pattern=r"^\w+$")]], Field(min_length=1)]
+    step_seconds: Annotated[int, Field(ge=1, le=10**10)]
+    dated: bool
+    stretches: Annotated[list[Annotated[list[int], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+    """The second at which each run of steps without a gap starts, and how many steps it has."""
+
+
 class StoredScenario(_Table):
     net: Count | None
     values: dict[str, str]
     samples: dict[str, str]
     plant: StoredPlant | None = None
+    system: StoredSystem | None = None
 
 
 class Saved(_Table):

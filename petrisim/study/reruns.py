@@ -19,11 +19,13 @@ from petrisim.records.estimates import Estimate, Sampled
 from petrisim.records.illustrations import FIRINGS_PLAYED, FIRINGS_PLOTTED, Illustrations, Recording
 from petrisim.records.replay import Replay
 from petrisim.records.runs import Run
+from petrisim.records.systems import Shortfalls
 from petrisim.records.unfolded import UnfoldedNet
 from petrisim.study.options import whole_number
 from petrisim.study.recordings import recorded
 from petrisim.study.replays import replay, traced, unfolded
 from petrisim.study.sampling import estimates, sampled_measures
+from petrisim.study.shortfalls import shortfalls
 
 _CONVERGENCE_POINTS = 40
 # The player starts where a plot found trouble only if the run gets there in this many checks, interpreted
@@ -50,6 +52,11 @@ class Rerun:
             cause = "these saved results are damaged: the net's measures are not the stored ones"
             raise PetrisimError(cause, Location(run.stored.file))
         return model
+
+    @functools.cached_property
+    def shortfalls(self) -> Shortfalls:
+        """When a system was short, and by how much."""
+        return shortfalls(self._run, self.net)
 
     def unfolded(self) -> UnfoldedNet:
         return unfolded(self.model)
@@ -97,11 +104,20 @@ class Rerun:
         return Illustrations(
             plots=plots,
             convergence={name: self.convergence(name) for name in converging},
-            markings=self._replay(1, 0.0, FIRINGS_PLOTTED) if self.model.places and not plots else None,
+            markings=self._replay(1, 0.0, FIRINGS_PLOTTED)
+            if self.model.places and not (plots or run.system)
+            else None,
             played=self._replay(replication, start, FIRINGS_PLAYED),
             played_from=start,
+            shortfalls=self._listed_shortfalls() if run.system else None,
             values=[parameter_values(_net_of(each), each.files) for each in runs],
         )
+
+    def _listed_shortfalls(self) -> Shortfalls | PetrisimError:
+        try:
+            return self.shortfalls
+        except PetrisimError as error:
+            return error
 
     def _plots(self) -> dict[str, Recording | PetrisimError]:
         plots = self.net.all(Plot)

@@ -15,6 +15,7 @@ from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.validation import validate
 from petrisim.records.estimates import Estimate
+from petrisim.records.exact import Solved
 from petrisim.records.runs import settings_label
 from petrisim.study.settings import Settings, naming
 
@@ -49,6 +50,8 @@ class Written:
     """Raises or warns of what can be known only once a study has added its measures."""
     findings: Callable[[Mapping[str, Estimate]], dict[str, Any]] = lambda estimates: {}
     """Gives the fields of a `Run` that only this kind of model has."""
+    solve: Callable[[Scenario], Solved] | None = None
+    """An exact method of the model's own, which takes the place of the net's Markov chain."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ from petrisim.study.scenarios import Scenario
 
 def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
     max_states = whole_number("max_states", max_states, 1)
+    if scenario.written.solve:
+        return scenario.written.solve(scenario)
     started = time.perf_counter()
     model = build_model(_with_measures(scenario.net), files=scenario.files)
     with reporting(progress) as report:

@@ -26,6 +26,9 @@ def solution_text(solved: Solved) -> str:
         if solved.counts:
             notes.insert(0, f"With no horizon, count() is per {solved.time_unit or 'unit of time'}.")
     title = f"{solved.name}: exact values {span}, from {counted(solved.states, 'state')}"
+    if solved.convolved:
+        title = f"{solved.name}: exact indices {span}, by convolution"
+        notes.append("Event-days, events and tails depend on how steps follow each other; 'run' gives them.")
     rows = [("measure", "value", "unit", "")]
     rows += [(name, rounded(each)[0], each.unit, each.description) for name, each in solved.values.items()]
     return _with_notes(title, columns(rows, right=[1]), notes)

@@ -18,7 +18,7 @@ from petrisim.records.exports import json_ready
 from petrisim.records.illustrations import FIRINGS_PLOTTED, Illustrations
 from petrisim.records.runs import Run, Sweep
 from petrisim.records.unfolded import UnfoldedNet
-from petrisim.views import plant_tables, plots, structure
+from petrisim.views import plant_tables, plots, structure, systems
 from petrisim.views.declared import add_plots, declared_plot
 from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Page
@@ -54,8 +54,12 @@ def study_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
     page = _start([run], diagrams)
     if run.plant:
         page.facts(plant_tables.headlines(run.estimates, ("lole", "eens", "coe")))
+    if run.system:
+        page.facts(systems.headlines(run.estimates))
     page.section("Measures", _how_to_read(run))
     page.estimates(run.listed)
+    if run.system:
+        systems.add_findings(page, run.system, run.estimates, shown.shortfalls)
     if run.plant:
         plant_tables.add_findings(page, run.plant, run.estimates)
     _add_declared(page, run, shown, "Plots")

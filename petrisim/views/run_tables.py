@@ -10,6 +10,7 @@ from petrisim.net.printing import number_text
 from petrisim.records.estimates import Estimate, every_replication, remark, rounded
 from petrisim.records.runs import Run, Sweep
 from petrisim.views.plant_tables import findings_text
+from petrisim.views.system_tables import regions_text
 from petrisim.views.text import columns, counted
 
 NUMBERS = ("mean", "stderr", "low", "high")
@@ -45,6 +46,7 @@ def run_display(run: Run) -> Display:
             (name, mean, error and f"± {error}", each.unit, interval or _short_remark(each), each.description)
         )
     more = "\n\n".join(findings_text(run.plant, run.estimates)) if run.plant else ""
+    more = regions_text(run.system, run.estimates) if run.system else more
     return Display(run_title(run), rows, [1], footnotes(run.listed.values()), more)
 
 
@@ -58,6 +60,8 @@ def sweep_display(sweep: Sweep) -> Display:
     labels = sweep.labels
     rows = [("measure", "unit", "scenario", "mean", "", "difference", "")]
     for name in dict.fromkeys(name for each in found for name in each):
+        if sweep.runs[0].system and name in sweep.runs[0].system.itemised(found[0]):
+            continue
         having = [at for at, each in enumerate(found) if name in each]
         for at in having:
             heading = (name, found[at][name].unit) if at == having[0] else ("", "")

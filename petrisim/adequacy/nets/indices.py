@@ -7,15 +7,28 @@ import numpy as np
 from petrisim.adequacy.nets.writer import Writer
 from petrisim.net.printing import number_text
 from petrisim.power.nets.writer import labels
+from petrisim.records.calendar import Calendar
+from petrisim.records.systems import LONG_EVENTS, REGIONAL
 
-REGIONAL = "regional_"
-"""Starts the name of a measure that has a colour for each region."""
+_LONG_HOURS = (2, 4, 8, 12, 24)
 
 
-def units_of_time(writer: Writer) -> str:
-    """Return what follows the unit of an index: "/yr", or the length of data that is not whole years."""
-    calendar = writer.fleet.calendar
-    return "/yr" if calendar.whole_years else f" in {calendar.hours:,.6g} h"
+def index_labels(calendar: Calendar) -> dict[str, tuple[str, str]]:
+    """Return each index's unit and meaning. Data that is not whole years counts as one period."""
+    per = "/yr" if calendar.whole_years else f" in {calendar.hours:,.6g} h"
+    period = "a year" if calendar.whole_years else "the period"
+    return {
+        "lole": (f"h{per}", "Loss-of-load hours (LOLH)"),
+        "eens": (f"MWh{per}", "Expected energy not supplied (EUE)"),
+        "event_days": (f"days{per}", "Days with any shortfall: the LOLE of '0.1 day a year'"),
+        "daily_peak_lole": (f"days{per}", "Days with a shortfall at the day's peak load"),
+        "lolf": (f"events{per}", "Events: unbroken runs of short steps"),
+        "neue": ("ppm", "Energy not supplied, in millionths of the demand"),
+        "lolp": ("fraction", "Share of the hours with a shortfall"),
+        "annual_lolp": ("fraction", f"Chance of any shortfall in {period}"),
+        "outage_duration": ("h", "Mean length of an event"),
+        "ens_per_outage": ("MWh", "Mean energy not supplied in an event"),
+    }
 
 
 def write_indices(writer: Writer) -> None:
@@ -48,6 +61,9 @@ def write_indices(writer: Writer) -> None:
         # Tails are those of one year's energy, so each replication reports one of its years, drawn evenly.
         writer.add("place drawn_year = integers(1, years)", "fluid unserved_in_drawn_year {MWh}")
         outputs.append("unserved_in_drawn_year(shortfall * step_h * (year_of[now] == drawn_year))")
+    arc, clause = _long_events(writer)
+    outputs.append(arc)
+    clauses.append(clause)
     heading = f"transition fall_short: due -> {', '.join(outputs)}"
     writer.add(
         "\n    ".join([heading, "priority 2", "guard shortfall > 0", *clauses]),
@@ -55,6 +71,8 @@ def write_indices(writer: Writer) -> None:
     )
 
     _measures(writer, "", "", hours, "sum(yearly_demand[r] for r in Region)")
+    lasting = labels(index_labels(calendar)["lolf"][0], "Events that last so long")
+    writer.add(f"measure {LONG_EVENTS}[n: Length] = final(long_events[n]) / years{lasting}")
     if len(fleet.regions) > 1:
         _measures(writer, REGIONAL, "[r]", hours, "yearly_demand[r]")
 
@@ -85,45 +103,37 @@ def _counters(writer: Writer, prefix: str, index: str, short: str, peak: str) ->
     return outputs, clauses
 
 
-def _measures(writer: Writer, prefix: str, index: str, hours: str, demand: str) -> None:
-    per = units_of_time(writer)
-    whole = "a year" if per == "/yr" else "the period"
+def _long_events(writer: Writer) -> tuple[str, str]:
+    """Count events as they reach each of a few lengths. Return the arc and the clause that do it."""
+    calendar = writer.fleet.calendar
+    writer.table("long_steps", np.ceil(np.divide(_LONG_HOURS, calendar.step_hours) - 1e-9))
+    writer.add(f"""
+        colour Length = ({", ".join(f"at_least_{hours}_h" for hours in _LONG_HOURS)})
+        place event_steps "Of the latest event"
+        place long_events[n: Length]
+        define event_so_far = 1 + event_steps * (next_step == step)
+    """)
+    return "long_events[n: Length](event_so_far == long_steps[n])", "set event_steps = event_so_far"
 
-    def yearly(place: str, factor: str = "") -> str:
-        return f"final({prefix}{place}{index}){factor} / years"
+
+def _measures(writer: Writer, prefix: str, index: str, hours: str, demand: str) -> None:
+    def yearly(place: str) -> str:
+        return f"final({prefix}{place}{index}) / years"
 
     lole, eens, lolf = (f"{prefix}{name}{index}" for name in ("lole", "eens", "lolf"))
-    indices = [
-        (
-            "lole",
-            yearly("short_steps", " * step_h"),
-            f"h{per}",
-            "Loss-of-load hours (LOLH): hours with a shortfall",
-        ),
-        ("eens", yearly("unserved"), f"MWh{per}", "Expected energy not supplied (EUE)"),
-        ("event_days", yearly("short_days"), f"days{per}", "Days with any shortfall, as in '0.1 day a year'"),
-        ("daily_peak_lole", yearly("short_peaks"), f"days{per}", "Days with a shortfall at the peak load"),
-        ("lolf", yearly("events"), f"events{per}", "Loss-of-load events: unbroken runs of short steps"),
-        (
-            "neue",
-            f"1e6 * {yearly('unserved')} / {demand}",
-            "ppm",
-            "Unserved energy, in millionths of the demand",
-        ),
-        (
-            "lolp",
-            f"{lole} / {hours}",
-            "fraction",
-            "Loss-of-load probability: share of hours with a shortfall",
-        ),
-        ("annual_lolp", yearly("short_years"), "fraction", f"Chance of any shortfall in {whole}"),
-        ("outage_duration", f"{lole} / {lolf}", "h", "Mean length of an event"),
-        ("ens_per_outage", f"{eens} / {lolf}", "MWh", "Mean energy not supplied in an event"),
-    ]
+    values = {
+        "lole": f"{yearly('short_steps')} * step_h",
+        "eens": yearly("unserved"),
+        "event_days": yearly("short_days"),
+        "daily_peak_lole": yearly("short_peaks"),
+        "lolf": yearly("events"),
+        # A region with no load loses none.
+        "neue": f"1e6 * {yearly('unserved')} / max({demand}, 1e-9)",
+        "lolp": f"{lole} / {hours}",
+        "annual_lolp": yearly("short_years"),
+        "outage_duration": f"{lole} / {lolf}",
+        "ens_per_outage": f"{eens} / {lolf}",
+    }
     binder = index.replace("r", "r: Region")
-    writer.add(
-        *(
-            f"measure {prefix}{name}{binder} = {value}{labels(unit, about)}"
-            for name, value, unit, about in indices
-        )
-    )
+    for name, labelled in index_labels(writer.fleet.calendar).items():
+        writer.add(f"measure {prefix}{name}{binder} = {values[name]}{labels(*labelled)}")

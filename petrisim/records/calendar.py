@@ -101,6 +101,18 @@ class Calendar:
         peaks[order[np.flatnonzero(np.diff(self.day, prepend=-1))]] = True
         return peaks
 
+    def weeks(self, chosen: np.ndarray) -> str:
+        """Return the weeks of the year in which any of the chosen steps fall, as in "3, 10-12"."""
+        numbers = np.unique(self.hours_into_year[np.broadcast_to(chosen, self.steps)] // 168).astype(int) + 1
+        runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
+
+    def to_dict(self) -> dict[str, object]:
+        """Return the steps as they are saved: where each stretch without a gap starts, and its steps."""
+        stretches = np.split(self.starts, np.flatnonzero(np.diff(self.starts) != self.step_seconds) + 1)
+        listed = [[int(stretch[0]), len(stretch)] for stretch in stretches]
+        return {"step_seconds": self.step_seconds, "dated": self.dated, "stretches": listed}
+
     def moment(self, step: int) -> str:
         """Return when a step, from 0, begins."""
         start = self.starts[step].astype("datetime64[s]").item()

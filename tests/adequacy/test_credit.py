@@ -1,0 +1,60 @@
+"""ELCC and EFC against exact values."""
+
+import pytest
+from adequacy.systems import system_a, three_regions
+from support import assert_agrees
+
+import petrisim as ps
+
+
+@pytest.mark.parametrize(
+    ("mw", "rate", "credits"),
+    [
+        (
+            100,
+            0.04,
+            {"daily_peak_lole": (94.350, 95.391), "lole": (93.792, 94.685), "eens": (94.237, 94.100)},
+        ),
+        (
+            400,
+            0.12,
+            {"daily_peak_lole": (270.3, 246.0), "lole": (260.551, 237.741), "eens": (247.967, 224.986)},
+        ),
+    ],
+)
+def test_a_unit_added_to_rts79(mw, rate, credits):
+    base = ps.load("rts79-system")
+    new = base.with_params({"unit.new": {"mw": mw, "forced_outage_rate": rate, "mttr_h": 50}})
+    for metric, values in credits.items():
+        found = ps.credit(base, new, metric=metric)
+        assert (found.elcc.mean, found.efc.mean) == pytest.approx(values, abs=6e-4)
+        assert found.elcc.exact and found.to_dict()["method"] == "convolution"
+
+
+def test_a_fourth_unit():
+    found = ps.credit(system_a(), params={"unit.g.count": 4})
+    assert (found.elcc.mean, found.efc.mean) == pytest.approx((7.373805, 8.237647), abs=6e-7)
+    assert "73.7% of the change in capacity" in repr(found)
+
+
+def test_a_sampled_credit_goes_where_the_capacity_changed():
+    found = ps.credit(three_regions(), params={"unit.x.mw": 15}, precision="2%", seed=1)
+    assert found.shares == {"X": 1}
+    assert_agrees(found.elcc, 3.623524)
+    assert_agrees(found.efc, 3.343156)
+    assert found.replications > 2000 and found.elcc.high - found.elcc.low < 0.04 * found.elcc.mean
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "second model"),
+        ({"new": "pump"}, "two systems or two plants"),
+        ({"params": {"unit.g.count": 4}, "metric": "lol"}, "did you mean"),
+        ({"params": {"unit.g.count": 4}, "regions": "north"}, "not a region"),
+        ({"new": system_a(), "params": {"load.scale": 0.1}}, "no risk to hold"),
+    ],
+)
+def test_mistakes(arguments, message):
+    with pytest.raises(ps.PetrisimError, match=message):
+        ps.credit(system_a(), **arguments)
