@@ -209,7 +209,7 @@ def _states(unit: Unit, calendar: Calendar) -> _States:
 
 
 def _kinds(unit: _States, steps: int) -> np.ndarray:
-    """Number the steps from 0, with one number for those in which the unit's outputs and chances are alike."""
+    """Number the steps from 0, alike where the unit's outputs and chances are alike."""
     kinds = np.zeros(steps, dtype=np.intp)
     for column in (column for rows in unit if len(rows) > 1 for column in rows.T):
         kinds = _refined(kinds, np.unique(column, return_inverse=True)[1])

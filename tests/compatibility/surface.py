@@ -15,7 +15,7 @@ RECORD = HERE / "surface.txt"
 # Users' own names lie under these keys.
 NAMED = {"measures", "params", "settings", "differences", "design", "components", "over", "promised"}
 NAMED |= {"marking", "final_marking", "changes", "bounds", "schedule", "alike", "on_bound", "undefined"}
-NAMED |= {"weights", "t_invariants"}
+NAMED |= {"regions", "shares", "weights", "t_invariants"}
 
 
 def arguments(name, function):
@@ -38,7 +38,7 @@ def names():
                     found = getattr(value, member)
                     label = f"{name}.{member}"
                     yield from arguments(label, found) if callable(found) else [f"python {label}"]
-    for name in ("Net", "NetProcess", "Plant", "Desalination", "Microgrid"):
+    for name in ("Net", "NetProcess", "Plant", "System", "Desalination", "Microgrid"):
         yield from arguments(name, getattr(ps, name))
     yield from (f"python fn.{name}" for name in ps.fn.__all__)
 
@@ -62,6 +62,8 @@ def examples():
         "trace": run.trace(limit=2),
         "solve": ps.solve("k-out-of-n"),
         "analyse": ps.analyse("k-out-of-n"),
+        "run of a system": ps.simulate("rts79-two-areas", 32, seed=1),
+        "credit": ps.credit("rts79-system", params={"load.extra_mw": -1}),
         "explain": ps.explain("pump", "up == 0", 4, seed=1),
         "size": sized,
         "size of a desalination": ps.size(HERE / "desalination-1.toml"),
