@@ -1,9 +1,12 @@
 """The command that shows how a data file is understood."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from petrisim.cli.output import check_outputs
 
 _HOW = "How the file is read"
 
@@ -13,12 +16,17 @@ def _option(text: str, metavar: str) -> Any:
 
 
 def series(
-    file: Annotated[str, typer.Argument(help="A CSV, text, Excel or weather file.", metavar="FILE")],
+    file: Annotated[
+        str, typer.Argument(help="A CSV, text, Excel or weather file, or a zip of one.", metavar="FILE")
+    ],
     column: Annotated[
         str | None,
         typer.Option(help="The file's own name, a standard name such as load, or a number.", metavar="NAME"),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the year and the mean day: .png, .svg or .pdf.", metavar="FILE")
+    ] = None,
     standard_name: Annotated[
         str | None, _option("What the column is wanted as, such as load.", "NAME")
     ] = None,
@@ -26,7 +34,7 @@ def series(
     encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")] = None,
     delimiter: Annotated[str | None, _option("The sign between cells, or tab or space.", "SIGN")] = None,
     decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.", "SIGN")] = None,
-    sheet: Annotated[str | None, _option("A workbook's sheet, by name or number.", "NAME")] = None,
+    sheet: Annotated[str | None, _option("A workbook's sheet or an archive's file.", "NAME")] = None,
     missing: Annotated[list[str] | None, _option("A number or word that means no value.", "CODE")] = None,
     time_column: Annotated[str | None, _option("The column of stamps, or none.", "NAME")] = None,
     date_order: Annotated[str | None, _option("dmy, mdy or ymd.", "ORDER")] = None,
@@ -42,6 +50,11 @@ def series(
     from petrisim.series.reader import read_series
     from petrisim.series.summary import describe, summarise
 
+    if plot:
+        from petrisim.views.series import plot_format
+
+        plot_format(plot)
+        check_outputs(plot)
     found = read_series(
         file,
         column,
@@ -62,3 +75,8 @@ def series(
     )
     facts = summarise(found)
     print(json.dumps(facts, indent=2, allow_nan=False) if as_json else describe(facts))
+    if plot:
+        from petrisim.series.overview import overview
+        from petrisim.views.series import save_series_plot
+
+        save_series_plot(overview(found), plot)

@@ -92,7 +92,7 @@ def fit_years(
     rows = intervals.rows[inside]
     del intervals, times
     _check_gaps(series, starts, ends, rows, span)
-    sums, covered = _resample(starts, ends, values, slot, span)
+    sums, covered = resample(starts, ends, values, slot, span)
     values = _fill(sums, covered, slot).reshape(years, -1)
     check_sense(series, values, slot, utc_offset)
     return values
@@ -199,7 +199,7 @@ def _check_gaps(series: Series, starts: Seconds, ends: Seconds, rows: RowNumbers
         warn(f"{cause}; the longest, {hours:.4g} h, follows this row", place)
 
 
-def _resample(
+def resample(
     starts: Seconds, ends: Seconds, values: NDArray[np.float64], slot: int, span: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return each slot's sum of value × share of the slot, and the share covered. Time wraps round `span`."""
