@@ -20,3 +20,13 @@ MOST_TICKS_IN_CYCLE = 20_000
 """Turns before the periods of all the `every` transitions repeat, for whole cycles to be taken at once."""
 LARGEST_DENSE_WITH_TICKS = 2000
 """States, likewise."""
+LARGEST_WHOLE = 2000
+"""States: a net of several parts that has more is solved part by part."""
+LARGEST_WHOLE_BEYOND_FAILURE = 50_000
+"""States: a net that has more, and only awaits conditions, is not explored beyond them."""
+MOST_DIAGRAM_NODES = 2**24
+"""Of the decision diagrams that are in use at once: about 1 GB."""
+MOST_FUSSELL_VESELY_WORK = 3_000_000
+"""Nodes of diagrams that are gone through for all the components together: some ten seconds."""
+MAX_STATES_TO_RANK = 500_000
+"""A ranking solves a net once for each component and twice for each parameter, so its default is lower."""

@@ -32,6 +32,8 @@ class Solved:
     places: Sequence[str]
     probabilities: Callable[[], tuple[np.ndarray, np.ndarray]]
     """Gives the tangible markings, a row for each, and their probabilities, which can take long."""
+    parts: int = 1
+    """How many independent parts were solved apart."""
     convolved: bool = False
     """Whether these are a system's indices. Its `states` are then levels of the capacity in service."""
     command: tuple[str, ...] = field(default_factory=typed_command)

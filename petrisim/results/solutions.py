@@ -20,6 +20,8 @@ class Solution(Exported, ByName[Estimate]):
     Attributes:
         states: How many tangible markings there are: the states of the Markov chain.
         vanishing_states: How many markings were removed because an immediate transition is enabled in them.
+        parts: How many independent parts were solved apart, or 1. `states` is then the product of theirs,
+            and `vanishing_states` the sum.
         undefined: For each measure that has no value, why.
         params: Every parameter's value.
         seconds: The wall time to "solve".
@@ -36,6 +38,7 @@ class Solution(Exported, ByName[Estimate]):
         self._named = solved.values
         self.states = solved.states
         self.vanishing_states = solved.vanishing_states
+        self.parts = solved.parts
         self.undefined = solved.undefined
         self.params = solved.params
         self.seconds = solved.seconds
@@ -85,7 +88,8 @@ class Solution(Exported, ByName[Estimate]):
             2
         """
         return about(self._solved.name) | {
-            "states": self.states,
+            "states": self.states if self.states < 10**308 else None,
+            "parts": self.parts,
             "vanishing_states": self.vanishing_states,
             "seconds": dict(self.seconds),
             "horizon": self._solved.horizon if self._solved.horizon < math.inf else None,

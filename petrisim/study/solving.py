@@ -7,7 +7,8 @@ import time
 import warnings
 from dataclasses import replace
 
-from petrisim.analysis.markov.expectations import Expectations
+from petrisim.analysis.markov.expectations import Means
+from petrisim.analysis.solving import exact_means
 from petrisim.engine import nodes
 from petrisim.engine.lowering.build import build_model
 from petrisim.engine.model import Measure
@@ -30,8 +31,8 @@ def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
     started = time.perf_counter()
     model = build_model(_with_measures(scenario.net), files=scenario.files)
     with reporting(progress) as report:
-        expectations = Expectations(model, max_states, report)
-    values = {measure.label: _value(measure, expectations) for measure in model.measures}
+        expectations = exact_means(model, max_states, scenario.files, report)
+    values = {measure.label: exact_value(measure, expectations) for measure in model.measures}
     undefined = [measure for measure in model.measures if math.isnan(values[measure.label].mean)]
     notes = [str(problem) for problem in expectations.alerts()]
     for note in notes:
@@ -39,8 +40,8 @@ def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
     return Solved(
         name=model.net.name,
         values=values,
-        undefined={measure.label: _why_undefined(measure, expectations) for measure in undefined},
-        states=len(expectations.markings),
+        undefined={measure.label: why_undefined(measure, expectations) for measure in undefined},
+        states=expectations.states,
         vanishing_states=expectations.vanishing_states,
         horizon=model.horizon,
         time_unit=model.net.time_unit,
@@ -50,11 +51,12 @@ def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
         seconds={"solve": time.perf_counter() - started},
         warnings=notes,
         places=[place.label for place in model.places],
-        probabilities=lambda: (expectations.markings.rows, expectations.final_probabilities()),
+        probabilities=expectations.final_probabilities,
+        parts=expectations.parts,
     )
 
 
-def _value(measure: Measure, expectations: Expectations) -> Estimate:
+def exact_value(measure: Measure, expectations: Means) -> Estimate:
     means = expectations.means
     value = formula_value(measure, means) if measure.column is None else means[measure.column]
     written = measure.declaration
@@ -62,7 +64,7 @@ def _value(measure: Measure, expectations: Expectations) -> Estimate:
     return Estimate(value, 0 * abs(value), value, value, written.unit, written.description, exact=True)
 
 
-def _why_undefined(measure: Measure, expectations: Expectations) -> str:
+def why_undefined(measure: Measure, expectations: Means) -> str:
     if measure.column is not None:
         return expectations.remarks[measure.column]
     if expectations.remarks.keys() & measure.means.values():

@@ -25,7 +25,10 @@ def solution_text(solved: Solved) -> str:
         span = "in the long run"
         if solved.counts:
             notes.insert(0, f"With no horizon, count() is per {solved.time_unit or 'unit of time'}.")
-    title = f"{solved.name}: exact values {span}, from {counted(solved.states, 'state')}"
+    source = (
+        counted(solved.parts, "independent part") if solved.parts > 1 else counted(solved.states, "state")
+    )
+    title = f"{solved.name}: exact values {span}, from {source}"
     if solved.convolved:
         title = f"{solved.name}: exact indices {span}, by convolution"
         notes.append("Event-days, events and tails depend on how steps follow each other; 'run' gives them.")

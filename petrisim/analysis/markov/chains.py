@@ -11,10 +11,11 @@ from scipy.sparse import csgraph
 
 from petrisim.analysis.markov.elimination import TINY, by_elimination, out_of_range, sources
 from petrisim.analysis.markov.multilevel import by_aggregation
-from petrisim.analysis.markov.transient import Course, evolve
+from petrisim.analysis.markov.transient import Course, evolve, transfers
 from petrisim.analysis.progress import Reporter, silent
 
 _COURSES_KEPT = 6
+_FEW_STATES = 48
 
 
 def reachable(rates: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
@@ -85,6 +86,26 @@ class Chain:
             if len(self._courses) > _COURSES_KEPT:
                 del self._courses[next(iter(self._courses))]
         return self._courses[duration]
+
+    def distributions(self, times: np.ndarray) -> np.ndarray:
+        """Return each state's probability, in a row for each of some rising times."""
+        if not self._few_states(len(times)):
+            return np.array([self.course(time).final for time in times.tolist()])
+        return self._waited_from(np.tile(self.start, (len(times), 1)), times)
+
+    def _few_states(self, times: int) -> bool:
+        """Whether a matrix for each of many times costs less than going from one time to the next."""
+        return len(self.start) <= (_FEW_STATES if times > 1 else 8)
+
+    def _waited_from(self, starts: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        step = 2**21 // len(self.start) ** 2
+        batches = (slice(first, first + step) for first in range(0, len(durations), step))
+        return np.concatenate(
+            [
+                np.einsum("ts,tse->te", starts[at], transfers(self.rates, durations[at]).final)
+                for at in batches
+            ]
+        )
 
     def may_end_in(self, duration: float) -> np.ndarray:
         """Return which states the chain may be in after a time, however unlikely that is."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import abc
+import copy
 import functools
 import math
 from collections.abc import Iterator
@@ -22,21 +24,76 @@ from petrisim.engine.model import Model
 from petrisim.engine.nodes import TRUE, Node
 from petrisim.errors import PetrisimError, Problem
 
-_AS_GOOD_AS_NEVER = 1e-14
+AS_GOOD_AS_NEVER = 1e-14
 """`first` has a mean within a horizon if the chance of not getting there is below this."""
 
 
-class _Undefined(Exception):
+class Undefined(Exception):
     """A mean that does not exist, and why."""
 
 
-class Expectations:
+def never_there(reached: float, missed: float, for_ever: bool) -> Undefined:
+    """Return why a condition has no mean time."""
+    chance = f"{reached:.8g}" if missed > 1e-7 else f"1 - {missed:.3g}"
+    if for_ever:
+        return Undefined(f"the chance of ever getting there is only {chance}")
+    return Undefined(
+        f"the chance of getting there by the horizon is {chance}; for the mean time, give --horizon infinite"
+    )
+
+
+class Means(abc.ABC):
     """`means` has a number for each output; it is NaN where `remarks` says why there is none."""
 
+    states: int
+    vanishing_states: int
+    parts = 1
+    """How many independent parts were solved apart."""
+    _model: Model
+    _plan: Plan
+
+    @abc.abstractmethod
+    def at(self, model: Model) -> Means:
+        """Return the means of a model that differs from this one only in its horizon."""
+
+    @abc.abstractmethod
+    def alerts(self) -> Iterator[Problem]:
+        """Yield the warnings that a run would give on reaching one of the tangible markings."""
+
+    @abc.abstractmethod
+    def final_probabilities(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the tangible markings, a row for each, and their probabilities at the end."""
+
+    @abc.abstractmethod
+    def _sum(self, terms: Terms) -> float:
+        """Return the mean of a weighted sum, or raise `Undefined`."""
+
+    def _solve_columns(self) -> None:
+        self.means = [math.nan] * len(self._model.outputs)
+        self.remarks: dict[int, str] = {}
+        for column, terms in self._plan.columns.items():
+            self._owner = self._plan.owners[column]
+            self._subject = f"measure '{self._owner.label}'"
+            try:
+                total = self._sum(terms)
+                if not math.isfinite(total):
+                    raise Undefined("it has no finite value")
+                # Adding 0.0 turns -0.0 into 0.0.
+                self.means[column] = float(total) + 0.0
+            except Undefined as undefined:
+                self.remarks[column] = str(undefined)
+            except PetrisimError as error:
+                if any(problem.location.file or problem.location.line for problem in error.problems):
+                    raise
+                raise PetrisimError(f"{self._subject}: {error}", self._owner.declaration.location) from None
+
+
+class Expectations(Means):
+    """From the Markov chain of a whole model."""
+
     def __init__(self, model: Model, max_states: int, report: Reporter = silent) -> None:
-        self._model = model
         self._max_states = max_states
-        self._plan = plan = Plan(model)
+        plan = Plan(model)
         reasons = [*against_exploring(model), *against_timing(model), *plan.reasons()]
         refuse(reasons, model, "this net cannot be solved exactly")
         space = explore(model, max_states, report)
@@ -47,17 +104,25 @@ class Expectations:
         # Free the edges before the solver needs the memory.
         del space
         self.markings = self._tangible.markings
-        stopped = self._tangible.stopped
+        self.states = len(self.markings)
         self._whole = self._tangible.chain(report)
-        self._span = model.horizon - model.warmup
-        # With no horizon to wait for, a run that could stop also ends when nothing more can happen.
-        self._ended = stopped | (self._tangible.deadlocked & (plan.stops and math.isinf(model.horizon)))
         self._augmented: dict[tuple[object, ...], Augmented] = {}
-        self._subject = ""
-        self.means = [math.nan] * len(model.outputs)
-        self.remarks: dict[int, str] = {}
-        for column, terms in plan.columns.items():
-            self._solve(column, terms)
+        self._solve_all(plan)
+
+    def at(self, model: Model) -> Expectations:
+        other = copy.copy(self)
+        other._warm = self._warm
+        other._solve_all(Plan(model))
+        return other
+
+    def _solve_all(self, plan: Plan) -> None:
+        self._plan = plan
+        self._model = plan.model
+        self._span = plan.model.horizon - plan.model.warmup
+        # With no horizon to wait for, a run that could stop also ends when nothing more can happen.
+        endless = plan.stops and math.isinf(plan.model.horizon)
+        self._ended = self._tangible.stopped | (self._tangible.deadlocked & endless)
+        self._solve_columns()
 
     @functools.cached_property
     def _warm(self) -> Chain:
@@ -68,11 +133,10 @@ class Expectations:
         """The chain from the end of the warm-up, unless that makes no difference."""
         return self._whole if self._plan.long_run else self._warm
 
-    def final_probabilities(self) -> np.ndarray:
-        return self._chain.course(self._span).final
+    def final_probabilities(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.markings.rows, self._chain.course(self._span).final
 
     def alerts(self) -> Iterator[Problem]:
-        """Yield the warnings that a run would give on reaching one of the tangible markings."""
         for alert in self._model.alerts:
             if alert.at_deadlock:
                 alarming = self._tangible.deadlocked & ~self._tangible.stopped
@@ -84,28 +148,15 @@ class Expectations:
                 shown = marking_text(marked(self._model, self.markings.rows[state]))
                 yield Problem(f"{alert.message}, in the marking ({shown})", alert.location)
 
-    def _solve(self, column: int, terms: Terms) -> None:
+    def _sum(self, terms: Terms) -> float:
         plan = self._plan
-        owner = self._plan.owners[column]
-        self._subject = f"measure '{owner.label}'"
         terms = dict(terms)
-        try:
-            total = 0.0
-            if means := [term for term in terms if term in plan.observed and plan.kind(term) == "mean"]:
-                # As mean(1 - up), `1 - mean(up)` keeps its digits however small it is.
-                parts = [terms.pop(term) * self._watched(term) for term in means]
-                total = self._mean(np.sum(parts, axis=0) + terms.pop(TRUE, 0.0))
-            total += sum(factor * self._term(term) for term, factor in terms.items())
-            if not math.isfinite(total):
-                raise _Undefined("it has no finite value")
-            # Adding 0.0 turns -0.0 into 0.0.
-            self.means[column] = float(total) + 0.0
-        except _Undefined as undefined:
-            self.remarks[column] = str(undefined)
-        except PetrisimError as error:
-            if any(problem.location.file for problem in error.problems):
-                raise
-            raise PetrisimError(f"{self._subject}: {error}", owner.declaration.location) from None
+        total = 0.0
+        if means := [term for term in terms if term in plan.observed and plan.kind(term) == "mean"]:
+            # As mean(1 - up), `1 - mean(up)` keeps its digits however small it is.
+            parts = [terms.pop(term) * self._watched(term) for term in means]
+            total = self._mean(np.sum(parts, axis=0) + terms.pop(TRUE, 0.0))
+        return total + sum(factor * self._term(term) for term, factor in terms.items())
 
     def _term(self, term: Node) -> float:
         plan = self._plan
@@ -138,7 +189,7 @@ class Expectations:
         if not isinstance(self._warm, TickingChain):
             return 0.0
         if math.isinf(self._span) and self._tick_rate(leaf):
-            raise _Undefined("it grows without end, as a run may never stop")
+            raise Undefined("it grows without end, as a run may never stop")
         return self._warm.ticked(self._span)[self._counts[leaf]]
 
     def _watched(self, leaf: Node) -> np.ndarray:
@@ -148,19 +199,19 @@ class Expectations:
             return self._tangible.throughputs[:, [self._counts[leaf]]].toarray().ravel()
         values = self.markings.values(observation.watched, self._subject)
         if observation.kind in ("mean", "integral") and not np.isfinite(values).all():
-            raise _Undefined("its value is not finite in every marking")
+            raise Undefined("its value is not finite in every marking")
         return 1.0 * (values != 0) if observation.kind in ("ever", "first") else values
 
     def _total(self, values: np.ndarray) -> float:
         values = np.where(self._ended, 0, values)
         if math.isinf(self._span) and values[self._chain.lasting].any():
             cause = "a run may never stop" if self._plan.stops else "there is no horizon"
-            raise _Undefined(f"it grows without end, as {cause}")
+            raise Undefined(f"it grows without end, as {cause}")
         return self._warm.course(self._span).times @ values
 
     def _mean(self, values: np.ndarray) -> float:
         if self._ended[self._chain.possible].any():
-            raise _Undefined("a run may stop before any time has been observed")
+            raise Undefined("a run may stop before any time has been observed")
         if self._ended.any() and self._tangible.ticks:
             raise PetrisimError("mean() up to a 'stop' is not solved together with 'every'; use integral()")
         if self._ended.any():
@@ -171,7 +222,7 @@ class Expectations:
     def _over_classes(self, term: Node) -> float:
         """In the long run, a mean or a rate is the same in all the runs that end in one class of states."""
         lasting = np.flatnonzero(self._chain.lasting)
-        final = self.final_probabilities()
+        final = self._chain.course(self._span).final
         _, examples, classes = np.unique(self._chain.classes[lasting], return_index=True, return_inverse=True)
         shares = np.bincount(classes, final[lasting])
         likely = shares > 0
@@ -206,7 +257,7 @@ class Expectations:
         possible = chain.may_end_in(self._span)
         values = markings.assuming(plan.certain).values(term, self._subject, possible)[possible]
         if not np.isfinite(values).all():
-            raise _Undefined("a run may end where it has no value")
+            raise Undefined("a run may end where it has no value")
         # A value that is the same wherever a run may end needs no solution.
         return values[0] if np.ptp(values) == 0 else chain.course(self._span).final[possible] @ values
 
@@ -222,13 +273,6 @@ class Expectations:
             return self._model.warmup + times[waiting].sum() + beyond
         (final, times) = chain.course(self._span)
         missed = final[waiting].sum()
-        if chain.lasting[waiting].any() if math.isinf(self._span) else missed > _AS_GOOD_AS_NEVER:
-            reached = final[~waiting].sum()
-            chance = f"{reached:.8g}" if missed > 1e-7 else f"1 - {missed:.3g}"
-            if math.isinf(self._span):
-                raise _Undefined(f"the chance of ever getting there is only {chance}")
-            raise _Undefined(
-                f"the chance of getting there by the horizon is {chance}; for the mean time, give "
-                "--horizon infinite"
-            )
+        if chain.lasting[waiting].any() if math.isinf(self._span) else missed > AS_GOOD_AS_NEVER:
+            raise never_there(final[~waiting].sum(), missed, math.isinf(self._span))
         return self._model.warmup + times[waiting].sum()

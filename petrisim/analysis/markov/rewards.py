@@ -7,7 +7,7 @@ a weighted sum of observations, apart from what depends only on how a run ends.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -104,6 +104,11 @@ class Plan:
             return node.value
         value, faulty = self._nowhere.evaluate(node)
         return None if faulty else float(value)
+
+    def value(self, node: Node, assumed: Mapping[Node, float]) -> float:
+        """Return a node's value where all its leaves have the given ones; NaN if it has none."""
+        value, faulty = self._nowhere.assuming(assumed).evaluate(node)
+        return math.nan if faulty else float(value)
 
     def _is_opaque(self, node: Node) -> bool:
         parts = nodes.walk(node, skipping=self.observed)

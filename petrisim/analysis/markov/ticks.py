@@ -41,6 +41,15 @@ class Tick:
     def disabled(self) -> np.ndarray:
         return np.diff(self.moves.indptr) == 0
 
+    def after(self, before: np.ndarray) -> np.ndarray:
+        """Return what one turn makes of a distribution, or of each in a matrix's rows."""
+        return before * self.disabled + before @ self._maps
+
+    @functools.cached_property
+    def _maps(self) -> np.ndarray | sparse.csr_array:
+        # A product with a small sparse matrix is all overhead.
+        return self.moves.toarray() if len(self.disabled) <= _ALWAYS_DENSE else self.moves
+
     def turns_by(self, time: Fraction | None) -> int:
         """Return how many turns it has had up to and at a time. None is before the start."""
         return 0 if time is None else max((time - self.first) // self.period + 1, 0)
@@ -108,6 +117,23 @@ class TickingChain(Chain):
     def ticked_in_the_long_run(self) -> np.ndarray:
         """Return the counted firings at ticks, for each unit of time."""
         return self._long_run[1].firings
+
+    def tick_times(self, end: float) -> np.ndarray:
+        return np.array([float(time) for time, _ in self._turns(self._began, self._end(end))])
+
+    def distributions(self, times: np.ndarray) -> np.ndarray:
+        if len(times) < _CYCLES_WORTH_SQUARING or not self._few_states(len(times)):
+            return np.array([self.course(time).final for time in times.tolist()])
+        moments = [Fraction(0)]
+        starts = [self.start]
+        for time, number in self._turns(self._began, self._end(times[-1])):
+            gap = time - moments[-1]
+            before = self._waited(starts[-1], gap, dense=True)[0] if gap else starts[-1]
+            starts.append(self.ticks[number].after(before))
+            moments.append(time)
+        since = np.array(moments, dtype=float)
+        latest = since.searchsorted(times, side="right") - 1
+        return self._waited_from(np.array(starts)[latest], times - since[latest])
 
     def may_end_in(self, duration: float) -> np.ndarray:
         # The links would not tell, since they let any tick come at any time.
@@ -200,7 +226,7 @@ class TickingChain(Chain):
             if number is not None:
                 tick = self.ticks[number]
                 firings = firings + final @ tick.firings
-                final = final * tick.disabled + final @ tick.moves
+                final = tick.after(final)
         return Passage(final, times, firings)
 
     def _waited(self, start: np.ndarray, gap: Fraction, dense: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -181,12 +181,18 @@ class _Search:
         if growth := endless_growth(self._stepper, self._found.rows[states], fired):
             place = growth.place
             labels = [transition.label for transition in growth.sequence]
+            ticks = ""
+            if any(transition.period for transition in growth.sequence):
+                ticks = (
+                    ". Markings are listed as if an 'every' transition could fire at any time, so if only "
+                    f"its timing bounds the place, give it 'inhibit {place.declaration.name}' as well"
+                )
             raise PetrisimError(
                 f"the net is unbounded: '{place.label}' gains tokens each time that the sequence "
                 f"{', '.join(labels[:12])}{', ...' if len(labels) > 12 else ''} fires, and that can go on "
                 f"for ever. So the markings would pass the limit of {self._max_states:,} states "
                 "(max_states, --max-states) and any other. Give the place a 'capacity'; if it only counts "
-                "firings, use count() instead",
+                f"firings, use count() instead{ticks}",
                 place.declaration.location,
             )
 

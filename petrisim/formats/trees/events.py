@@ -103,7 +103,7 @@ class EventNet:
             "test",
             self._exposed,
             outputs=(Arc(self._testing), Arc(self.place, every([unless(self.place), harm.weight]))),
-            inhibitors=(Arc(found),),
+            inhibitors=(Arc(found), Arc(self._testing)),
             period=period,
             offset=offset,
         )

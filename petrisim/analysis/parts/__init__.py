@@ -1,0 +1,1 @@
+"""Parts of a net that do not interact, solved apart and joined by a decision diagram."""
