@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from petrisim.api.explaining import explain
     from petrisim.api.models import check, load, load_results
     from petrisim.api.optimising import optimise
+    from petrisim.api.ranking import importance
     from petrisim.api.reservoirs import hurst_inflows
     from petrisim.api.scheduling import schedule
     from petrisim.api.sizing import size
@@ -30,10 +31,12 @@ if TYPE_CHECKING:
     from petrisim.models.plant import Plant
     from petrisim.models.system import System
     from petrisim.records.estimates import Estimate
+    from petrisim.records.importance import Ranked
     from petrisim.results.analyses import Analysis
     from petrisim.results.credits import Credit
     from petrisim.results.diagrams import Diagram
     from petrisim.results.explanations import Explanation
+    from petrisim.results.importance import Importance
     from petrisim.results.optima import Optima, Optimum
     from petrisim.results.runs import PlantResults, Results
     from petrisim.results.schedules import Schedule
@@ -53,6 +56,7 @@ __all__ = [
     "Estimate",
     "Explanation",
     "Expression",
+    "Importance",
     "Microgrid",
     "Net",
     "NetProcess",
@@ -62,6 +66,7 @@ __all__ = [
     "PetrisimWarning",
     "Plant",
     "PlantResults",
+    "Ranked",
     "Results",
     "Schedule",
     "SizingResults",
@@ -78,6 +83,7 @@ __all__ = [
     "explain",
     "fn",
     "hurst_inflows",
+    "importance",
     "load",
     "load_results",
     "optimise",
@@ -96,6 +102,7 @@ _HOMES = {
     "api.explaining": ("explain",),
     "api.models": ("check", "load", "load_results"),
     "api.optimising": ("optimise",),
+    "api.ranking": ("importance",),
     "api.reservoirs": ("hurst_inflows",),
     "api.scheduling": ("schedule",),
     "api.sizing": ("size",),
@@ -110,10 +117,12 @@ _HOMES = {
     "models.plant": ("Plant",),
     "models.system": ("System",),
     "records.estimates": ("Estimate",),
+    "records.importance": ("Ranked",),
     "results.analyses": ("Analysis",),
     "results.credits": ("Credit",),
     "results.diagrams": ("Diagram",),
     "results.explanations": ("Explanation",),
+    "results.importance": ("Importance",),
     "results.optima": ("Optima", "Optimum"),
     "results.runs": ("PlantResults", "Results"),
     "results.schedules": ("Schedule",),

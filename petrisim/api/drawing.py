@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from petrisim.engine.lowering.build import build_model
@@ -13,7 +14,7 @@ from petrisim.models.loading import ModelLike, prepared
 from petrisim.results.diagrams import Diagram, diagram_format
 from petrisim.study.options import Options
 from petrisim.study.replays import marking_at, unfolded
-from petrisim.views.picture import net_picture, overview_picture
+from petrisim.views.picture import net_picture, overview_picture, tree_picture
 
 
 def draw(
@@ -22,6 +23,7 @@ def draw(
     *,
     subnet: str | None = None,
     overview: bool = False,
+    tree: bool | None = None,
     legend: bool = True,
     time: float | None = None,
     replication: int | None = None,
@@ -37,6 +39,8 @@ def draw(
         path: Where to save it, ending in .svg, .png, .pdf or .dot.
         subnet: Draw only this subnet, with its neighbours in grey.
         overview: Draw only the subnets, and the places that join them.
+        tree: Whether to draw the model's fault tree, and not its net. By default a tree's own file is drawn
+            as a tree, unless a subnet, an overview or a time is asked for.
         legend: Whether to explain the symbols under the picture.
         time: Show the marking once all that happens at this time, in the net's unit, has happened.
         replication: The replication whose marking is shown: the first by default.
@@ -60,7 +64,16 @@ def draw(
         diagram_format(path)
     net = prepared(model, params, horizon)
     options = Options(seed=seed, max_firings=max_firings)
-    if overview:
+    of_the_net = overview or subnet is not None or time is not None
+    if tree and of_the_net:
+        raise PetrisimError("a tree has no subnets and shows no marking; draw the net for those")
+    if tree is None:
+        tree = not of_the_net and Path(net.location.file).suffix.lower() not in ("", ".pn", ".pnml")
+    elif tree and not tree_picture(net):
+        raise PetrisimError("this net holds no fault tree: no place is labelled {failed}", net.location)
+    if tree and (found := tree_picture(net, legend)):
+        picture = found
+    elif overview:
         picture = overview_picture(net, legend)
     else:
         built = build_model(net, max_firings=options.max_firings)

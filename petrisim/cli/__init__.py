@@ -10,7 +10,18 @@ from typing import Annotated, Any
 
 import typer
 
-from petrisim.cli import analysis, convert, models, optimising, scheduling, series, sizing, studies, viewing
+from petrisim.cli import (
+    analysis,
+    convert,
+    models,
+    optimising,
+    ranking,
+    scheduling,
+    series,
+    sizing,
+    studies,
+    viewing,
+)
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.files import PLAINER, to_be_written
 from petrisim.version import __version__
@@ -33,6 +44,7 @@ for command in (
     analysis.solve,
     analysis.analyse,
     analysis.explain,
+    ranking.importance,
     sizing.size,
     optimising.optimise,
     scheduling.schedule,

@@ -27,6 +27,9 @@ def draw(
     overview: Annotated[
         bool, typer.Option("--overview", help="Draw only the subnets and their links.")
     ] = False,
+    tree: Annotated[
+        bool | None, typer.Option("--tree/--net", help="Draw a fault tree as a tree, or as its net.")
+    ] = None,
     legend: Annotated[bool, typer.Option(help="Explain the symbols under the picture.")] = True,
     time: Annotated[
         float | None, typer.Option("--time", metavar="TIME", help="Show the marking then.")
@@ -34,7 +37,7 @@ def draw(
     replication: Replication = None,
     **arguments: Any,
 ) -> None:
-    """Draw a net, one of its subnets, or an overview."""
+    """Draw a net, one of its subnets, an overview, or a fault tree."""
     path = output or Path(f"{Path(model).stem or 'net'}.svg")
     if not output and path.exists():
         raise PetrisimError("this file exists; name the one to write with -o", Location(str(path)))
@@ -44,6 +47,7 @@ def draw(
         path,
         subnet=subnet,
         overview=overview,
+        tree=tree,
         legend=legend,
         time=time,
         replication=replication,

@@ -7,6 +7,7 @@ from typing import Any
 
 from petrisim.errors import PetrisimError
 from petrisim.net.elements import Measure, NetDefinition
+from petrisim.power.causes import plant_causes
 from petrisim.power.documents import unknown_key
 from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import PlantFile, is_priced
@@ -29,6 +30,7 @@ def plant_written(plant: PlantFile, built: PlantNet) -> Written:
         stated={"dispatch.strategy": plant.dispatch.strategy},
         variables=design_variables(plant),
         check=check,
+        causes=lambda: plant_causes(plant),
         findings=lambda estimates: {"plant": plant_findings(plant, estimates)},
     )
 

@@ -17,6 +17,7 @@ from petrisim.net.validation import validate
 from petrisim.records.estimates import Estimate
 from petrisim.records.exact import Solved
 from petrisim.records.runs import settings_label
+from petrisim.study.causes import Causes
 from petrisim.study.settings import Settings, naming
 
 
@@ -50,6 +51,8 @@ class Written:
     """Raises or warns of what can be known only once a study has added its measures."""
     findings: Callable[[Mapping[str, Estimate]], dict[str, Any]] = lambda estimates: {}
     """Gives the fields of a `Run` that only this kind of model has."""
+    causes: Callable[[], Causes | None] = lambda: None
+    """Gives what can go wrong, if the model knows better than its net shows."""
     solve: Callable[[Scenario], Solved] | None = None
     """An exact method of the model's own, which takes the place of the net's Markov chain."""
 

@@ -12,6 +12,7 @@ from petrisim.views import notation, structure
 from petrisim.views.diagram import NetDrawing
 from petrisim.views.overview import overview_sheet
 from petrisim.views.rendering import TooLarge, laid_out, render
+from petrisim.views.tree import Tree
 
 MOST_NODES = 400
 MOST_ARCS = 900
@@ -66,6 +67,16 @@ def net_picture(
     if not refusal and drawing.rows_crossed() > _MOST_ROWS_CROSSED:
         refusal = f"{subject} is too large to lay out: too many of its {arcs} arcs join distant parts"
     return Picture(lambda: drawing.sheet(title, legend), _advice(net, subnet), refusal)
+
+
+def tree_picture(net: NetDefinition, legend: bool = True, titled: bool = True) -> Picture | None:
+    """Return the fault tree that a net holds, if it holds one."""
+    tree = Tree(net)
+    if not tree.nodes:
+        return None
+    sheet = functools.partial(tree.sheet, _title(net, net.name) if titled else [], legend)
+    advice = "; save it as .dot, or take one gate of an Open-PSA file with 'petrisim convert --net GATE'"
+    return Picture(sheet, advice, _refusal("this tree", len(tree.nodes), tree.edges))
 
 
 def overview_picture(net: NetDefinition, legend: bool = True, titled: bool = True) -> Picture:

@@ -1,0 +1,1 @@
+"""What the failures of a net are, and how much each matters."""
