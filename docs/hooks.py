@@ -1,5 +1,6 @@
 """MkDocs hooks. They make the pages that have no file in docs/, so that nothing is listed twice."""
 
+import html
 import inspect
 import re
 import sys
@@ -12,6 +13,9 @@ ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT))  # Document this checkout, not an installed copy.
 
 import petrisim  # noqa: E402
+from petrisim.bundled import bundled_models  # noqa: E402
+from petrisim.views.scheduling import supply_figure  # noqa: E402
+from petrisim.views.style import figure_svg  # noqa: E402
 
 # The site's name for each file outside docs/ that the README links to.
 OUTSIDE = {"README.md": "index.md", "LICENSE": "licence.md", "data/SOURCES.md": "sources.md"}
@@ -35,13 +39,34 @@ def on_files(files, config):
         for target, renamed in OUTSIDE.items():
             text = text.replace(f"]({target})", f"]({renamed})")
         pages[page] = text
+    pages |= {f"gallery/{name}.svg": picture(name) for name in bundled_models()}
     for page, text in pages.items():
         files.append(File.generated(config, page, content=text))
 
 
-def on_page_markdown(markdown, **_):
-    """GitHub needs a bar in a table's code span escaped, where MkDocs would show the backslash."""
+def on_page_markdown(markdown, page, **_):
+    if page.file.src_uri == "gallery.md":
+        markdown = markdown.rpartition("\nThe [docs site]")[0] + "".join(map(gallery_entry, bundled_models()))
+    # GitHub needs a bar in a table's code span escaped, where MkDocs would show the backslash.
     return re.sub(r"`[^`\n]*`", lambda span: span[0].replace("\\|", "|"), markdown)
+
+
+def gallery_entry(name):
+    """Return a model's section: its description, the first paragraph of its opening comment, its picture."""
+    source = bundled_models()[name].read_text("utf-8")
+    comment = re.match(r"(?:# \S.*\n)*", source)[0]
+    opening = html.escape(" ".join(line[2:] for line in comment.splitlines()))
+    description = html.escape(petrisim.load(name).description)
+    return f"\n## {name}\n\n<p>{opening or description}</p>\n\n![{description}](gallery/{name}.svg)\n"
+
+
+def picture(name):
+    model = petrisim.load(name)
+    if isinstance(model, petrisim.Microgrid):
+        planned = petrisim.schedule(model, deterministic=True)
+        return figure_svg(supply_figure(planned._day, planned._plan))
+    # A net that a program wrote is too large to take in at a glance.
+    return petrisim.draw(model, overview=not isinstance(model, petrisim.Net), legend=False).to_svg()
 
 
 class Docstrings(griffe.Extension):

@@ -19,6 +19,7 @@ from petrisim.cli import (
     scheduling,
     series,
     sizing,
+    starting,
     studies,
     viewing,
 )
@@ -36,6 +37,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
+    starting.new,
     studies.run,
     studies.sweep,
     models.check,

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from petrisim.study.scenarios import Written
 
 
-_KINDS = {"schedule": "Microgrid", "desalination": "Desalination"}
-_KINDS |= dict.fromkeys(("system", "units", "unit", "region"), "System")
+KINDS_BY_TABLE = {"schedule": "Microgrid", "desalination": "Desalination"}
+KINDS_BY_TABLE |= dict.fromkeys(("system", "units", "unit", "region"), "System")
 """The class of a file that has this table. A file with none of them is a plant."""
 
 
@@ -164,7 +164,7 @@ def toml_document(path: Path) -> Document | None:
 
 
 def kind_of(document: Document) -> type[TomlModel]:
-    name = next((name for table, name in _KINDS.items() if table in document.tables), "Plant")
+    name = next((name for table, name in KINDS_BY_TABLE.items() if table in document.tables), "Plant")
     # The package loads a class on first use, so reading one kind of file never imports the others.
     return getattr(importlib.import_module("petrisim"), name)
 

@@ -49,7 +49,7 @@ def schedule_page(
         page.table(["Key", "Set to"], [(key, str(value)) for key, value in params.items()])
 
     page.section("The plan", "What each source is to supply if the forecast comes true.")
-    page.figure(_supply_figure(day, plan), "Supply and load", "Charging and export lie below zero.")
+    page.figure(supply_figure(day, plan), "Supply and load", "Charging and export lie below zero.")
     heading, *rows = tables.overview(day, plan.dispatch)
     page.table(heading, rows, right=range(len(heading)), folded=f"The plan in numbers. {tables.legend(day)}")
 
@@ -75,7 +75,7 @@ def _label_time(axes: Axes, day: Day) -> None:
 
 
 @styled()
-def _supply_figure(day: Day, plan: Plan) -> Figure:
+def supply_figure(day: Day, plan: Plan) -> Figure:
     dispatch, edges = plan.dispatch, _edges(day)
     figure, drawn = new_figure(wide=True, rows=1 + day.connected, height=3.2 + 1.2 * day.connected)
     axes = np.atleast_1d(drawn)

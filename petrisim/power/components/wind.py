@@ -25,6 +25,7 @@ from petrisim.power.sections import (
     at_most_one,
     exactly_one,
 )
+from petrisim.power.turbine_models import with_model
 from petrisim.power.turbines import Curve, CurveTable, curve_table, density_ratio
 
 _LOWEST_CUT_OUT = 20
@@ -35,6 +36,7 @@ class Wind(Component):
     usual_co2 = 0.011
 
     curve: Annotated[CurveTable | None, BeforeValidator(curve_table)] = None
+    model: str | None = None
     polynomial: Annotated[list[float], Field(min_length=1, max_length=16)] | None = None
     rated_speed: Positive | None = None
     cut_in: NotNegative | None = None
@@ -62,6 +64,8 @@ class Wind(Component):
         if isinstance(self.rated_kw, Choices) and not (self.curve_kw or self.rated_speed):
             raise ValueError("needs curve_kw, the rating that its curve is for, to scale it to each rated_kw")
         return self
+
+    _named = model_validator(mode="before")(staticmethod(with_model))
 
     def power_curve(self, points: np.ndarray | None = None) -> Curve:
         """Return its curve. `points` are its table's rows of speed and power, if it has one."""

@@ -1,0 +1,1 @@
+"""Help for a user at a blank page: first files, and a schema for editors."""
