@@ -32,7 +32,9 @@ def composed(choices: Sequence[Sequence[Drawn]]) -> str:
     top = sum(part.high[1] - part.low[1] + _SPACE for part in parts) - _SPACE
     whole = graphviz.Digraph("net", graph_attr={"bb": f"0,0,{width},{top}", "pad": "0.15"})
     whole.attr(notranslate="true")
-    for part in parts:
+    taken: set[str] = set()
+    for number, part in enumerate(parts):
+        part.rename(taken, number)
         part.add_to(whole, np.array([-part.low[0], top - part.high[1]]))
         top -= part.high[1] - part.low[1] + _SPACE
     return str(whole.source)
@@ -86,16 +88,23 @@ class _Part:
         self.low = corners.min(0)
         self.high = corners.max(0)
 
+    def rename(self, taken: set[str], number: int) -> None:
+        """Give another name to each node or cluster that an earlier part has too."""
+        self._names = {
+            at: f"{name} in {number}" if name in taken else name for at, name in self._names.items()
+        }
+        taken.update(self._names.values())
+
     def add_to(self, whole: graphviz.Digraph, shift: np.ndarray) -> None:
         for cluster, heading in zip(self._clusters, self._headings, strict=True):
-            with whole.subgraph(name=cluster["name"]) as drawn:
+            with whole.subgraph(name=self._names[cluster["_gvid"]]) as drawn:
                 drawn.attr(**_labelled(_attributes(cluster, shift, "bb"), heading, shift))
         for node in self._nodes:
             attributes = _attributes(node, shift, "pos")
             if node["shape"] == "doublecircle" or node.get("peripheries") == "2":
                 # Dot gave the outer size, and the second outline would be added to it once more.
                 attributes |= {side: f"{float(node[side]) - _RING:.3f}" for side in ("width", "height")}
-            whole.node(node["name"], **attributes)
+            whole.node(self._names[node["_gvid"]], **attributes)
         for edge in self._edges:
             attributes = _attributes(edge, shift, "pos")
             if edge["_gvid"] in self._labels:

@@ -26,13 +26,18 @@ if TYPE_CHECKING:
     import graphviz
 
 _SYMBOLS = dict.fromkeys(("address", "lookup", "entry"), "database arc") | {
-    kind: f"{kind} arc" for kind in ("test", "inhibitor", "flush", "set")
+    kind: f"{kind} arc" for kind in ("test", "inhibitor", "flush", "set", "reading")
 }
 _MOST_COLOURS_LISTED = 24
 _FEW_NODES = 16
 _MANY_ARCS = 300
 _WIDEST_FAN = 4
 _MOST_TRIES = 10
+_LONGEST_DELAY = 48  # Characters.
+_MOST_LONG_READINGS = 16
+_FEW_READINGS = 3
+_PANEL_TRIES = 4
+_ARCS_ON_A_BAR = 2
 _EFFORT = 200_000  # Shared among the tries, each of which costs about the square of the graph's size.
 
 
@@ -40,24 +45,50 @@ class NetDrawing:
     """`marking` gives the places' values by label. Without it they show the initial marking."""
 
     def __init__(
-        self, unfolded: UnfoldedNet, subnet: str | None = None, marking: Mapping[str, float] | None = None
+        self,
+        unfolded: UnfoldedNet,
+        subnet: str | None = None,
+        marking: Mapping[str, float] | None = None,
+        readings: bool = True,
     ) -> None:
         self._net = unfolded.net
         self._subnet = subnet
         self._marking = marking
         every = structure.nodes(self._net)
         inside = {name for name, each in every.items() if subnet in (None, each.subnet)}
-        self.links = [link for link in structure.links(self._net) if inside & {link.activity, link.end.name}]
+        arcs = structure.with_ranges(structure.links(self._net))
+        self.links = [link for link in arcs if inside & {link.activity, link.end.name}]
+        self._lists: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        if readings:
+            self._add_readings(inside)
         shown = inside | {name for link in self.links for name in (link.activity, link.end.name)}
         self.nodes = {name: every[name] for name in structure.reading_order(unfolded) if name in shown}
         self._positions = {name: float(position) for position, name in enumerate(self.nodes)}
         self._homes = {name: each.subnet for name, each in self.nodes.items()}
         self._levels = {home: level for level, home in enumerate(dict.fromkeys(self._homes.values()))}
         if subnet is None and len(self.nodes) > _FEW_NODES:
-            self.links = [self._shortened(link) for link in self.links]
+            far = [link for link in self.links if link.kind == "reading" and not self._is_local(link)]
+            # A few thin arcs across the page show how the subnets hang together, and many would hide it.
+            whole = far if len(far) <= _MOST_LONG_READINGS else []
+            self.links = [link if link in whole else self._shortened(link) for link in self.links]
         self._colours = defaultdict(list)
         for place in unfolded.places:
             self._colours[place.declaration.name].append(place)
+
+    def _add_readings(self, inside: set[str]) -> None:
+        """Many places of other subnets that one activity reads become one list, with one arc."""
+        foreign = defaultdict(list)
+        for link in structure.readings(self._net):
+            if link.activity in inside:
+                (self.links if link.end.name in inside else foreign[link.activity]).append(link)
+        for activity, links in foreign.items():
+            if len(links) > _FEW_READINGS:
+                self._lists[tuple(link.end.name for link in links)].append(activity)
+            else:
+                self.links += links
+
+    def _is_local(self, link: Link) -> bool:
+        return self._homes[link.activity] == self._homes[link.end.name]
 
     def _shortened(self, link: Link) -> Link:
         """End a long arc between subnets on a grey copy of its place, unless tokens travel along it."""
@@ -84,19 +115,36 @@ class NetDrawing:
             rows[lower] = max(rows[lower], rows[upper] + 1)
         return sum(rows[lower] - rows[upper] for upper, lower in ends)
 
-    def sheet(self, title: Sequence[Line], legend: bool) -> notation.Sheet:
-        key = Key(self._net, 40 if len(self.nodes) <= _FEW_NODES else 24)
-        size = len(self.nodes) + len(self.links)
-        tries = max(1, min(_MOST_TRIES, size // 4, _EFFORT // (size * size + 1)))
+    @property
+    def symbols(self) -> set[str]:
+        """Those that its legend must explain."""
         used = {*map(notation.node_symbol, self.nodes.values()), *map(self._symbol, self.links)}
-        if not all(map(self._at_home, self.nodes)):
-            used.add("in grey")
+        used |= {"list", "reading arc"} if self._lists else set()
+        return used if all(map(self._at_home, self.nodes)) else used | {"in grey"}
+
+    def sheet(
+        self, title: Sequence[Line], legend: bool, panels: Sequence[NetDrawing] = (), hurried: bool = False
+    ) -> notation.Sheet:
+        """Return the diagram's parts. With `panels`, its picture is made of those, under one key.
+
+        If `hurried`, as one of many, fewer layouts are tried.
+        """
+        most_tries = _PANEL_TRIES if hurried else _MOST_TRIES
+        key = Key(self._net, 40 if len(self.nodes) <= _FEW_NODES else 24)
+        drawn = [panel._bodies(key, _PANEL_TRIES) for panel in panels]
+        used = self.symbols.union(*(panel.symbols for panel in panels))
         return notation.Sheet(
             notation.label(title),
-            [self._body(key, attempt) for attempt in range(tries if self.nodes else 0)],
+            [self._body(key, 0)] if panels else self._bodies(key, most_tries),
             notation.legend_graph(used) if legend and used else None,
             key.label(len(self.nodes) > _FEW_NODES),
+            drawn,
         )
+
+    def _bodies(self, key: Key, most_tries: int) -> list[graphviz.Digraph]:
+        size = len(self.nodes) + len(self.links)
+        tries = max(1, min(most_tries, size // 4, _EFFORT // (size * size + 1)))
+        return [self._body(key, attempt) for attempt in range(tries if self.nodes else 0)]
 
     def _body(self, key: Key, attempt: int) -> graphviz.Digraph:
         """Return the graph. Each attempt has another order and spacing, which dot lays out differently."""
@@ -104,10 +152,15 @@ class NetDrawing:
         groups = defaultdict(list)
         shuffle = random.Random(attempt).shuffle if attempt else lambda _: None
         graph.attr(ranksep="0.36" if attempt % 2 else "0.28", nodesep="0.22" if attempt % 3 == 2 else "0.17")
+        # From left to right, a wide fan of places becomes a column, which fits a page.
+        sideways = attempt % 2 == 1 and self._widest_fan > 2 * _WIDEST_FAN - 2 and not self._stacking
+        if sideways:
+            graph.attr(rankdir="LR", nodesep="0.08", ranksep="0.45")
         if len(self.links) > _MANY_ARCS:
             graph.attr(mclimit="0.2", nslimit="1")  # Fewer rounds of dot's searches.
         for name, home in self._homes.items():
-            groups[home if self._subnet in (None, home) else ""].append(name)
+            # One subnet's neighbours stand inside its box: arcs to the outside would take long detours.
+            groups[home if self._subnet is None else self._subnet].append(name)
         for number, (subnet, members) in enumerate(groups.items()):
             shuffle(members)
             with graph.subgraph(name=f"cluster_{number}" if subnet else "outside") as part:
@@ -115,11 +168,12 @@ class NetDrawing:
                     heading = notation.wrapped(self._net.subnets.get(subnet, ""), "aside", 26, 5)
                     part.attr(**notation.CLUSTER, label=notation.label([(subnet, "heading"), *heading]))
                 for name in members:
-                    self._add_node(part, name, key)
+                    self._add_node(part, name, key, sideways)
+                self._add_lists(part)
         links = sorted(self.links, key=lambda link: self._positions[link.activity])
         shuffle(links)
         for link in links:
-            self._add_link(graph, link, key, slack_tests=attempt % 5 < 4)
+            self._add_link(graph, link, key, slack_tests=attempt % 5 < 4, staggered=not sideways)
         for bottoms, tops in self._stacking:  # Unseen arcs hold one subnet above another.
             for upper, lower in itertools.product(bottoms, tops):
                 if upper == bottoms[-1] or lower == tops[0]:
@@ -129,10 +183,17 @@ class NetDrawing:
                     graph.edge(upper, lower, style="invis", weight=str(pull))
         return graph
 
+    def _add_lists(self, graph: graphviz.Digraph) -> None:
+        for number, (places, readers) in enumerate(self._lists.items()):
+            lines = notation.wrapped(", ".join(places), "aside", 28, 40)
+            graph.node(f"list {number}", **notation.NODES["list"], label=notation.label(lines))
+            for reader in readers:
+                graph.edge(f"list {number}", reader, **notation.ARCS["reading arc"])
+
     def _at_home(self, name: str) -> bool:
         return name == self.nodes[name].name and self._subnet in (None, self.nodes[name].subnet)
 
-    def _add_node(self, graph: graphviz.Digraph, name: str, key: Key) -> None:
+    def _add_node(self, graph: graphviz.Digraph, name: str, key: Key, sideways: bool) -> None:
         element = self.nodes[name]
         own = self._at_home(name)
         attributes = notation.NODES[notation.node_symbol(element)] | {"class": f"is-{element.name}"}
@@ -143,6 +204,12 @@ class NetDrawing:
             attributes |= {"label": inside} | ({"fontsize": "17"} if "●" in inside else {})
         elif isinstance(element, elements.Transition) and element.immediate:
             attributes["sortv"] = f"{self._positions[name]:.0f}"
+        if isinstance(element, Activity):
+            # A longer bar keeps the heads of many arcs apart.
+            busiest = max(self._fans[name, True], self._fans[name, False])
+            attributes["width"] = f"{min(1.3, 0.5 + 0.2 * max(0, busiest - _ARCS_ON_A_BAR)):.2f}"
+            if sideways:
+                attributes["width"], attributes["height"] = attributes["height"], attributes["width"]
         if not own:
             black = attributes.get("fillcolor") == "black"
             attributes |= {"color": notation.FAINT, "fillcolor": notation.FAINT if black else "white"}
@@ -182,7 +249,9 @@ class NetDrawing:
         fluid = getattr(self.nodes[link.end.name], "fluid", False)
         return _SYMBOLS.get(link.kind, "fluid arc" if fluid else "arc")
 
-    def _add_link(self, graph: graphviz.Digraph, link: Link, key: Key, slack_tests: bool) -> None:
+    def _add_link(
+        self, graph: graphviz.Digraph, link: Link, key: Key, slack_tests: bool, staggered: bool
+    ) -> None:
         attributes = dict(notation.ARCS[self._symbol(link)])
         lines = []
         own_colours = tuple(Name(binder.name) for binder in self.nodes[link.activity].binders)
@@ -191,18 +260,29 @@ class NetDrawing:
         if link.weight != ONE or link.kind == "set":
             sign = {"set": "= ", "test": "≥ ", "inhibitor": "< "}.get(link.kind, "")
             lines.append(key.short(sign, link.weight))
+        written = [(" ".join(lines), "detail")] if lines else []
+        if link.ceiling is not None:
+            written = [*(written or [("≥ 1", "detail")]), (key.short("< ", link.ceiling), "detail")]
         ends = (link.activity, link.end.name) if link.outward else (link.end.name, link.activity)
         upward = self._positions[ends[0]] > self._positions[ends[1]]
         if upward:  # Dot ranks a tail above its head, so write the arc downward and turn its arrow round.
             ends = ends[::-1]
             attributes |= {"dir": "back", "arrowtail": attributes.pop("arrowhead", "normal")}
-        local = self._homes[link.activity] == self._homes[link.end.name]
-        slack = link.kind in ("inhibitor", "flush") or (link.kind == "test" and slack_tests)
+        slack = link.kind in ("inhibitor", "flush", "reading") or (link.kind == "test" and slack_tests)
         # Dot keeps heavy arcs short and straight: those along which tokens move down a subnet.
-        attributes["weight"] = "4" if local and not upward and not slack else "1"
-        if link.end.name in self._lowered:
+        attributes["weight"] = "4" if self._is_local(link) and not upward and not slack else "1"
+        if staggered and link.end.name in self._lowered:
             attributes["minlen"] = "2"
-        graph.edge(*ends, notation.label([(" ".join(lines), "detail")], 2) if lines else None, **attributes)
+        graph.edge(*ends, notation.label(written, 2) or None, **attributes)
+
+    @functools.cached_property
+    def _fans(self) -> Counter[tuple[str, bool]]:
+        """How many arcs leave each activity, and how many reach it."""
+        return Counter((link.activity, link.outward) for link in self.links)
+
+    @property
+    def _widest_fan(self) -> int:
+        return max(self._fans.values(), default=0)
 
     @functools.cached_property
     def _lowered(self) -> set[str]:
@@ -219,7 +299,7 @@ class NetDrawing:
         """The lowest nodes of a subnet and the highest of one that uses it, to stack for a narrow net."""
         if self._subnet is not None or len(self.nodes) <= _FEW_NODES:
             return []
-        inner = [link for link in self.links if self._homes[link.activity] == self._homes[link.end.name]]
+        inner = list(filter(self._is_local, self.links))
         uppers = {self._ends(link)[0] for link in inner}
         lowers = {self._ends(link)[1] for link in inner}
         members = defaultdict(list)
@@ -252,7 +332,11 @@ def _activity_labels(activity: Activity, key: Key) -> list[str]:
         "chance": "chance ",
     }
     given = {word: getattr(activity, field, None) for field, word in clauses.items()}
-    details = [key.short(word, value) for word, value in given.items() if value]
+    details = [
+        key.short(word, value, room=_LONGEST_DELAY if value is delay else 0)
+        for word, value in given.items()
+        if value
+    ]
     details = [f"delay {each}" if each.startswith("#") else each for each in details]
     if memory := getattr(activity, "memory", None):
         details.append(f"memory {memory}")

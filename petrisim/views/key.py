@@ -23,11 +23,14 @@ class Key:
         self._lets: list[tuple[str, str]] = []
         self._meanings: list[tuple[str, str]] = []
 
-    def short(self, prefix: str, *expressions: Expression, brackets: bool = False) -> str:
-        """Return a label, with a number in the key in place of an expression that is too long."""
+    def short(self, prefix: str, *expressions: Expression, brackets: bool = False, room: int = 0) -> str:
+        """Return a label, with a number in the key in place of an expression that is too long.
+
+        `room` allows it more characters than the others.
+        """
         self._mentioned += mentioned(*expressions)
         written = joined(expressions)
-        if len(prefix + written) > self._longest and len(written) > 8:
+        if len(prefix + written) > max(self._longest, room) and len(written) > 8:
             written = f"#{self._numbers.setdefault(written, len(self._numbers) + 1)}"
         return f"[{written}]" if brackets else prefix + written
 

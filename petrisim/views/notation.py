@@ -20,6 +20,7 @@ NAME_SIZE = 12
 DETAIL_SIZE = 10.5
 FAINT = "#98a2ad"
 PURPLE = "#8459b3"
+OCHRE = "#b9852c"
 CLUSTER = {
     "style": "rounded,filled",
     "fillcolor": "#f6f8fa",
@@ -38,6 +39,7 @@ NODES = {
     "timed transition": _BAR,
     "continuous flow": _BAR | {"height": "0.08", "peripheries": "2", "color": BLUE},
     "in grey": {"shape": "circle", "width": "0.42", "color": FAINT},
+    "list": {"shape": "note", "fixedsize": "false", "width": "0.3", "height": "0.3", "color": OCHRE},
     "table": {
         "shape": "plain",
         "fixedsize": "false",
@@ -52,6 +54,7 @@ ARCS = {
     "flush arc": {"color": FAINT, "arrowhead": "normalnormal"},
     "set arc": {"color": PURPLE, "arrowhead": "empty", "arrowsize": "0.9"},
     "database arc": {"color": GREEN, "penwidth": "1.7"},
+    "reading arc": {"color": OCHRE, "penwidth": "0.6", "arrowhead": "vee", "arrowsize": "0.55"},
 }
 MEANINGS = {
     "place": "holds tokens",
@@ -60,6 +63,7 @@ MEANINGS = {
     "timed transition": "waits for its time",
     "continuous flow": "moves fluid at a rate",
     "in grey": "of another subnet",
+    "list": "places that are read",
     "table": "data",
     "arc": "moves tokens",
     "fluid arc": "moves fluid",
@@ -68,6 +72,7 @@ MEANINGS = {
     "flush arc": "empties",
     "set arc": "replaces",
     "database arc": "looks up an entry",
+    "reading arc": "in an expression",
 }
 
 Line = tuple[str, str]
@@ -181,18 +186,20 @@ class Sheet:
     """A diagram's parts, from top to bottom. `title` and `key` are labels, and may be empty.
 
     `bodies` holds one graph written in several orders, because the order decides how dot lays it out.
+    A large net is drawn as `panels` instead, one under another, and each of them is such a choice.
     """
 
     title: str
     bodies: Sequence[graphviz.Digraph]
     legend: graphviz.Digraph | None = None
     key: str = ""
+    panels: Sequence[Sequence[graphviz.Digraph]] = ()
 
     def parts(self) -> list[list[str]]:
         """Return each part as the graphs to choose from."""
         legend = [self.legend] if self.legend else []
         title = [_text_graph("the title", self.title)]
-        parts = [title, self.bodies, legend, [_text_graph("the key", self.key)]]
+        parts = [title, *(self.panels or [self.bodies]), legend, [_text_graph("the key", self.key)]]
         return [[graph.source for graph in part] for part in parts if part and part[0].body]
 
     def dot(self) -> str:

@@ -11,13 +11,14 @@ from petrisim.records.unfolded import UnfoldedNet
 from petrisim.views import notation, structure
 from petrisim.views.diagram import NetDrawing
 from petrisim.views.overview import overview_sheet
-from petrisim.views.rendering import TooLarge, laid_out, render
+from petrisim.views.rendering import TooLarge, laid_out, render, svg_elements
 from petrisim.views.tree import Tree
 
 MOST_NODES = 400
 MOST_ARCS = 900
 _MOST_ROWS_CROSSED = 5000
 _SUBNETS_NAMED = 12
+_MOST_NODES_IN_ONE_PIECE = 50
 
 
 class Picture:
@@ -37,14 +38,13 @@ class Picture:
     @functools.cached_property
     def svg(self) -> str:
         """The `<svg>` element alone, which serves as a file and inside a page alike."""
-        whole = self.drawn("svg").decode()
-        return whole[whole.index("<svg") :]
+        return svg_elements([self._positioned])[0]
 
     @functools.cached_property
     def _positioned(self) -> str:
         if self._refusal:
             raise TooLarge(self._refusal + self._advice)
-        return laid_out(self._sheet().parts(), self._advice)
+        return laid_out([self._sheet().parts()], self._advice)[0]
 
 
 def net_picture(
@@ -59,14 +59,58 @@ def net_picture(
     net = unfolded.net
     if subnet is not None:
         _check_subnet(net, subnet)
-    drawing = NetDrawing(unfolded, subnet, marking)
+    drawing, refusal, omission = _fitted(unfolded, subnet, marking)
+    panels = []
+    if subnet is None and is_in_parts(net) and not _refusal("", len(structure.nodes(net)), 0):
+        fitted = [_fitted(unfolded, each, marking) for each in structure.subnets(net)]
+        panels = [panel for panel, _, _ in fitted]
+        refusal = next((cause for _, cause, _ in fitted if cause), "")
+        omission = next((remark for _, _, remark in fitted if remark), "")
     title = _title(net, f"{net.name}: {subnet}" if subnet else net.name, note) if titled else []
+    title += notation.wrapped(omission, "aside", 90)
+    return Picture(lambda: drawing.sheet(title, legend, panels), _advice(net, subnet), refusal)
+
+
+def is_in_parts(net: NetDefinition) -> bool:
+    """Tell whether a net is drawn subnet by subnet, since in one piece it would be too wide for a page."""
+    return len(structure.subnets(net)) > 2 and len(structure.nodes(net)) > _MOST_NODES_IN_ONE_PIECE
+
+
+def subnet_svgs(unfolded: UnfoldedNet, marking: Mapping[str, float] | None = None) -> dict[str, str]:
+    """Return each subnet's picture with its own legend and key. One that is too large has none."""
+    net = unfolded.net
+    if refusal := _refusal("this net", len(structure.nodes(net)), 0):
+        raise TooLarge(refusal + _advice(net, None))
+    sheets = {}
+    for subnet in structure.subnets(net):
+        drawing, refusal, omission = _fitted(unfolded, subnet, marking)
+        if not refusal:
+            sheets[subnet] = drawing.sheet(
+                notation.wrapped(omission, "aside", 90), legend=True, hurried=True
+            ).parts()
+    return dict(zip(sheets, svg_elements(laid_out(list(sheets.values()), _advice(net, None))), strict=True))
+
+
+def _fitted(
+    unfolded: UnfoldedNet, subnet: str | None, marking: Mapping[str, float] | None
+) -> tuple[NetDrawing, str, str]:
+    """Return a drawing, why it is too large if it is, and what was left out so that it is not."""
     subject = f"subnet '{subnet}'" if subnet else "this net"
-    arcs = len(drawing.links)
-    refusal = _refusal(subject, len(drawing.nodes), arcs)
-    if not refusal and drawing.rows_crossed() > _MOST_ROWS_CROSSED:
-        refusal = f"{subject} is too large to lay out: too many of its {arcs} arcs join distant parts"
-    return Picture(lambda: drawing.sheet(title, legend), _advice(net, subnet), refusal)
+
+    def refusal_of(drawing: NetDrawing) -> str:
+        arcs = len(drawing.links)
+        refusal = _refusal(subject, len(drawing.nodes), arcs)
+        if not refusal and drawing.rows_crossed() > _MOST_ROWS_CROSSED:
+            return f"{subject} is too large to lay out: too many of its {arcs} arcs join distant parts"
+        return refusal
+
+    whole = NetDrawing(unfolded, subnet, marking)
+    if not (refusal := refusal_of(whole)):
+        return whole, "", ""
+    plain = NetDrawing(unfolded, subnet, marking, readings=False)
+    if refusal_of(plain):
+        return whole, refusal, ""
+    return plain, "", "The reading arcs are too many to draw, and are left out."
 
 
 def tree_picture(net: NetDefinition, legend: bool = True, titled: bool = True) -> Picture | None:

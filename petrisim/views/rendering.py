@@ -25,7 +25,7 @@ _PROGRAM = """
 import json, sys, pygraphviz
 for source in json.load(sys.stdin):
     sys.stdout.buffer.write(pygraphviz.AGraph(string=source).draw(format=sys.argv[1], prog=sys.argv[2]))
-    sys.stdout.buffer.write(b"\\0" if sys.argv[1] == "json" else b"")
+    sys.stdout.buffer.write(b"\\0" if sys.argv[1] in ("json", "svg") else b"")
 """
 # Twice the size for a sharp picture, but no more than 8,000 pixels each way.
 _PIXELS = 'graph [dpi=144 size="55,55"]}'
@@ -41,16 +41,26 @@ class TooLarge(PetrisimError):
     """A net that cannot be laid out in good time."""
 
 
-def laid_out(parts: Sequence[Sequence[str]], advice: str = "") -> str:
-    """Return the tidiest graph of each part as one, with positions.
+def laid_out(sheets: Sequence[Sequence[Sequence[str]]], advice: str = "") -> list[str]:
+    """Return, for each sheet, the tidiest graph of each of its parts as one, with positions.
 
     `advice` says what to do if they cannot be laid out."""
-    found = iter(_graphviz([each for part in parts for each in part], "json", "dot", advice).split(b"\0"))
-    return composed([[json.loads(next(found), strict=False) for _ in part] for part in parts])
+    sources = [each for parts in sheets for part in parts for each in part]
+    found = iter(_graphviz(sources, "json", "dot", advice).split(b"\0"))
+    return [
+        composed([[json.loads(next(found), strict=False) for _ in part] for part in parts])
+        for parts in sheets
+    ]
+
+
+def svg_elements(positioned: Sequence[str]) -> list[str]:
+    """Return what `laid_out` gave as `<svg>` elements, which serve as files and inside a page alike."""
+    files = _graphviz(positioned, "svg", "nop2").decode().split("\0")[:-1]
+    return [each[each.index("<svg") :] for each in files]
 
 
 def render(positioned: str, kind: str) -> bytes:
-    """Return what `laid_out` gave as "svg", "png" or "pdf"."""
+    """Return what `laid_out` gave as "png" or "pdf"."""
     source = positioned.rstrip().removesuffix("}") + _PIXELS if kind == "png" else positioned
     return _graphviz([source], kind, "nop2")
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import heapq
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from petrisim.net import elements
 from petrisim.net.dependencies import mentioned, reachable
 from petrisim.net.elements import Activity, Element, NetDefinition
 from petrisim.net.expressions import ONE, ZERO, Expression, Name
+from petrisim.net.printing import text
 from petrisim.records.unfolded import UnfoldedNet
 
 _ARC_FIELDS = {
@@ -33,6 +34,8 @@ class Link:
     activity: str
     end: Name
     weight: Expression = ONE
+    ceiling: Expression | None = None
+    """What the place must stay below, for a test that stands for an inhibitor arc too."""
 
     @property
     def outward(self) -> bool:
@@ -42,6 +45,30 @@ class Link:
 
 def links(net: NetDefinition) -> list[Link]:
     return [link for activity in net.all(Activity) for link in _links(activity)]
+
+
+def readings(net: NetDefinition) -> list[Link]:
+    """Return a link for each place that an activity reads in an expression, where no arc joins the two."""
+    joined = {(link.activity, link.end.name) for link in links(net)}
+    order = {each.name: position for position, each in enumerate(net.all(elements.Place))}
+    return [
+        Link("reading", activity, Name(place))
+        for activity, read in names_read(net).items()
+        for place in sorted(read & order.keys(), key=order.__getitem__)
+        if (activity, place) not in joined
+    ]
+
+
+def with_ranges(every: list[Link]) -> list[Link]:
+    """Join a test and an inhibitor of one place into one link: together they ask for a range."""
+    ceilings = {(link.activity, text(link.end)): link for link in every if link.kind == "inhibitor"}
+    found = []
+    absorbed = set()
+    for link in every:
+        ceiling = ceilings.pop((link.activity, text(link.end)), None) if link.kind == "test" else None
+        found.append(replace(link, ceiling=ceiling.weight) if ceiling else link)
+        absorbed.add(id(ceiling))
+    return [link for link in found if id(link) not in absorbed]
 
 
 def _links(activity: Activity) -> Iterator[Link]:
