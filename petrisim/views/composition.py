@@ -43,6 +43,9 @@ def composed(choices: Sequence[Sequence[Drawn]]) -> str:
 def _tidiest(graphs: Sequence[Drawn]) -> _Part:
     """Return the least tangled layout in which all labels find room, or else the one with fewest clashes."""
     tried = []
+    # A layout that must be shrunk to fit a page is harder to read than one with a crossed label.
+    widest = max(geometry.PAGE_WIDTH, 1.15 * min(map(geometry.width, graphs)))
+    graphs = [graph for graph in graphs if geometry.width(graph) <= widest]
     for graph in sorted(graphs, key=geometry.tangle)[:_FINALISTS] if len(graphs) > 1 else graphs:
         tried.append(_Part(graph))
         if not tried[-1].clashes:

@@ -153,9 +153,9 @@ class NetDrawing:
         shuffle = random.Random(attempt).shuffle if attempt else lambda _: None
         graph.attr(ranksep="0.36" if attempt % 2 else "0.28", nodesep="0.22" if attempt % 3 == 2 else "0.17")
         # From left to right, a wide fan of places becomes a column, which fits a page.
-        sideways = attempt % 2 == 1 and self._widest_fan > 2 * _WIDEST_FAN - 2 and not self._stacking
+        sideways = attempt % 4 > 0 and self._widest_fan > _WIDEST_FAN + 1 and not self._stacking
         if sideways:
-            graph.attr(rankdir="LR", nodesep="0.08", ranksep="0.45")
+            graph.attr(rankdir="LR", nodesep="0.08", ranksep="0.4" if attempt % 2 else "0.2")
         if len(self.links) > _MANY_ARCS:
             graph.attr(mclimit="0.2", nslimit="1")  # Fewer rounds of dot's searches.
         for name, home in self._homes.items():

@@ -10,7 +10,7 @@ import numpy as np
 Drawn = dict[str, Any]
 """A graph, cluster, node or edge. Lengths are in points, and y grows upward."""
 
-_PAGE_WIDTH = 760  # Points. A wider picture is shrunk to fit a report.
+PAGE_WIDTH = 800  # Points. A wider picture is shrunk to fit a report.
 
 
 def tangle(graph: Drawn) -> float:
@@ -34,9 +34,13 @@ def tangle(graph: Drawn) -> float:
     heads = [-1 if each["pos"][0] == "e" else 0 for each in arcs]  # An arrow is at its end, or at its start.
     tips = np.array([path[head] for path, head in zip(paths, heads, strict=True)])
     hidden = ((np.abs(tips - tips[:, None]) < 7).sum() - len(tips)) / 2
-    width, height = points(graph["bb"])[1]
-    size = np.abs(steps).sum() / 15 + (width + height) / 4 + max(0, width - _PAGE_WIDTH)
+    across, height = points(graph["bb"])[1]
+    size = np.abs(steps).sum() / 15 + (across + height) / 4 + max(0, across - PAGE_WIDTH)
     return float(60 * crossings + 15 * bends + 40 * hidden + 25 * _out_of_turn(graph) + size)
+
+
+def width(graph: Drawn) -> float:
+    return float(points(graph["bb"])[1, 0])
 
 
 def _out_of_turn(graph: Drawn) -> int:
