@@ -15,6 +15,7 @@ _NEAR = 12.0  # Points within which a line might be taken for a label's own.
 _CROSSING_COST = 12.0
 _OVERLAP_COST = 400.0
 _ROUNDS = 3
+_HEAD = 5  # An arc's points that its arrowhead may cover.
 _REACH = 120
 """How many of an arc's points its label may move along it."""
 
@@ -82,6 +83,8 @@ def spots_along(label: Label, path: np.ndarray, first: Spot) -> Iterator[Spot]:
     """Yield spots that touch an arc, best near to where dot put its label."""
     yield Spot(first.x, first.y, cost=20)
     across, up = label.half_size
+    if len(path) > 3 * _HEAD:
+        path = path[_HEAD:-_HEAD]
     nearest = int(np.hypot(*(path - (first.x, first.y)).T).argmin())
     path = path[max(0, nearest - _REACH) : nearest + _REACH]
     for x, y in path[np.linspace(0.15 * len(path), 0.88 * len(path), 17).astype(int)].tolist():

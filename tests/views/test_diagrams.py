@@ -274,3 +274,26 @@ def test_a_file_that_was_not_named_is_never_replaced(cli, tmp_path):
 def test_a_net_shows_as_a_picture_in_a_notebook():
     assert ps.load("pump")._repr_html_() == ps.draw("pump")._repr_html_()
     assert ps.load("pump")._repr_html_().startswith("<img")
+
+
+def test_a_place_that_is_read_has_a_thin_arc():
+    graph = graph_of(ps.draw("wind-diesel"))
+    for place in ("wind", "diesel", "load"):  # `balance` is a named expression of these three.
+        assert float(arc(graph, place, "fall_short")["penwidth"]) < 1
+    assert arc(graph, "wind", "rest")["style"] == "dashed"  # Its test arc already shows the reading.
+    assert not graph.has_edge("speed", "fall_short")
+    assert "reading arc" in graph.string()
+
+
+def test_a_short_delay_stands_in_place_and_a_range_is_one_arc():
+    graph = graph_of(ps.draw("wind-diesel"))
+    assert beside(graph, "fail")[-1] == "exponential(mean=turbine_mttf)"
+    assert re.findall(r">([^<>]+)<", arc(graph, "speed", "generate")["label"]) == ["≥ cut_in", "&lt; cut_out"]
+
+
+def test_readings_give_way_before_a_net_is_refused():
+    total = " + ".join(f"p{at}" for at in range(32))
+    lines = [f"place p{at} = 1\ntransition t{at}: p{at} ->\n    delay all" for at in range(32)]
+    dot = ps.draw(net("\n".join([f"define all = {total}", *lines]))).to_dot()
+    assert "are left out" in dot
+    assert "in an expression" not in dot
