@@ -23,3 +23,10 @@ MOST_SERVERS = 1000
 """Busy at once in one transition, unless its delay is exponential."""
 FEWEST_SERVERS_FOR_INFINITE = 64
 """Such a transition with `servers infinite` gets this many clocks, or one for each initial token."""
+DEFAULT_TOLERANCE = 1e-8
+"""The relative error of one step of the integration, unless the net has a `tolerance`."""
+STEPS_FOR_A_FIRING = 100
+"""A replication may take so many times as many steps of integration as an instant may have firings."""
+MOST_CURVE_TIMES = 10_000
+MOST_RECORDED_TIMES = 2_000_000
+"""In one replication, for a plot."""

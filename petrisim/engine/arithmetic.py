@@ -65,6 +65,7 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "divide": _FLOATS.divide,
     "negate": operator.neg,
     "abs": abs,
+    "staged": operator.pos,
     "floor": _FLOATS.floor,
     "ceil": _rounding(math.ceil),
     "round": _FLOATS.round,

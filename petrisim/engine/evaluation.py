@@ -20,7 +20,7 @@ Function = Callable[[], float]
 # Nodes are shared, so evaluating them as a tree can take exponential time. A result is remembered once
 # it stands for this many steps, which bounds the waste and leaves small expressions free of look-ups.
 _WORTH_REMEMBERING = 30
-_COSTLY = ("log", "power", "draw", "fold", "python", "exchange")
+_COSTLY = ("log", "power", "draw", "fold", "python", "exchange", "staged")
 
 
 class Faulted(PetrisimError):

@@ -42,6 +42,8 @@ def fingerprint(model: Model) -> str:
         digest.update(b"" if table.values is None else table.values.tobytes())
     for step in (*model.start, *model.observers, *model.scheduling):
         note(tables[step] if isinstance(step, Table) else (number(step.condition), assigned(step.effects)))
+    for rule in model.looking():
+        note(number(rule.condition), assigned(rule.effects), *map(number, rule.stores))
     for each in model.immediates + model.timed:
         conflict = each.conflict and number(each.conflict.draw)
         firing = number(each.enabled), number(each.chance), assigned(each.effects)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, NoReturn, cast
@@ -15,6 +16,7 @@ from petrisim.engine.model import (
     TICK,
     TIME,
     Effects,
+    Loop,
     Model,
     Rule,
     Table,
@@ -201,7 +203,17 @@ class Interpreter:
             self._refuse_loop()
         if not self.stopped and self.model.horizon < math.inf:
             self.advance(self.model.horizon)
-        return self.outputs()
+        outputs = self.outputs()
+        if snapshots := self.model.snapshots:
+            assert self.model.until is not None
+            endless = math.isinf(self.model.horizon) and not self.stopped
+            self.evaluate.assign(self.model.until, FARTHEST_TIME if endless else self.cells[TIME])
+            self._take(self.model.closing)
+            for column, value in zip(snapshots.columns, itertools.chain(*self.records), strict=False):
+                outputs[column] = value
+            if snapshots.columns:
+                self.records = []
+        return outputs
 
     def outputs(self) -> list[float]:
         self._busy_with = "a measure"
@@ -240,9 +252,19 @@ class Interpreter:
     def _apply(self, rule: Rule) -> None:
         self._busy_with = rule
         while self.evaluate(rule.condition):
+            if rule.stores:
+                self.records.append([self.evaluate(node) for node in rule.stores])
             self.assign(rule.effects)
             if not rule.repeats:
                 break
+
+    def _take(self, steps: Sequence[Rule | Loop]) -> None:
+        for step in steps:
+            if isinstance(step, Rule):
+                self._apply(step)
+                continue
+            while self.evaluate(step.condition):
+                self._take(step.steps)
 
     def assign(self, effects: Effects) -> None:
         # All values come before any is set, because the assignments are simultaneous.
@@ -256,6 +278,7 @@ class Interpreter:
                 self._refuse_loop()
             if self.model.until is not None:
                 self.evaluate.assign(self.model.until, time)
+                self._take(self.model.passage)
                 self.assign(self.model.drift)
             self.evaluate.assign(TIME, time)
             self.evaluate.assign(FIRINGS, 0.0)

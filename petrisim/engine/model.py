@@ -7,8 +7,8 @@ and the running values of measures. Everything that changes them is a set of sim
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -40,6 +40,45 @@ class Rule:
     """What it belongs to, for messages."""
     repeats: bool = False
     """Whether it may take several goes to make the condition false."""
+    stores: tuple[Node, ...] = ()
+    """Values to write down as the next snapshot, before the assignments."""
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Steps that are taken in order, again and again while a condition holds."""
+
+    condition: Node
+    steps: Sequence[Rule | Loop]
+
+
+def rules_in(steps: Sequence[Rule | Loop]) -> Iterator[Rule]:
+    """Yield all the rules in some steps, and a loop's own condition as a rule that assigns nothing."""
+    for step in steps:
+        if isinstance(step, Loop):
+            yield from (Rule(step.condition, {}, ""), *rules_in(step.steps))
+        else:
+            yield step
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """What the `rule` stores at each of these times. The cells `number` and `due` tell of the next one.
+
+    The values go straight into the outputs from `column` on, time by time, or with none into the records.
+    """
+
+    times: tuple[float, ...]
+    rule: Rule
+    number: Node
+    due: Node
+    column: int | None
+
+    @property
+    def columns(self) -> range:
+        if self.column is None:
+            return range(0)
+        return range(self.column, self.column + len(self.times) * len(self.rule.stores))
 
 
 @dataclass(eq=False)
@@ -71,7 +110,8 @@ class Place:
     capacity: Node | None
     initial: Node = FALSE
     speed: Node | None = None
-    """If a flow joins it: the cell with the rate at which its level changes until the next event."""
+    """If a flow joins it: the cell with the rate at which its level changes until the next event,
+    or only the sign of that rate if the level curves."""
     side: Node | None = None
     """With `speed`: the cell that is 1 or -1 while the level counts as just above or below a threshold."""
 
@@ -184,6 +224,27 @@ class Measure:
     means: dict[Node, int] = field(default_factory=dict)
     """The column whose mean stands for each leaf of the formula."""
 
+    def moved(self, by: int) -> Measure:
+        """Return the same measure over later columns."""
+        column = None if self.column is None else self.column + by
+        return replace(self, column=column, means={leaf: at + by for leaf, at in self.means.items()})
+
+
+@dataclass(frozen=True)
+class Tail:
+    """What is taken of a column in place of its mean: the `quantile` at a share, or the `cvar` beyond it."""
+
+    kind: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """For each time, the measures as they would be if the horizon were that time."""
+
+    times: tuple[float, ...]
+    measures: list[list[Measure]]
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -236,6 +297,15 @@ class Model:
     until: int | None = None
     drift: Effects = field(default_factory=dict)
     """What flows do while time passes from TIME to the cell `until`."""
+    passage: list[Rule | Loop] = field(default_factory=list)
+    """What is looked at in that time, before the drift. It cannot fault, and what fires reads none of it."""
+    closing: list[Rule | Loop] = field(default_factory=list)
+    """The same after the outputs. `until` is then the time, or `FARTHEST_TIME` at an endless deadlock."""
+    snapshots: Snapshots | None = None
+    curve: Curve | None = None
+    tails: dict[int, Tail] = field(default_factory=dict)
+    disturbed: Effects = field(default_factory=dict)
+    """What must be assigned when a marking is changed from outside the net."""
     alerts: list[Alert] = field(default_factory=list)
     thresholds: dict[Node, tuple[Node, Node]] = field(default_factory=dict)
     """For each comparison that wakes the run: `time` or a flowing level, and what it is compared with."""
@@ -249,9 +319,9 @@ class Model:
     def roots(self, with_start: bool = True, with_tables: bool = True) -> Iterator[Node]:
         """Yield every expression that a replication may evaluate."""
         yield from (self.stop, *self.outputs, *self.drift.values())
-        for step in (*(self.start if with_start else ()), *self.observers, *self.scheduling):
+        for step in (*(self.start if with_start else ()), *self.observers, *self.scheduling, *self.looking()):
             if isinstance(step, Rule):
-                yield from (step.condition, *step.effects.values())
+                yield from (step.condition, *step.effects.values(), *step.stores)
             elif with_tables:
                 yield from (step.formula, *step.entries)
         for transition in self.immediates + self.timed:
@@ -260,9 +330,28 @@ class Model:
             if transition.conflict:
                 yield transition.conflict.draw
 
+    def looking(self) -> list[Rule]:
+        """Return the rules of the passage and the closing."""
+        return list(rules_in(self.passage + self.closing))
+
+    def computed_outputs(self) -> list[tuple[int, Node]]:
+        """Return the outputs that are worked out at the end, with their columns. The others are snapshots."""
+        taken = self.snapshots.columns if self.snapshots else ()
+        return [(column, node) for column, node in enumerate(self.outputs) if column not in taken]
+
+    @property
+    def snapshot_rows(self) -> tuple[str, int, int]:
+        """A kernel's array for the snapshots, their first row in it, and how many rows a block has there."""
+        assert self.snapshots
+        if self.snapshots.column is None:
+            return "%records", 0, math.prod(self.record_shape)
+        return "%outputs", self.snapshots.column, len(self.outputs)
+
     @property
     def record_shape(self) -> tuple[int, int]:
         """How many ticks, and how many values at each, a replication writes down."""
+        if self.snapshots and self.snapshots.column is None:
+            return len(self.snapshots.times), len(self.snapshots.rule.stores)
         for transition in self.timed:
             if transition.records and transition.period:
                 return tick_count(transition.period, self.horizon, transition.offset), len(transition.records)

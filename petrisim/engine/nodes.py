@@ -61,6 +61,8 @@ class Node:
             operand.can_fault for operand in operands
         )
         self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
+        if operation == "staged":
+            self.depth = 1
         if self.depth > DEEPEST_NODE:
             raise RecursionError
 
@@ -151,6 +153,8 @@ FALSE, TRUE, NEVER = constant(0), constant(1), constant(math.inf)
 def apply(operation: str, *given: Operand) -> Node:
     """Return one of `arithmetic.OPERATIONS` on these operands."""
     operands = [constant(operand) for operand in given]
+    if operation == "staged":
+        return staged(operands[0])
     if len(operands) > 2:
         return _left_fold(operation, operands)
     if all(operand.operation == "constant" for operand in operands):
@@ -232,6 +236,11 @@ def checked(value: Node, condition: Node, fault: Fault, known: Range = ranges.AN
     if condition.range.truth:
         return value
     return make("check", (value, condition), fault, value.range.within(known))
+
+
+def staged(value: Node) -> Node:
+    """Return a value that is evaluated before whatever reads it, so that its depth does not count there."""
+    return make("staged", (value,), None, value.range) if value.operands else value
 
 
 def is_whole(value: Node) -> Node:

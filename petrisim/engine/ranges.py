@@ -128,6 +128,7 @@ RESULT_RANGES: dict[str, Callable[..., Range]] = {
     "divide": lambda x, y: ANYTHING if y.low <= 0 <= y.high else _corners("divide", x, y, False),
     "negate": lambda x: Range(-x.high, -x.low, x.whole, x.nan),
     "abs": _absolute,
+    "staged": lambda x: x,
     **{operation: _rounding(operation) for operation in ("floor", "ceil", "round")},
     "sqrt": lambda x: _rising("sqrt", x, 0.0),
     "log": lambda x: _rising("log", x, 0.0),
@@ -161,6 +162,8 @@ def same_operand(operation: str, left: object, right: object, operand: Range) ->
 def unchanged_operand(operation: str, *operands: Range) -> int | None:
     """Return which operand is itself the result, where the ranges show that one is."""
     x, y = operands[0], operands[-1]
+    if operation == "staged":
+        return 0
     if (operation in ("floor", "ceil", "round") and x.whole) or (operation == "abs" and x.low >= 0):
         return 0
     if operation in ("min", "max") and not (x.nan or y.nan) and (x.high <= y.low or y.high <= x.low):

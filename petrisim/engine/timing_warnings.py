@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from petrisim.engine.lowering.crossings import drifts
+from petrisim.engine.lowering.crossings import FEWEST_SLOTS, drifts
 from petrisim.engine.model import Model
 from petrisim.errors import Problem
 from petrisim.net import elements
 from petrisim.net.dependencies import draws, mentioned
 from petrisim.net.expressions import Call, Conditional
 from petrisim.net.printing import text
-
-_FEWEST_SLOTS = 50
-"""A clock that ticks so often in a run, or in each unit of time, is taken to be meant for watching `time`."""
 
 
 def timing_warnings(model: Model) -> list[Problem]:
@@ -23,7 +20,7 @@ def timing_warnings(model: Model) -> list[Problem]:
 
 def _unwatched_time(model: Model) -> Iterator[Problem]:
     periods = [float(each.period) for each in model.timed if each.period]
-    if periods and min(periods) <= max(1, model.horizon / _FEWEST_SLOTS if model.horizon < math.inf else 0):
+    if periods and min(periods) <= max(1, model.horizon / FEWEST_SLOTS if model.horizon < math.inf else 0):
         return
     when = "only when something else happens" + (
         f", such as the tick every {min(periods):g}" if periods else ""

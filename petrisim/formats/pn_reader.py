@@ -39,6 +39,7 @@ STATEMENTS: dict[str, tuple[type[Element], str, str]] = {
     "measure": (elements.Measure, forms.FORMULA, "measure NAME = EXPRESSION"),
     "horizon": (elements.Horizon, forms.LABELLED, "horizon TIME {unit}"),
     "warmup": (elements.Warmup, forms.LABELLED, "warmup TIME"),
+    "tolerance": (elements.Tolerance, forms.LABELLED, "tolerance 1e-10"),
     "stop": (elements.Stop, forms.LABELLED, "stop CONDITION"),
 }
 """For each first word: the element that it makes, its form in the grammar, and how to write it."""
@@ -46,6 +47,7 @@ STATEMENTS: dict[str, tuple[type[Element], str, str]] = {
 CLAUSES = {
     "every": ("period", forms.TICKS, "every PERIOD or every PERIOD offset FIRST"),
     "delay": ("delay", forms.EXPRESSION, "delay TIME or delay DISTRIBUTION(...)"),
+    "speed": ("speed", forms.EXPRESSION, "speed EXPRESSION"),
     "rate": ("rate", forms.EXPRESSION, "rate EXPRESSION"),
     "servers": ("servers", forms.EXPRESSION, "servers NUMBER or servers infinite"),
     "memory": ("memory", forms.EXPRESSION, "memory age"),

@@ -152,6 +152,7 @@ class NetProcess:
             self._catch_up()
             with self._interpreter.explaining():
                 self._interpreter.evaluate.forget()
+                self._interpreter.assign(self._model.disturbed)
                 self._interpreter.settle()
             if not self._changed.triggered:
                 self._changed.succeed()

@@ -11,8 +11,10 @@ from petrisim.net.elements import (
     Horizon,
     Measure,
     NetDefinition,
+    Parameter,
     PythonTable,
     Table,
+    Tolerance,
     Warmup,
 )
 from petrisim.net.expressions import Binder, Call, Expression, Name, walk
@@ -65,12 +67,21 @@ def random_defines(net: NetDefinition) -> set[str]:
     return reachable(users, drawing)
 
 
+def following_horizon(net: NetDefinition) -> set[str]:
+    """Return `horizon`, and the parameters and named expressions that are worked out from it."""
+    users: dict[str, list[str]] = {}
+    for element in [*net.all(Parameter), *net.all(Define)]:
+        for name in mentioned(element.value):
+            users.setdefault(name, []).append(element.name)
+    return reachable(users, ["horizon"])
+
+
 def structural_names(net: NetDefinition) -> set[str]:
     """Return the names that shape a net or its clock, and so cannot differ between vector lanes."""
     shaping = [
         expression
         for element in net.elements
-        if isinstance(element, Colour | Horizon | Warmup)
+        if isinstance(element, Colour | Horizon | Warmup | Tolerance)
         for expression in element.expressions()
     ]
     for table in net.all(Table):

@@ -79,6 +79,12 @@ class Warmup(Formula):
     kind = "warmup"
 
 
+class Tolerance(Formula):
+    """The relative error that one step of the integration may make."""
+
+    kind = "tolerance"
+
+
 class Stop(Formula):
     kind = "stop"
 
@@ -186,6 +192,8 @@ class Transition(Activity):
     period: Expression | None = None
     offset: Expression | None = None
     """The time of the first tick, where that is not one period."""
+    speed: Expression | None = None
+    """How fast its delay is used up; 1 if not given."""
     chance: Expression | None = None
     servers: Expression | None = None
     memory: str | None = None
@@ -199,7 +207,7 @@ class Transition(Activity):
         return super().arcs() + self.flushes + self.sets
 
     def expressions(self) -> tuple[Expression, ...]:
-        options = filter(None, (self.delay, self.period, self.offset, self.chance, self.servers))
+        options = filter(None, (self.delay, self.speed, self.period, self.offset, self.chance, self.servers))
         return (*super().expressions(), *self.databases, *options)
 
 

@@ -198,6 +198,8 @@ class References:
             return self._distribution(call, scope)
         if function == "traded":
             return self._traded(call, scope)
+        if function in vocabulary.TAILS:
+            return self._tail(call, scope)
         if function not in vocabulary.FUNCTIONS and function not in vocabulary.OBSERVATIONS:
             self._unknown_function(call)
             return {}
@@ -247,6 +249,7 @@ class References:
             message = f"'{name}' is a {self.names[name].kind}, not a function; an index goes in [ ]"
         else:
             known = [*vocabulary.FUNCTIONS, *vocabulary.DISTRIBUTIONS, *vocabulary.OBSERVATIONS, "traded"]
+            known += vocabulary.TAILS
             usual = {"avg": "mean", "average": "mean", "ln": "log", "last": "final"}.get(name, name)
             message = f"unknown function '{name}'{suggestion(usual, known)}"
         self.report(message, call.location)
@@ -271,6 +274,19 @@ class References:
             self.find(argument, Table)
         else:
             self.report("a table's name, or a list in brackets, is needed here", argument.location)
+        return {}
+
+    def _tail(self, call: Call, scope: Locals) -> Uses:
+        measure = call.arguments[0] if len(call.arguments) == 2 and not call.keywords else None
+        name = measure.name if isinstance(measure, Name) and scope.in_measure else ""
+        # An unknown name is reported as such.
+        if name and (isinstance(scope.names.get(name), Measure) or name not in self.names):
+            return self.all_uses(call.arguments, scope)
+        self.report(
+            f"{call.function}() takes the name of another measure and a share, as in "
+            f"measure worst = {call.function}(loss, 0.95)",
+            call.location,
+        )
         return {}
 
     def _observation(self, call: Call, scope: Locals) -> Uses:

@@ -20,6 +20,7 @@ _NEEDS = {
     TIME: "the time",
     SLOT: "'slot', which exists only in a transition with 'every'",
 }
+_NAMED_APART = (elements.Measure, elements.Plot, elements.Horizon, elements.Warmup, elements.Tolerance)
 
 
 def validate(net: NetDefinition, found: Collection[Problem] = (), unreadable: Collection[str] = ()) -> None:
@@ -65,7 +66,7 @@ class _Validation(References):
         seen: dict[tuple[str, str], Element] = {}
         for element in self.net.elements:
             keys = [("", name) for name in elements.declared_names(element)]
-            if isinstance(element, elements.Measure | elements.Plot | elements.Horizon | elements.Warmup):
+            if isinstance(element, _NAMED_APART):
                 keys = [(element.kind, element.name)]
             for key in keys:
                 if key[1] and (fault := name_fault(key[1])):
@@ -179,12 +180,12 @@ class _Validation(References):
     def _flow(self, flow: elements.Flow, scope: Locals) -> None:
         scope = self._conditions(flow, scope, (MARKING, TIME))
         for arc in flow.outputs:
-            self._arc("a flow", arc, scope, (MARKING,))
+            self._arc("a flow", arc, scope, (MARKING, TIME))
         for arc in flow.inputs + flow.outputs:
             if isinstance(place := self.names.get(arc.place.name), Place) and not place.fluid:
                 self.report(f"a flow joins fluid places, and '{place.name}' is discrete", arc.place.location)
         if flow.rate:
-            self._check("a rate", flow.rate, scope, MARKING)
+            self._check("a rate", flow.rate, scope, MARKING, TIME)
         else:
             self.report(f"flow '{flow.name}' needs an indented line 'rate EXPRESSION'", flow.location)
 
@@ -228,6 +229,10 @@ class _Validation(References):
                 self.report("'offset' needs a transition with 'every'", transition.location)
         if (transition.servers or transition.memory) and not transition.delay:
             self.report("'servers' and 'memory' need a transition with a 'delay'", transition.location)
+        if transition.speed:
+            self._check("a speed", transition.speed, scope, MARKING, TIME)
+            if not transition.delay:
+                self.report("'speed' needs a transition with a 'delay'", transition.speed.location)
         if transition.servers:
             self._check("'servers'", transition.servers, scope)
         if transition.memory not in (None, "age"):

@@ -25,6 +25,8 @@ TRADED = (("amount", "at", "low", "spare"), ("high",), ("tail", "head", "forward
 
 REDUCTIONS = ("sum", "min", "max", "any", "all", "argmin")
 OBSERVATIONS = ("final", "mean", "integral", "peak", "count", "ever", "first")
+TAILS = ("quantile", "cvar")
+"""What can be taken of another measure's samples in place of their mean."""
 
 DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], ...]] = {
     "exponential": (("mean",), ("rate",)),

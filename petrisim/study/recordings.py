@@ -13,8 +13,7 @@ from petrisim.engine.batches import make_engine
 from petrisim.engine.lowering.build import Watch, build_model
 from petrisim.engine.lowering.scope import Scope
 from petrisim.engine.lowering.settings import configured
-from petrisim.engine.model import Model, tick_time
-from petrisim.errors import PetrisimError
+from petrisim.engine.model import Model
 from petrisim.net.elements import Plot
 from petrisim.net.expressions import Call, Expression, Number
 from petrisim.records.illustrations import Recording, Stretch, call_of
@@ -25,7 +24,6 @@ from petrisim.study.replays import replay
 _MOST_REPLICATIONS = 500
 _MOST_VALUES = 20_000_000
 _MOST_INTERPRETED_TICKS = 40_000
-_MOST_TICKS = 2_000_000
 _TICKS_WITHOUT_PERIOD = 1000
 _FIRINGS_TO_FIND_AN_END = 100_000
 
@@ -54,28 +52,21 @@ def _recording(run: Run, whole: Model, plots: Sequence[Plot], every: Expression 
     periods = [float(each.period) for each in whole.timed if each.period]
     usual = min(periods, default=horizon / _TICKS_WITHOUT_PERIOD)
     expressions = list(dict.fromkeys(each for plot in plots for each in _sampled(call_of(plot))))
-    watch = Watch(expressions, every or Number(min(usual, horizon)))
+    watch = Watch(expressions, every or Number(min(usual, horizon)), plots[0])
     model = build_model(net, files=run.files, watch=watch, max_firings=run.max_firings)
     ticks = model.record_shape[0]
-    if not 0 < ticks <= _MOST_TICKS:
-        raise PetrisimError(
-            f"plot '{plots[0].name}' would have {ticks:,} samples in a replication, and it can have 1 to "
-            f"{_MOST_TICKS:,}; choose the time between them with every=",
-            plots[0].location,
-        )
     engine = make_engine(model, run.engine)
     compiled = engine.threads(2) > 1
     room = _MOST_VALUES // (ticks * len(expressions)) if compiled else _MOST_INTERPRETED_TICKS // ticks
     # A round number reads better in the caption.
     count = max(1, min(run.replications, _MOST_REPLICATIONS, room - room % 50 if room > 50 else room))
     batch = run_rows(engine, run.seed, np.arange(1, count + 1), np.empty((count, 0)), run.workers)
-    period = next(each.period for each in model.timed if each.records)
-    assert period
+    assert model.snapshots
     return Recording(
         whole.net,
         plots[0],
-        times=np.array([tick_time(period, tick) for tick in range(1, ticks + 1)]),
-        period=float(period),
+        times=np.array(model.snapshots.times),
+        period=model.snapshots.times[0],
         values=dict(zip(expressions, np.moveaxis(batch.records, 2, 0), strict=True)),
         flowing=any(place.speed is not None for place in whole.places),
     )

@@ -213,16 +213,12 @@ def test_a_flow_that_switches_without_end_is_reported_like_a_loop():
 @pytest.mark.parametrize(
     ("lines", "parts"),
     [
-        ("flow g: tank ->\n  rate tank / 2", ["flow 'g' must be steady", "'tank'"]),
-        ("flow g: tank ->\n  rate time", ["rate cannot depend on the time"]),
         ("flow g: tank ->\n  rate -1", ["flow 'g' at time 0", "rate is -1"]),
         ("flow g: tank -> n\n  rate 1", ["'n' is discrete"]),
         ("flow g: tank ->", ["needs an indented line 'rate"]),
-        ("transition t: n ->\n  guard 2 * tank > 1", ["'tank', which flows"]),
-        ("transition t: n ->\n  delay exponential(rate=tank)", ["rate of 't' depends on 'tank'"]),
-        ("measure q = mean(tank * tank)", ["straight line"]),
+        ("transition t: tank ->\n  delay 1\n  servers 2", ["busy servers of 't'", "level that flows"]),
     ],
 )
-def test_what_cannot_be_exact_is_refused(lines, parts):
+def test_a_faulty_flow_is_refused(lines, parts):
     text = f"horizon 1\nplace n\nfluid tank\nflow f: -> tank\n  rate 1\nmeasure m = final(tank)\n{lines}"
     assert_mentions(fault(text), "<text>:[78]", *parts)

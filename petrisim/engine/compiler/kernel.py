@@ -15,6 +15,7 @@ from petrisim.engine.compiler.lanes import Lanes, Speculation
 from petrisim.engine.compiler.layout import COUNT, FINISHING, RUNNING, Layout, each_block, module_text
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.compiler.passage import write_steps
 from petrisim.engine.compiler.settling import Settling
 from petrisim.engine.compiler.values import Value, Variable
 from petrisim.engine.model import (
@@ -40,6 +41,7 @@ _LONGEST_SPECIALISED = 12_000
 _FEW_CLOCKS = 6
 _WORK_WORTH_A_CLOCK = 15
 _LITTLE_WORK = 1000
+_LONGEST_STRAIGHT_DRIFT = 8
 
 
 def lane_count(model: Model, register_width: int) -> int:
@@ -50,6 +52,9 @@ def lane_count(model: Model, register_width: int) -> int:
     clocks = sum(each.clock is not None for each in model.timed)
     steps = model.immediates + [each for each in model.timed if each.period]
     work = cost(*(node for each in steps for node in (each.enabled, *each.effects.values())))
+    # Lanes that integrate differ widely in their rounds, and a block takes as many as its slowest lane.
+    if cost(*model.drift.values()) > _LONGEST_STRAIGHT_DRIFT * len(model.drift):
+        return register_width
     if clocks > _FEW_CLOCKS and work < _WORK_WORTH_A_CLOCK * clocks:
         return register_width
     return min(4 * register_width, 16) if work < _LITTLE_WORK else 2 * register_width
@@ -307,7 +312,9 @@ class Kernel:
         # Flows move before the time does, because they read both ends of the interval.
         if self.model.until is not None:
             lanes.set(self.model.until, time)
-            lanes.assign(self.model.drift, mask & (lanes.get(TIME) < time))
+            passing = mask & (lanes.get(TIME) < time)
+            write_steps(lanes, self.model.passage, passing)
+            lanes.assign(self.model.drift, passing)
         lanes.set(TIME, time, mask)
 
     def _finish(self) -> None:
@@ -316,8 +323,9 @@ class Kernel:
         if model.horizon < math.inf:
             self._advance(self.machine.lift(model.horizon), lanes.running())
         sound = self.code.all if self.speculation else lanes.stage.get() < FINISHING
-        values = lanes.values(model.outputs, sound, FINISHING)
-        for column, node in enumerate(model.outputs):
+        outputs = model.computed_outputs()
+        values = lanes.values([node for _, node in outputs], sound, FINISHING)
+        for column, node in outputs:
             self.memory.row("%outputs", lanes.block * len(model.outputs) + column).set(values[node])
         lanes.check_speculation()
         if not self.speculation:
@@ -325,3 +333,8 @@ class Kernel:
             # From these rows the interpreter takes up a frozen lane, to put its fault into words.
             self.memory.row("%state", len(model.cells)).set(stage)
             lanes.give_up(stage >= FINISHING, range(len(model.cells)))
+        if model.closing:
+            assert model.until is not None
+            deadlocked = lanes.running() if math.isinf(model.horizon) else self.code.none
+            lanes.set(model.until, self.machine.where(deadlocked, FARTHEST_TIME, lanes.get(TIME)))
+            write_steps(lanes, model.closing, self.code.all)

@@ -80,6 +80,9 @@ class Lanes:
         if self.changed is not None:
             self.changed.add(cell)
 
+    def known_cells(self) -> frozenset[int]:
+        return frozenset(self._values)
+
     def may_have_changed(self, node: Node) -> bool:
         return self.changed is None or not self.changed.isdisjoint(self.cells_read(node))
 
@@ -92,7 +95,7 @@ class Lanes:
         """After the start: keep the cells that no longer change, and work out what rests on them alone."""
         model = self.model
         changing = {TIME, TICK, FIRINGS, model.until, *model.drift} | _written(model.immediates, model.timed)
-        changing |= _written(model.observers, model.scheduling)
+        changing |= _written(model.observers, model.scheduling, model.looking())
         steady = set(range(len(model.cells))) - changing
         # Control places are empty whenever a loop comes round, so they count as the constant 0 there.
         self._steady = {

@@ -38,7 +38,7 @@ def usual_slot(model: Model) -> UsualSlot | None:
     """Return what an idle slot looks like, or None if the net has too few of them."""
     tick = fastest_periodic(model)
     # Flows must move in the same strides as ever, or their levels would be rounded differently.
-    if not (tick and tick.period) or tick.records or model.drift:
+    if not (tick and tick.period) or tick.records or model.drift or len(model.passage) > 1:
         return None
     if model.horizon / tick.period > _MOST_SLOTS or any(map(_slow_to_fill, model.tables)):
         return None

@@ -7,7 +7,7 @@ all else, a change to a cell wakes the tasks that read it, and they wait in a qu
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler import integers, queues, shapes, skipping
@@ -33,7 +33,7 @@ from petrisim.engine.compiler.servers import server_count
 from petrisim.engine.compiler.shapes import DONE, FAULTED, NOT_DUE, Exits, Forms, Writer
 from petrisim.engine.compiler.tasks import Tasks
 from petrisim.engine.compiler.values import Value, Variable, bits
-from petrisim.engine.model import FARTHEST_TIME, Model
+from petrisim.engine.model import FARTHEST_TIME, TIME, Loop, Model, Rule
 from petrisim.engine.ranges import ANYTHING
 
 # A round of the vector kernel looks at every transition. With ticks such rounds are rarer, so it bears more.
@@ -140,11 +140,15 @@ class _SparseKernel:
             code.begin(quiet, fall_through=True)
             if self.model.horizon < math.inf:
                 self.state[tasks.until] = bits(self.model.horizon)
+                self._look_while_time_passes()
                 for advancing in tasks.advancing:
                     self._perform(advancing)
+            elif self.model.closing:
+                self.state[tasks.until] = bits(FARTHEST_TIME)
             code.begin(ended, fall_through=True)
             with integers.counting(code, tasks.outputs.start, tasks.outputs.stop) as task:
                 self._perform(task, FINISHING)
+            self._take(self.model.closing)
             if tasks.metronome:
                 ticks = self._number(tasks.metronome.ticks.data, uniform=True).get()
                 self.slot_counts[0] += Integer(code, code.pure(f"fptosi double {ticks.name} to i64"))
@@ -241,6 +245,7 @@ class _SparseKernel:
             time, rank = self._next_turn()
             code.go_on_while(time < bits(min(self.model.horizon, FARTHEST_TIME)) + 1, quiet)
             self.state[self.tasks.until] = time
+            self._look_while_time_passes()
             exits = Exits(*map(code.fresh, ("done", "faulted", "breaking")))
             writer = Writer(self.memory, self.forms, self.tasks.key, self.waiting.words, self.tree)
             writer.write("chains", [chain.steps for chain in self.chains], rank, exits)
@@ -252,6 +257,24 @@ class _SparseKernel:
             code.leave_for(broken)
             code.begin(exits.done, fall_through=True)
 
+    def _look_while_time_passes(self) -> None:
+        model = self.model
+        if model.passage:
+            # With snapshots alone, most turns have nothing to look at, and cost only this test.
+            since = model.snapshots.due.data if model.snapshots and len(model.passage) == 1 else TIME
+            with self.code.when(self.state[since] < self.state[self.tasks.until]):
+                self._take(model.passage)
+
+    def _take(self, steps: Sequence[Rule | Loop]) -> None:
+        for step in steps:
+            task = self.tasks.looking[id(step)]
+            if isinstance(step, Rule) and not step.repeats:
+                self._perform(task)
+                continue
+            with self.code.loop() as done:
+                self.code.go_on_while(self._perform(task).equals(DONE), done)
+                self._take(step.steps if isinstance(step, Loop) else ())
+
     def _next_turn(self) -> tuple[Integer, Integer]:
         code = self.code
         time, rank = self.tournament.earliest()
@@ -260,7 +283,11 @@ class _SparseKernel:
             return time, rank
         if self.idle:
             with code.when(self.state[metronome.clock.data] < time):
-                skipping.write_skip(self.memory, self.tasks, self.idle, time)
+                limit = time
+                if self.model.snapshots:
+                    snapshot = self.state[self.model.snapshots.due.data]
+                    limit = integers.choose(snapshot < time, snapshot, time)
+                skipping.write_skip(self.memory, self.tasks, self.idle, limit)
         turn = Integers.local(code, 2)
         turn[0] = time
         turn[1] = rank

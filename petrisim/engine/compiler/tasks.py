@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,7 @@ from petrisim.engine.model import (
     TIME,
     Conflict,
     Effects,
+    Loop,
     Model,
     Rule,
     Table,
@@ -83,6 +84,11 @@ def fastest_periodic(model: Model) -> Transition | None:
     return min((each for each in model.timed if each.period), key=lambda each: each.period or 0, default=None)
 
 
+def _steps_in(steps: Sequence[Rule | Loop]) -> Iterator[Rule | Loop]:
+    for step in steps:
+        yield from (step, *_steps_in(step.steps)) if isinstance(step, Loop) else (step,)
+
+
 class Tasks:
     """`all` starts with the *watching* tasks, which are looked at when a cell that they watch changes.
 
@@ -129,7 +135,7 @@ class Tasks:
         columns = len(model.outputs)
         outputs = [
             Task(stores=[("%outputs", self._cell(self.block) * columns + column, self._rewrite(node))])
-            for column, node in enumerate(model.outputs)
+            for column, node in model.computed_outputs()
         ]
 
         self.all: list[Task] = []
@@ -151,6 +157,9 @@ class Tasks:
         self.lasting: list[int] = []
         """Cells that the caller sets, and that keep their values from one replication to the next."""
         self._add_decisions()
+        steps = _steps_in(model.passage + model.closing)
+        self.looking = dict(zip(map(id, steps), self._add(map(self._look, model.looking())), strict=True))
+        """The task of each rule of the passage and the closing, and of each loop's condition, by its `id`."""
 
         self.readers: list[list[int]] = [[] for _ in self.cells]
         """For each cell, the tasks that watch it."""
@@ -216,6 +225,16 @@ class Tasks:
         task = self._task(rule.condition, rule.effects)
         task.effects = task.effects if task.call else self._drawing_ahead(task.effects)
         task.subject = rule.subject
+        return task
+
+    def _look(self, rule: Rule) -> Task:
+        """Running totals are of no use here, because they follow the cells only while the net settles."""
+        task = Task(rule.condition, rule.effects)
+        if rule.stores:
+            assert self.model.snapshots
+            array, first, rows = self.model.snapshot_rows
+            start = self._cell(self.block) * rows + self.model.snapshots.number * len(rule.stores) + first
+            task.stores = [(array, start + column, node) for column, node in enumerate(rule.stores)]
         return task
 
     def _drawing_ahead(self, effects: Effects) -> Effects:

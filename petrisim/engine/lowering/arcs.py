@@ -49,6 +49,7 @@ class Links:
         self._frame = frame
         self._enabling = replace(frame, watching=watching)
         self.footprint = Footprint(reads=frame.reads)
+        self._location = declaration.location
         self.conditions = [scope.translate.number(guard, self._enabling) for guard in declaration.guards]
         self._compare(declaration.inhibitors, "inhibitor", self.footprint.inhibits)
         self._compare(declaration.tests, "test", self.footprint.tests)
@@ -135,8 +136,9 @@ class Links:
         return self._threshold(place, ">=", weight) or bounds.holds(place, weight)
 
     def _threshold(self, place: Place, operator: str, value: Node) -> Node | None:
-        watched = self._enabling.watching and place.speed
-        return self._scope.crossings.compare(operator, place.marking, value) if watched else None
+        if not place.speed:
+            return None
+        return self._scope.crossings.compare(operator, place.marking, value, self._enabling, self._location)
 
 
 class Arcs(Links):
@@ -155,10 +157,6 @@ class Arcs(Links):
         self._overwrite(declaration.sets, "set")
         self.room = self._give([*self.links(declaration.outputs, "output", frame), *entries])
         self.effects: Effects = {place.cell: marking for place, marking in self._markings.items()}
-        for place, marking in self._markings.items():
-            # A level that jumps is no longer just past the threshold that it was on.
-            if place.side:
-                self.effects[place.side.data] = nodes.where(marking.equals(place.marking), place.side, 0)
         for cells in vars(self.footprint).values():
             cells.discard(nowhere.cell)
 

@@ -11,6 +11,7 @@ from petrisim.net import elements
 # Sums of fractions round: without a margin, ten times 0.1 would not hold 1.
 MARGIN = 1e-9
 LARGEST_WEIGHT = 1e100
+SIZE_RULE = "be finite and not negative, up to the limit of 1e100"
 # No run is long enough for such weights to add up to more, so a marking is always finite.
 _LARGEST_MARKING = 1e120
 
@@ -24,24 +25,22 @@ def marking_range(declaration: elements.Place, capacity: Node | None) -> Range:
 
 def near(level: Node, value: Node) -> Node:
     """Tell whether a level is on a value, within the margin. No level is on an infinite one."""
-    return apply("abs", level - value) <= apply("min", _margin(value), LARGEST_WEIGHT)
+    return apply("abs", level - value) <= apply("min", margin(value), LARGEST_WEIGHT)
 
 
 def holds(place: Place, weight: Node) -> Node:
-    return place.marking >= (weight - _margin(weight) if place.declaration.fluid else weight)
+    return place.marking >= (weight - margin(weight) if place.declaration.fluid else weight)
 
 
 def stock(place: Place, weight: Node) -> Node:
     """Return the marking, with the margin by which it may fall short of a multiple of this weight."""
-    return place.marking + _margin(weight) if place.declaration.fluid else place.marking
+    return place.marking + margin(weight) if place.declaration.fluid else place.marking
 
 
 def fits(place: Place, marking: Node) -> Node:
     if place.capacity is None:
         return TRUE
-    return marking <= (
-        place.capacity + _margin(place.capacity) if place.declaration.fluid else place.capacity
-    )
+    return marking <= (place.capacity + margin(place.capacity) if place.declaration.fluid else place.capacity)
 
 
 def not_above_capacity(place: Place, marking: Node) -> Node:
@@ -49,14 +48,20 @@ def not_above_capacity(place: Place, marking: Node) -> Node:
     return apply("min", marking, place.capacity) if place.capacity and place.declaration.fluid else marking
 
 
+def clamped(place: Place, level: Node) -> Node:
+    """Return a flowing level within its bounds. The event at a bound comes at a rounded time."""
+    known = place.marking.range
+    return apply("min", apply("max", level, known.low), place.capacity or known.high, known.high)
+
+
 def amount(place: Place, value: Node, signed: bool, subject: str, location: Location) -> Node:
     """Return a weight or a marking that is finite and, unless it may be `signed`, not negative."""
     if value.value is not None and 0 <= value.value <= LARGEST_WEIGHT:
         return value
     if signed:
-        low, rule = -LARGEST_WEIGHT, "be a finite number"
+        low, rule = -LARGEST_WEIGHT, "be a finite number, within the limit of ±1e100"
     else:
-        low, rule = -MARGIN if place.declaration.fluid else 0.0, "be finite and not negative"
+        low, rule = -MARGIN if place.declaration.fluid else 0.0, SIZE_RULE
     fault = Fault(f"{subject} is {{}}, but it must {rule}", location)
     value = checked(value, all_of(value >= low, value <= LARGEST_WEIGHT), fault, Range(low, LARGEST_WEIGHT))
     return value if signed else apply("max", value, 0)
@@ -79,5 +84,5 @@ def new_marking(place: Place, value: Node, subject: str, location: Location) -> 
     return not_above_capacity(place, checked(value, fits(place, value), fault))
 
 
-def _margin(size: Node) -> Node:
+def margin(size: Node) -> Node:
     return MARGIN * apply("max", constant(1), apply("abs", size))

@@ -12,17 +12,20 @@ from typing import Any
 from petrisim.engine import nodes, streams
 from petrisim.engine.lowering.conflicts import conflict_sets
 from petrisim.engine.lowering.flows import Flows
-from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.frames import Frame, View
 from petrisim.engine.lowering.functions.paths import Functions
 from petrisim.engine.lowering.functions.symbols import Untranslatable
 from petrisim.engine.lowering.measures import Measures
+from petrisim.engine.lowering.passage import add_passage, add_snapshots
+from petrisim.engine.lowering.passing import Passing
+from petrisim.engine.lowering.planning import add_planning
 from petrisim.engine.lowering.scope import COUNT, FileCache, Scope
 from petrisim.engine.lowering.transitions import Transitions
-from petrisim.engine.model import Conflict, Model, Rule, Table, Transition
+from petrisim.engine.model import Conflict, Model, Rule, Table, tick_count, tick_time
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError, Problem
-from petrisim.limits import MAX_FIRINGS, MOST_ELEMENTS, MOST_TERMS
+from petrisim.limits import MAX_FIRINGS, MOST_ELEMENTS, MOST_RECORDED_TIMES, MOST_TERMS
 from petrisim.net import elements
 from petrisim.net.dependencies import dependency_graph, mentioned
 from petrisim.net.elements import NetDefinition
@@ -36,6 +39,7 @@ class Watch:
 
     expressions: Sequence[Expression]
     period: Expression
+    plot: elements.Plot
 
 
 @nodes.collector_paused()
@@ -45,11 +49,13 @@ def build_model(
     *,
     files: FileCache | None = None,
     watch: Watch | None = None,
+    at: Sequence[float] = (),
     max_firings: int = MAX_FIRINGS,
     translating: bool = True,
 ) -> Model:
     """Lower a valid net. The `varying` parameters become inputs, and must not be structural.
 
+    `at` gives the rising times of a curve, which lie within the horizon.
     With `translating`, Python functions become nodes, and what they read from outside is read now.
     """
     build = _Build(net, varying or {}, {} if files is None else files)
@@ -58,11 +64,11 @@ def build_model(
     try:
         build.requirements()
         build.declarations()
-        build.behaviour(watch)
+        build.behaviour(watch, at)
     except Untranslatable as obstacle:
         # A function that stays in Python might change what the others read, so they all stay.
         model = build_model(
-            net, varying, files=files, watch=watch, max_firings=max_firings, translating=False
+            net, varying, files=files, watch=watch, at=at, max_firings=max_firings, translating=False
         )
         model.untranslated = Problem(str(obstacle), obstacle.location or net.location)
         return model
@@ -195,6 +201,7 @@ class _Build:
         }
         with self._gathering(self.net.location):
             self.model.horizon = scope.horizon()
+            scope.tolerance()
         for element in self._in_order:
             if resolve := resolvers.get(type(element)):
                 with self._gathering(element.location):
@@ -204,7 +211,7 @@ class _Build:
             place for each in self.net.all(elements.Place) for place in scope.places(each.name)
         ]
 
-    def behaviour(self, watch: Watch | None) -> None:
+    def behaviour(self, watch: Watch | None, at: Sequence[float]) -> None:
         scope = self.scope
         model = self.model
         transitions = Transitions(self.scope)
@@ -218,15 +225,16 @@ class _Build:
                     flows.add(flow)
             flows.finish()
         model.warmup = warmup = self._warmup()
+        for stop in self.net.all(elements.Stop):
+            with self._gathering(stop.location):
+                frame = Frame("stop", watching=True, view=View.SETTLED)
+                condition = scope.translate.number(stop.value, frame)
+                condition = scope.crossings.watched(condition, frame, "'stop'", stop.location)
+                model.stop = nodes.any_of(model.stop, condition)
         measures = Measures(scope, transitions, warmup)
         for measure in self.net.all(elements.Measure):
             with self._gathering(measure.location):
                 model.measures += measures.instances(measure.name)
-        for stop in self.net.all(elements.Stop):
-            with self._gathering(stop.location):
-                condition = scope.translate.number(stop.value, Frame("stop", watching=True))
-                scope.crossings.refuse_levels(condition, "'stop'", stop.location)
-                model.stop = nodes.any_of(model.stop, condition)
         self._raise_gathered()
 
         with self._gathering(self.net.location):
@@ -234,18 +242,12 @@ class _Build:
                 # The sort is stable, so equal priorities stay in the order of declaration.
                 ordered.sort(key=lambda transition: -transition.priority)
             transitions.add_alerts()
+            self._events(measures)
             if watch:
-                records = tuple(scope.translate.value(each, Frame("watch")) for each in watch.expressions)
-                period = scope.span(watch.period, "the period of recording")
-                model.timed.append(Transition("a recorded value", None, {}, period=period, records=records))
-            # Crossings come late, when every comparison that could need one has been translated.
-            conditions = [rule.condition for rule in model.observers + model.scheduling]
-            scope.crossings.add_events(
-                [model.stop, *conditions, *(each.enabled for each in model.immediates)]
-            )
-            if warmup:
-                # Last of all, so that whatever else happens at that instant is still warm-up.
-                model.timed.append(measures.warmup_event)
+                self._watch(watch)
+            elif at:
+                measures.add_curve(at)
+            add_passage(scope, measures.following)
         self._raise_gathered()
         self._conflicts()
         _drop_unread_tables(model)
@@ -257,6 +259,40 @@ class _Build:
         model.tables = list(
             dict.fromkeys(filled + [node.data for node in everything if node.operation == "lookup"])
         )
+
+    def _events(self, measures: Measures) -> None:
+        """Add the engine's own events. They come late, when every comparison has been translated."""
+        scope = self.scope
+        model = self.model
+        conditions = [rule.condition for rule in model.observers + model.scheduling]
+        passing = Passing(scope, [model.stop, *conditions, *(each.enabled for each in model.immediates)])
+        replanning = add_planning(scope, passing)
+        passing.add_events()
+        if model.warmup:
+            # Last of all, so that whatever else happens at that instant is still warm-up.
+            model.timed.append(measures.warmup_event)
+        for transition in model.timed:
+            transition.effects |= replanning
+        stopping = scope.crossings.stopping
+        if stopping and stopping is not nodes.FALSE:
+            stops = nodes.truth(model.stop)
+            model.observers.append(
+                Rule(~stops.equals(stopping), {stopping.data: stops}, "the stop condition")
+            )
+        model.observers += measures.observers
+
+    def _watch(self, watch: Watch) -> None:
+        frame = Frame("watch", view=View.MEASURE)
+        values = [self.scope.translate.value(each, frame) for each in watch.expressions]
+        period = self.scope.span(watch.period, "the period of recording")
+        count = tick_count(period, self.model.horizon)
+        if not 0 < count <= MOST_RECORDED_TIMES:
+            raise PetrisimError(
+                f"plot '{watch.plot.name}' would have {count:,} samples in a replication, and it can have 1 to "
+                f"{MOST_RECORDED_TIMES:,}; choose the time between them with every=",
+                watch.plot.location,
+            )
+        add_snapshots(self.scope, [tick_time(period, tick + 1) for tick in range(count)], values, None, None)
 
     def _warmup(self) -> float:
         for warmup in self.net.all(elements.Warmup):

@@ -6,13 +6,16 @@ import math
 from dataclasses import replace
 
 from petrisim.engine import nodes
+from petrisim.engine.lowering.bounds import LARGEST_WEIGHT, SIZE_RULE
 from petrisim.engine.lowering.distributions import Distribution
 from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.integration import Wear
 from petrisim.engine.lowering.scope import COUNT, Scope
+from petrisim.engine.lowering.taylor import HAIR, polynomial
 from petrisim.engine.model import FARTHEST_TIME, Effects, Rule, ServerRow, Timer, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node, all_of, any_of, apply, where
-from petrisim.engine.ranges import NOT_NEGATIVE, Range
-from petrisim.errors import PetrisimError
+from petrisim.engine.ranges import ANYTHING, NOT_NEGATIVE, Range
+from petrisim.errors import Location, PetrisimError
 from petrisim.limits import FEWEST_SERVERS_FOR_INFINITE, MOST_SERVERS
 from petrisim.net.expressions import Call
 from petrisim.net.printing import number_text
@@ -28,27 +31,103 @@ class Clock:
         self._transition = transition
         self._written = declaration.delay
         self._clock = scope.new_cell(NOT_NEGATIVE, initial=math.inf)
+        self._now = scope.time
+        """What the clocks are compared with: the time, or with a speed the wear so far."""
         self._draws = scope.new_cell(COUNT)
         transition.clock = self._clock.data
         # Firing turns the clock off, and the scheduling rules start it again if it is still enabled.
         transition.effects[self._clock.data] = NEVER
         frame = replace(frame, count=self._draws, reads=set())
+        watching = replace(frame, watching=True)
 
         servers = self._servers(frame)
         # With no input to count, there is nothing for infinitely many servers to share out.
         degree = where(degree < NEVER, degree, 1 if math.isinf(servers) else servers)
         busy = apply("min", apply("max", degree, 1), servers)
-        scope.crossings.refuse_levels(
-            busy, f"the number of busy servers of '{transition.label}'", declaration.location
-        )
-        if exponential := self._bare_exponential(frame):
-            self._race(exponential, busy, frame)
-        elif servers == 1 and not declaration.memory:
-            delay = self._delay(frame)
+        speed = scope.translate.value(declaration.speed, watching) if declaration.speed else nodes.TRUE
+        where_written = declaration.speed.location if declaration.speed else declaration.location
+        exponential, drawing = self._bare_exponential(watching)
+        if exponential and self._varies(speed * busy * exponential.given()):
+            rate = self._rate(exponential.plain_rate() * busy, "the rate", self._written.location)
+            self._hazard(rate * self._rate(speed, "the speed", where_written), drawing)
+            return
+        speed = self._rate(speed, "the speed", where_written)
+        if exponential:
+            self._race(exponential, busy * speed, drawing)
+            return
+        if scope.crossings.reads_levels(busy):
+            raise PetrisimError(
+                f"the number of busy servers of '{transition.label}' follows a level that flows; that needs "
+                "an exponential delay, or let a transition move the level to a discrete place",
+                declaration.location,
+            )
+        ring = self._wear(speed, f"the wear of {transition.subject}") if speed is not nodes.TRUE else None
+        delay = self._delay(frame)
+        if servers == 1 and not declaration.memory:
             start = self._single(nodes.FALSE, {self._clock.data: self._due(delay), **self._counted(delay)})
             transition.timer = Timer(delay=delay, start=start, takes_draw=(nodes.TRUE,), dues=(self._clock,))
         else:
-            self._pool(busy, servers, self._delay(frame), bool(declaration.memory))
+            self._pool(busy, servers, delay, bool(declaration.memory))
+        if ring:
+            scope.model.scheduling.append(ring)
+            transition.timer = None
+
+    def _varies(self, rate: Node) -> bool:
+        """Tell whether an exponential rate must be integrated between events."""
+        crossings = self._scope.crossings
+        if crossings.reads_levels(rate) or not crossings.moving(rate):
+            return bool(crossings.moving(rate))
+        if crossings.is_opaque(rate):
+            return False
+        # A rate that goes in steps of `time` is looked at in the slots, as a condition is.
+        time = self._scope.time
+        stepwise = not self._scope.integration.expansion({time: polynomial([time, nodes.TRUE])})(rate).degree
+        return not (stepwise and crossings.slotted)
+
+    def _rate(self, value: Node, what: str, location: Location) -> Node:
+        if self._varies(value):
+            return self._scope.integration.checked_rate(value, self._transition.enabled, what, location)
+        fault = Fault(f"{what} is {{}}, but it must {SIZE_RULE}", location)
+        return nodes.checked(
+            value, all_of(value >= 0, value <= LARGEST_WEIGHT), fault, Range(0.0, LARGEST_WEIGHT)
+        )
+
+    def _wear(self, speed: Node, label: str) -> Rule:
+        """From here on, keep the clocks in wear and not in time. Return the rule that sets the true clock."""
+        scope = self._scope
+        transition = self._transition
+        time = scope.time
+        true_clock = self._clock
+        self._clock = scope.new_cell(NOT_NEGATIVE, initial=math.inf)
+        transition.effects[self._clock.data] = NEVER
+        worn = scope.new_cell(ANYTHING)
+        followed = scope.new_cell(speed.range._replace(low=min(speed.range.low, 0.0), high=math.inf))
+        wanted = where(transition.enabled, speed, 0)
+        effects = {followed.data: wanted}
+        if self._varies(speed):
+            scope.integration.wear.append(Wear(worn, speed, self._clock, label, transition.location))
+            self._now = worn
+            due = where(worn >= self._clock * (1 - HAIR), time, NEVER)
+        else:
+            since = scope.new_cell(time.range)
+            self._now = worn + followed * (time - since)
+            effects |= {worn.data: self._now, since.data: time}
+            # A delay of 0 ends at once, even at a speed of 0.
+            wait = where(self._clock > worn, (self._clock - worn) / followed, 0)
+            due = where(wait < NEVER, apply("max", since + wait, time), NEVER)
+        scope.model.scheduling.append(Rule(~wanted.equals(followed), effects, transition.subject))
+        return Rule(~due.equals(true_clock), {true_clock.data: due}, transition.subject)
+
+    def _hazard(self, rate: Node, drawing: Frame) -> None:
+        """It fires when the integral of its rate reaches a standard exponential draw."""
+        ring = self._wear(rate, f"the rate of {self._transition.subject}")
+        delay = -apply("log", drawing.source.uniform(self._draws))
+        # The integral starts from 0 each time, so that even a tiny draw keeps its digits.
+        self._single(
+            nodes.FALSE, {self._clock.data: delay, self._now.data: nodes.FALSE, **self._counted(delay)}
+        )
+        self._scope.model.scheduling.append(ring)
+        self._transition.timer = Timer(forget={self._clock.data: NEVER})
 
     def _servers(self, frame: Frame) -> float:
         written = getattr(self._transition.declaration, "servers", None)
@@ -60,13 +139,16 @@ class Clock:
             raise PetrisimError(message, written.location)
         return servers
 
-    def _bare_exponential(self, frame: Frame) -> Distribution | None:
-        if not (isinstance(self._written, Call) and self._written.function == "exponential"):
-            return None
-        watched = replace(frame, watching=True).drawing_for("delay")
-        distribution = self._scope.translate.distribution(self._written, watched)
+    def _bare_exponential(self, frame: Frame) -> tuple[Distribution | None, Frame]:
+        """Return the distribution if the delay is one exponential, under any name, and its frame."""
+        translate = self._scope.translate
+        call, inner = translate.unnamed(self._written, frame.drawing_for("delay"))
+        if not (isinstance(call, Call) and call.function == "exponential"):
+            return None, frame
+        # The arguments get a copy of the source, so that the draw itself has its first stream.
+        distribution = translate.distribution(call, replace(inner, source=replace(inner.source)))
         # With a random mean it is a mixture of exponentials, which does have a memory.
-        return None if nodes.is_random(distribution.exponential_mean()) else distribution
+        return None if nodes.is_random(distribution.given()) else distribution, inner
 
     def _delay(self, frame: Frame) -> Node:
         delay = self._scope.translate.value(self._written, frame.drawing_for("delay"))
@@ -75,7 +157,7 @@ class Clock:
 
     def _due(self, delay: Node) -> Node:
         # An infinite delay must not look like a clock that is off, or it would be started for ever.
-        return apply("min", self._scope.time + delay, 2 * FARTHEST_TIME)
+        return apply("min", self._now + delay, 2 * FARTHEST_TIME)
 
     def _counted(self, delay: Node, drawn: Node = nodes.TRUE) -> Effects:
         return {self._draws.data: self._draws + drawn} if nodes.is_random(delay) else {}
@@ -85,11 +167,10 @@ class Clock:
         scope = self._scope
         mean = exponential.exponential_mean()
         rate = exponential.exponential_rate()
-        scope.crossings.refuse_levels(mean, f"the rate of '{self._transition.label}'", self._written.location)
         # The first of n exponential servers to finish does so n times as fast.
-        mean = mean / busy
+        mean = mean / busy if busy.range.low > 0 else where(busy > 0, mean / busy, NEVER)
         self._transition.rate = 1 / mean
-        delay = -apply("log", frame.drawing_for("delay").source.uniform(self._draws)) * mean
+        delay = -apply("log", frame.source.uniform(self._draws)) * mean
         effects = {self._clock.data: self._due(delay), **self._counted(delay)}
         stale = nodes.FALSE
         # Only a rate that can change needs a cell, to remember what the clock was drawn for.
@@ -115,7 +196,6 @@ class Clock:
         """Keep a clock for each server, in the order of starting. The latest is the first to stop."""
         scope = self._scope
         transition = self._transition
-        time = self._scope.time
         # The state has a fixed size, so `infinite` must guess how many clocks are enough.
         tokens = sum(
             min(place.initial.range.high, MOST_SERVERS)
@@ -145,7 +225,7 @@ class Clock:
             stop[clock.data] = where(wanted <= position, NEVER, clock)
         for position, (clock, rest) in enumerate(zip(dues, paused, strict=False)):
             start[rest.data] = where(running.equals(position), NEVER, rest)
-            stop[rest.data] = where(all_of(wanted <= position, running > position), clock - time, rest)
+            stop[rest.data] = where(all_of(wanted <= position, running > position), clock - self._now, rest)
         # The engine sees one clock for the transition, which follows the earliest server.
         earliest = apply("min", NEVER, *dues)
         starting = Rule(running < wanted, start, transition.subject, repeats=size > 1)

@@ -38,6 +38,15 @@ class Distribution:
         """Return the rate, if that is what was given."""
         return self._argument("rate", NOT_NEGATIVE, "not be negative") if "rate" in self._arguments else None
 
+    def given(self) -> Node:
+        """Return the one argument of an exponential distribution, unchecked."""
+        (argument,) = self._arguments.values()
+        return argument
+
+    def plain_rate(self) -> Node:
+        """Return the rate of an exponential distribution, unchecked, whichever argument was given."""
+        return self.given() if "rate" in self._arguments else 1 / self.given()
+
     def _fault(self, name: str, rule: str) -> Fault:
         return Fault(f"the {name} of {self._name}() is {{}}, but it must {rule}", self._location)
 

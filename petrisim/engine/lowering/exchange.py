@@ -27,7 +27,7 @@ _SAME_SIZE |= {"head": "tail", "forward": "tail", "backward": "tail"}
 
 def traded(scope: Scope, call: Call, frame: Frame) -> Node:
     """Return what one bid sells, or with a minus sign what it buys."""
-    key = (call.keywords, frame.watching, frame.at_start)
+    key = (call.keywords, frame.outlook)
     # Every bid's colour asks for the same exchange, and a transition's `known_lets` outlast them all.
     if key not in frame.known_lets:
         frame.known_lets[key] = _Exchange(scope, call, frame).node()

@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 from petrisim.engine import nodes
 from petrisim.engine.lowering import bounds
 from petrisim.engine.lowering.arcs import Links
-from petrisim.engine.lowering.crossings import Level
-from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.crossings import Gauge
+from petrisim.engine.lowering.frames import Frame, View
+from petrisim.engine.lowering.integration import MOVING_RATE, Curved
 from petrisim.engine.lowering.scope import COUNT, Scope
 from petrisim.engine.model import Effects, Place, Rule
 from petrisim.engine.nodes import Fault, Node, all_of, any_of, apply, total, where
 from petrisim.engine.ranges import TRUTH, Range
-from petrisim.errors import PetrisimError
+from petrisim.errors import Location
 from petrisim.net import elements
+from petrisim.net.dependencies import reachable
 
 _RATE = Range(0.0, bounds.LARGEST_WEIGHT)
 _SHARE = Range(0.0, 1.0)
@@ -30,9 +32,9 @@ class _Flow:
 
     priority: float
     rate: Node
-    shares: dict[Level, list[Node]] = field(default_factory=dict)
+    shares: dict[Gauge, list[Node]] = field(default_factory=dict)
 
-    def share(self, apart_from: Level | None = None) -> Node:
+    def share(self, apart_from: Gauge | None = None) -> Node:
         limits = (
             share for level, shares in self.shares.items() if level is not apart_from for share in shares
         )
@@ -53,6 +55,8 @@ class Flows:
         self._drains: dict[Place, Side] = {}
         self._feeds: dict[Place, Side] = {}
         self._stale = scope.new_cell(TRUTH)
+        self._moving: dict[Node, Node] = {}
+        """For each cell with the present value of a rate or weight that moves, its expression."""
 
     def add(self, declaration: elements.Flow) -> None:
         for colours in self._scope.colourings(declaration.binders):
@@ -63,36 +67,39 @@ class Flows:
         label = self._scope.label(declaration, colours)
         subject = f"flow '{label}'"
         lets = {let.name: let for let in declaration.lets}
-        frame = Frame(label, lets=lets).bound(declaration.binders, colours)
+        steers = _steered(scope.model.net, declaration.name)
+        frame = Frame(label, lets=lets, watching=True, view=View.FLOW, steers=steers)
+        frame = frame.bound(declaration.binders, colours)
         links = Links(scope, declaration, frame, self._nowhere, watching=True)
-        enabled = all_of(*links.conditions)
-        scope.crossings.refuse_levels(enabled, subject, declaration.location)
+        enabled = scope.crossings.watched(all_of(*links.conditions), frame, subject, declaration.location)
         assert declaration.rate
         rate = scope.translate.value(declaration.rate, frame)
-        fault = Fault("the rate is {}, but it must be finite and not negative", declaration.rate.location)
-        rate = nodes.checked(rate, all_of(rate >= 0, rate <= _RATE.high), fault, _RATE)
+        location = declaration.rate.location
+        if not scope.crossings.moving(rate):
+            fault = Fault(f"the rate is {{}}, but it must {bounds.SIZE_RULE}", location)
+            rate = nodes.checked(rate, all_of(rate >= 0, rate <= _RATE.high), fault, _RATE)
         priority = 1.0
         if declaration.priority:
             priority = scope.fixed(declaration.priority, f"the priority of '{label}'", frame)
-        flow = _Flow(priority, self._remember(where(enabled, rate, 0), _RATE, subject))
-        steady = [rate]
+        flow = _Flow(priority, self._while_enabled(rate, enabled, subject, "the rate", location))
         for arcs, role, sides in (
             (declaration.inputs, "input", self._drains),
             (declaration.outputs, "output", self._feeds),
         ):
-            for link, _ in links.totals(links.links(arcs, role, frame), role, signed=False):
-                steady.append(link.weight)
+            for link, what in links.totals(links.links(arcs, role, frame), role, signed=False):
                 weight = link.weight
                 if weight.value is None:
-                    weight = self._remember(where(enabled, weight, 0), _RATE, subject)
+                    weight = self._while_enabled(weight, enabled, subject, what, link.location)
                 sides.setdefault(link.place, []).append((flow, weight))
-        if movers := [mover for value in steady for mover in scope.crossings.moving(value)]:
-            level = scope.crossings.levels.get(movers[0])
-            raise PetrisimError(
-                f"{subject} must be steady between events, so its rate and weights cannot read "
-                f"'{level.place.label if level else 'time'}'; let a transition copy that to another place",
-                declaration.rate.location,
-            )
+
+    def _while_enabled(self, value: Node, enabled: Node, subject: str, what: str, location: Location) -> Node:
+        """Return a cell with a rate or a weight, or with 0 while the flow is disabled."""
+        if not self._scope.crossings.moving(value):
+            return self._remember(where(enabled, value, 0), _RATE, subject)
+        checked = self._scope.integration.checked_rate(value, enabled, what, location)
+        cell = self._remember(where(enabled, checked, 0), MOVING_RATE, subject)
+        self._moving[cell] = where(enabled, value, 0)
+        return cell
 
     def _remember(self, value: Node, known: Range, subject: str) -> Node:
         """Return a cell that follows a value. When it changes, the shares are worked out afresh."""
@@ -109,36 +116,57 @@ class Flows:
         levels = self._scope.crossings.levels.values()
         if not levels:
             return
+        self._find_curved()
         held = {
             level: [self._remember(at, TRUTH, "the flows") for at in (level.empty, level.full)]
             for level in levels
         }
         cuts = [cut for level in levels for cut in self._cuts(level, *held[level])]
-        self._share_out({cut[0].data: self._allowed(*cut) for cut in cuts}, [cut[0] for cut in cuts])
-        until = scope.new_cell(scope.time.range)
-        model.until = until.data
-        elapsed = until - scope.time
+        allowed = {cut[0]: self._allowed(*cut) for cut in cuts}
+        self._share_out({share.data: better for share, better in allowed.items()}, list(allowed))
+        in_full = nodes.Rewriter(self._moving.get)
+        integration = scope.integration
+        integration.shares = {cut[0]: in_full(allowed[cut[0]]) for cut in cuts if not cut[1].straight}
         for level in levels:
             place = level.place
+            assert place
             empty, full = held[level]
             inflow, outflow = (_carried(sides.get(place, [])) for sides in (self._feeds, self._drains))
             speed = inflow - outflow
             rounding = 1e-11 * (inflow + outflow)
             # Flows that balance but for rounding must leave the level still, or it would creep off a bound.
             pinned = all_of(empty, speed <= rounding), all_of(full, speed >= -rounding)
-            speed = where(any_of(*pinned, apply("abs", speed) <= 1e-4 * rounding), 0, speed)
-            model.observers.append(Rule(~speed.equals(level.speed), {level.speed.data: speed}, "the flows"))
-            known = place.marking.range
-            # The event at a bound comes at a rounded time, so the level may overshoot by a hair.
-            moved = apply("max", place.marking + level.speed * elapsed, known.low)
-            moved = apply("min", moved, place.capacity or known.high, known.high)
-            model.drift |= {
-                place.cell: moved,
-                level.side.data: where(bounds.near(moved, place.marking), level.side, 0),
-            }
+            now = where(any_of(*pinned, apply("abs", speed) <= 1e-4 * rounding), 0, speed)
+            if level.straight:
+                model.observers.append(Rule(~now.equals(level.speed), {level.speed.data: now}, "the flows"))
+                model.drift[place.cell] = bounds.clamped(place, place.marking + level.speed * scope.elapsed())
+            else:
+                is_cut = any_of(nodes.FALSE, *(cut[0] < 1 for cut in cuts if cut[1] is level))
+                integration.levels.append(Curved(level, in_full(speed), now, is_cut))
+        integration.move_levels()
 
-    def _cuts(self, level: Level, empty: Node, full: Node) -> list[tuple]:
+    def _find_curved(self) -> None:
+        """A level curves if a flow at it does. So does a flow that such a level can cut back."""
+        joined: dict[_Flow, list[Place]] = {}
+        curving = []
+        for sides in (self._drains, self._feeds):
+            for place, side in sides.items():
+                for flow, weight in side:
+                    joined.setdefault(flow, []).append(place)
+                    if flow.rate in self._moving or weight in self._moving:
+                        curving.append(place)
+        while curving:
+            place = curving.pop()
+            level = self._scope.crossings.levels.get(place.marking)
+            if level and level.straight:
+                level.straight = False
+                limited = [] if place.declaration.signed else self._drains.get(place, [])
+                limited = limited + (self._feeds.get(place, []) if place.capacity else [])
+                curving += [other for flow, _ in limited for other in joined[flow]]
+
+    def _cuts(self, level: Gauge, empty: Node, full: Node) -> list[tuple]:
         """Give each priority at each bound its share. Return that with what `_allowed` needs for it."""
+        assert level.place
         drains, feeds = self._drains.get(level.place, []), self._feeds.get(level.place, [])
         cuts = []
         for at_bound, limited, supplying in ((empty, drains, feeds), (full, feeds, drains)):
@@ -154,7 +182,7 @@ class Flows:
         return cuts
 
     def _allowed(
-        self, share: Node, level: Level, at_bound: Node, supplying: Side, earlier: Side, own: Side
+        self, share: Node, level: Gauge, at_bound: Node, supplying: Side, earlier: Side, own: Side
     ) -> Node:
         """Return a better share, by one step of Newton's method.
 
@@ -194,5 +222,18 @@ class Flows:
         ]
 
 
-def _carried(side: Side, apart_from: Level | None = None) -> Node:
+def _carried(side: Side, apart_from: Gauge | None = None) -> Node:
     return total([weight * flow.rate * flow.share(apart_from) for flow, weight in side])
+
+
+def _steered(net: elements.NetDefinition, flow: str) -> frozenset[str]:
+    """Return the places that a flow joins, and those of the flows that these places can cut back."""
+    flows = net.all(elements.Flow)
+    limited = {place.name for place in net.all(elements.Place) if place.capacity}
+    graph: dict[str, list[str]] = {}
+    for each in flows:
+        inputs, outputs = ([arc.place.name for arc in arcs] for arcs in (each.inputs, each.outputs))
+        graph[each.name] = inputs + outputs
+        for place in inputs + [name for name in outputs if name in limited]:
+            graph.setdefault(place, []).append(each.name)
+    return frozenset(reachable(graph, [flow]) - {each.name for each in flows})

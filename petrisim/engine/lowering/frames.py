@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -34,6 +35,15 @@ class Source:
         return value
 
 
+class View(enum.Enum):
+    """Who looks at a level that is on a threshold. Each learns a little later that it has passed."""
+
+    FLOW = "a flow"
+    IMMEDIATE = "a transition without a delay"
+    SETTLED = "a delay or a stop, which see settled markings"
+    MEASURE = "a measure"
+
+
 @dataclass(frozen=True)
 class Frame:
     """`owner` is the element, with its colour, and `count` how often it has drawn before."""
@@ -47,11 +57,21 @@ class Frame:
     """A place's name means its initial marking."""
     watching: bool = False
     """The value matters between events too, so a comparison with `time` must wake the run."""
+    view: View = View.IMMEDIATE
+    steers: frozenset[str] = frozenset()
+    """For a flow: the places whose levels it can speed up or stop."""
+    horizon: Node | None = None
+    """What `horizon` stands for, in a point of a curve."""
     reads: set[int] = field(default_factory=set)
     """Collects the cells of the places that are mentioned."""
     known_lets: dict[object, Node] = field(default_factory=dict)
     observe: Callable[[Call, Frame], Node] | None = None
     measure: Callable[[Name, Frame], Node | None] | None = None
+
+    @property
+    def outlook(self) -> tuple[object, ...]:
+        """All besides the names that decides what an expression translates to."""
+        return self.watching, self.view, self.steers, self.at_start, self.horizon
 
     def drawing_for(self, role: str, colours: Sequence[Node] = ()) -> Frame:
         return replace(self, source=Source(f"{self.owner}/{role}", tuple(colours)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,14 +18,15 @@ from petrisim.engine.lowering import bounds, tables
 from petrisim.engine.lowering.crossings import Crossings
 from petrisim.engine.lowering.frames import Frame
 from petrisim.engine.lowering.functions.paths import Functions
+from petrisim.engine.lowering.integration import Integration
 from petrisim.engine.lowering.translation import Translator
 from petrisim.engine.model import TICK, TIME, Model, Place, Rule, Table, meant_fraction
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import Range
 from petrisim.errors import Location, PetrisimError
-from petrisim.limits import MOST_COLOURS, MOST_TABLE_ENTRIES
+from petrisim.limits import DEFAULT_TOLERANCE, MOST_COLOURS, MOST_TABLE_ENTRIES
 from petrisim.net import elements
-from petrisim.net.dependencies import random_defines
+from petrisim.net.dependencies import following_horizon, random_defines
 from petrisim.net.elements import DataFile, Element, NetDefinition
 from petrisim.net.expressions import Binder, Expression, ListLiteral, NumberList, list_entries, list_shape
 from petrisim.net.printing import number_text, text
@@ -49,6 +51,7 @@ class Scope:
         self.crossings = Crossings(self)
         self.functions: Functions | None = None
         """What translates the net's Python functions, unless they are to be called."""
+        self.integration = Integration(self)
         self._files = files
         self._flowing = {
             arc.place.name for flow in net.all(elements.Flow) for arc in flow.inputs + flow.outputs
@@ -75,6 +78,9 @@ class Scope:
         if initial:
             self.model.start.append(Rule(nodes.TRUE, {cell: nodes.constant(initial)}, "the start"))
         return nodes.make("cell", (), cell, known)
+
+    def cell(self, cell: int) -> Node:
+        return nodes.make("cell", (), cell, self.model.cells[cell])
 
     def at_start(self, value: Node, subject: str) -> Node:
         """Return a value that is worked out once, before a replication begins."""
@@ -108,6 +114,29 @@ class Scope:
             endless = not written or self.fixed(written[0], "the horizon") == math.inf
             self._horizon = math.inf if endless else float(self.span(written[0], "the horizon"))
         return self._horizon
+
+    @functools.cached_property
+    def following_horizon(self) -> set[str]:
+        return following_horizon(self.model.net)
+
+    def tolerance(self) -> float:
+        """Return the relative error that a step of the integration may make."""
+        for written in self.model.net.all(elements.Tolerance):
+            value = self.fixed(written.value, "the tolerance")
+            if not 1e-13 <= value <= 1e-2:
+                message = f"the tolerance is {number_text(value)}, but it must be from 1e-13 to 0.01"
+                raise PetrisimError(message, written.location)
+            return value
+        return DEFAULT_TOLERANCE
+
+    def until(self) -> Node:
+        """Return the cell with the time of the next event, while time passes."""
+        if self.model.until is None:
+            self.model.until = self.new_cell(self.time.range).data
+        return self.cell(self.model.until)
+
+    def elapsed(self) -> Node:
+        return self.until() - self.time
 
     def colour_size(self, name: str) -> int:
         if name not in self._sizes:

@@ -9,7 +9,7 @@ from petrisim.engine import nodes
 from petrisim.engine.lowering import bounds
 from petrisim.engine.lowering.arcs import Arcs, Overrun
 from petrisim.engine.lowering.clocks import Clock
-from petrisim.engine.lowering.frames import Frame
+from petrisim.engine.lowering.frames import Frame, View
 from petrisim.engine.lowering.scope import COUNT, Scope
 from petrisim.engine.model import TICK, Alert, Place, Rule, Transition
 from petrisim.engine.nodes import NEVER, Fault, Node
@@ -48,7 +48,10 @@ class Transitions:
         scope = self._scope
         label = self._scope.label(declaration, colours)
         lets = {let.name: let for let in declaration.lets}
-        frame = Frame(label, lets=lets, count=scope.new_cell(COUNT)).bound(declaration.binders, colours)
+        view = View.SETTLED if declaration.delay else View.IMMEDIATE
+        frame = Frame(label, lets=lets, count=scope.new_cell(COUNT), view=view).bound(
+            declaration.binders, colours
+        )
         arcs = Arcs(scope, declaration, frame, self.nowhere)
         transition = Transition(label, declaration, arcs.effects, priority=1.0, footprint=arcs.footprint)
         transition.location = declaration.location
@@ -66,18 +69,18 @@ class Transitions:
             conditions.append(nodes.checked(nodes.TRUE, fits, fault) if declaration.period else fits)
         if declaration.chance:
             chance = scope.translate.value(declaration.chance, replace(frame, watching=True))
-            fault = Fault(
-                "the chance is {}, but it must be finite and not negative", declaration.chance.location
-            )
+            fault = Fault(f"the chance is {{}}, but it must {bounds.SIZE_RULE}", declaration.chance.location)
             valid = nodes.all_of(chance >= 0, chance <= bounds.LARGEST_WEIGHT)
             transition.chance = nodes.checked(chance, valid, fault, Range(0.0, bounds.LARGEST_WEIGHT))
             # A chance of 0 disables it, or it would still fire when it has no rival.
             conditions.append(transition.chance > 0)
-        transition.enabled = nodes.truth(nodes.all_of(*conditions))
+        enabled = nodes.all_of(*conditions)
         if not declaration.period:
-            scope.crossings.refuse_levels(
-                transition.enabled, f"the enabling of '{label}'", declaration.location
+            watching = replace(frame, watching=True)
+            enabled = scope.crossings.watched(
+                enabled, watching, f"the enabling of '{label}'", declaration.location
             )
+        transition.enabled = nodes.truth(enabled)
 
         if declaration.priority:
             transition.priority = scope.fixed(declaration.priority, f"the priority of '{label}'", frame)

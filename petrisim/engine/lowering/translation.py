@@ -25,14 +25,14 @@ from petrisim.engine.lowering.reductions import Term, reduce_terms
 from petrisim.engine.model import Table
 from petrisim.engine.nodes import Fault, Node
 from petrisim.engine.ranges import ANYTHING, Range
-from petrisim.errors import PetrisimError
+from petrisim.errors import Location, PetrisimError
 from petrisim.limits import MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net import expressions as syntax
 from petrisim.net.dependencies import mentioned, reachable
 from petrisim.net.expressions import Call, Expression, Name
 from petrisim.net.printing import text
-from petrisim.net.vocabulary import DISTRIBUTIONS, OBSERVATIONS, distribution_arguments
+from petrisim.net.vocabulary import DISTRIBUTIONS, OBSERVATIONS, TAILS, distribution_arguments
 
 if TYPE_CHECKING:
     from petrisim.engine.lowering.scope import Scope
@@ -109,6 +109,23 @@ class Translator:
         arguments = {name: self.value(given, frame) for name, given in distribution_arguments(call).items()}
         return Distribution(call.function, arguments, call.location)
 
+    def unnamed(self, expression: Expression, frame: Frame) -> tuple[Expression, Frame]:
+        """Return what a name stands for, through any `let` and `define`, with the frame to read it in."""
+        scope = self._scope
+        while isinstance(expression, Name) and expression.name not in frame.binders:
+            named = frame.lets.get(expression.name) or scope.names.get(expression.name)
+            if not isinstance(named, elements.Let | elements.Define):
+                break
+            colours = self._arguments(named, expression, frame)
+            if isinstance(named, elements.Let):
+                frame = frame.drawing_for(f"let {named.name}", colours).bound(named.binders, colours)
+            else:
+                frame = replace(frame, binders={}, lets={}).inside(
+                    frame.source.next_name(), named.binders, colours
+                )
+            expression = named.value
+        return expression, frame
+
     def _name(self, reference: Name, frame: Frame) -> Node:
         name = reference.name
         scope = self._scope
@@ -121,7 +138,9 @@ class Translator:
                 return self._let(let, reference, frame)
             case elements.Define() as define:
                 return self._define(define, reference, frame)
-            case elements.Parameter():
+            case elements.Parameter(value=value):
+                if frame.horizon and name in scope.following_horizon and name not in scope.model.inputs:
+                    return self.value(value, Frame(name, at_start=True, horizon=frame.horizon))
                 return scope.parameter(name)
             case elements.Colour(members=members):
                 return nodes.constant(members.index(name) + 1)
@@ -135,7 +154,7 @@ class Translator:
             return scope.time if name == "time" else scope.tick
         if math.isinf(scope.horizon()):
             raise PetrisimError("'horizon' is used here, but the net has none", reference.location)
-        return nodes.constant(scope.horizon())
+        return frame.horizon or nodes.constant(scope.horizon())
 
     def _marking(self, declaration: elements.Place, reference: Name, frame: Frame) -> Node:
         places = self._scope.places(declaration.name)
@@ -156,7 +175,7 @@ class Translator:
 
     def _let(self, let: elements.Let, reference: Name, frame: Frame) -> Node:
         colours = self._arguments(let, reference, frame)
-        key = (let.name, frame.watching, frame.count, *colours)
+        key = (let.name, frame.outlook, frame.count, *colours)
         # One node for all uses, so a random let is drawn once in a firing.
         if key not in frame.known_lets:
             inner = frame.drawing_for(f"let {let.name}", colours).bound(let.binders, colours)
@@ -165,7 +184,7 @@ class Translator:
 
     def _define(self, define: elements.Define, reference: Name, frame: Frame) -> Node:
         colours = self._arguments(define, reference, frame)
-        key = (define.name, frame.watching, frame.at_start, *colours)
+        key = (define.name, frame.outlook, *colours)
         if key in self._known_defines:
             value, reads = self._known_defines[key]
         else:
@@ -189,7 +208,7 @@ class Translator:
             sides = itertools.pairwise([self.number(operand, frame) for operand in chain.operands])
             return nodes.all_of(
                 *(
-                    self._compare(sign, *pair, frame)
+                    self._compare(sign, *pair, frame, chain.location)
                     for sign, pair in zip(chain.operators, sides, strict=True)
                 )
             )
@@ -204,9 +223,10 @@ class Translator:
             value = self._product(sign, value, operand, written, frame)
         return value
 
-    def _compare(self, sign: str, left: Node, right: Node, frame: Frame) -> Node:
-        crossing = self._scope.crossings.compare(sign, left, right) if frame.watching else None
-        return crossing or _COMPARISONS[sign](left, right)
+    def _compare(self, sign: str, left: Node, right: Node, frame: Frame, location: Location) -> Node:
+        return self._scope.crossings.compare(sign, left, right, frame, location) or _COMPARISONS[sign](
+            left, right
+        )
 
     def _product(self, sign: str, left: Node, right: Node, written: Expression, frame: Frame) -> Node:
         if sign == "*":
@@ -284,6 +304,12 @@ class Translator:
             for part in parts
         ):
             return None
+        # What moves between events is followed term by term.
+        crossings = self._scope.crossings
+        if frame.watching and (
+            crossings.reads_levels(term) or (crossings.moving(term) and not crossings.slotted)
+        ):
+            return None
         frame.reads.update(inner.reads)
         looped = nodes.fold(*fold, index, size, term)
         with contextlib.suppress(Faulted):
@@ -309,7 +335,7 @@ class Translator:
 
     def _call(self, call: Call, frame: Frame) -> Node:
         function, arguments = call.function, call.arguments
-        if function in OBSERVATIONS:
+        if function in OBSERVATIONS or function in TAILS:
             assert frame.observe
             return frame.observe(call, frame)
         if function == "empirical":
