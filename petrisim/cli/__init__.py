@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import sys
 import warnings
@@ -28,6 +29,7 @@ from petrisim.files import PLAINER, to_be_written
 from petrisim.version import __version__
 
 BAD_INPUT = 2
+_WRITE_ERRORS = (errno.ENOSPC, errno.EFBIG, errno.EIO, errno.EBADF, errno.EDQUOT)
 
 app = typer.Typer(
     add_completion=False,
@@ -76,6 +78,21 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _run_to_the_end(arguments: Sequence[str] | None) -> None:
+    """Run a command, and make an error of output that cannot be written, as to a full disk."""
+    try:
+        try:
+            app(arguments, prog_name="petrisim")
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.filename is not None or error.errno not in _WRITE_ERRORS:
+            raise
+        # Python would try again as it exits, and print a second message.
+        sys.stdout = io.StringIO()
+        raise PetrisimError(f"the output cannot be written: {error.strerror}") from None
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0 on success, 2 on bad input and 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
@@ -85,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("always", PetrisimWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="petrisim")
+            _run_to_the_end(arguments)
         except PetrisimError as error:
             for problem in error.problems:
                 print(f"error: {problem}", file=sys.stderr)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from petrisim.engine import nodes
 from petrisim.engine.lowering.crossings import FEWEST_SLOTS, drifts
-from petrisim.engine.model import Model
+from petrisim.engine.model import Model, Transition
 from petrisim.errors import Problem
 from petrisim.net import elements
-from petrisim.net.dependencies import draws, mentioned
-from petrisim.net.expressions import Call, Conditional
+from petrisim.net.dependencies import draws, mentioned, reachable
+from petrisim.net.expressions import Call, Conditional, Expression, Name
 from petrisim.net.printing import text
 
 
@@ -26,7 +27,7 @@ def _unwatched_time(model: Model) -> Iterator[Problem]:
         f", such as the tick every {min(periods):g}" if periods else ""
     )
     unwatched = (
-        f"uses 'time' other than in a plain comparison such as time >= start + 5, so it is looked at {when}"
+        f"passes 'time' to a function that cannot be followed between events, so it is looked at {when}"
     )
     for each in model.immediates + model.timed:
         declared = each.declaration
@@ -35,7 +36,7 @@ def _unwatched_time(model: Model) -> Iterator[Problem]:
         if drifts(each.enabled, model.thresholds):
             yield Problem(f"transition '{declared.name}' {unwatched}", declared.location)
         if each.rate and drifts(each.rate, model.thresholds):
-            fix = "for ageing use a weibull delay, or add a transition with a short 'every'"
+            fix = "write it as an expression, or add a transition with a short 'every'"
             yield Problem(f"the rate of '{declared.name}' follows 'time' {when}; {fix}", declared.location)
     watched = (each.watched for each in model.observations if each.kind in ("ever", "first"))
     if drifts(model.stop, model.thresholds):
@@ -45,17 +46,62 @@ def _unwatched_time(model: Model) -> Iterator[Problem]:
 
 
 def _odd_delays(model: Model) -> Iterator[Problem]:
-    places = {place.name for place in model.net.all(elements.Place)}
+    names = model.net.names()
+    graph = {each.name: mentioned(each.value) for each in model.net.all(elements.Define)}
+    changing = _changing_arguments(model)
     for transition in model.net.all(elements.Transition):
-        delay = transition.delay
+        if not transition.delay:
+            continue
+        lets = {let.name: let for let in transition.lets}
+        delay = _unnamed(transition.delay, names | lets)
+        chosen_once = f"the delay of '{transition.name}' is chosen once, when it is enabled"
         if isinstance(delay, Call) and delay.function == "exp" and not draws(delay):
             cause = f"the delay {text(delay)} is a fixed time, e to that power"
-            yield Problem(f"{cause}; did you mean exponential(rate=...)?", delay.location)
-        elif isinstance(delay, Conditional):
-            branches = delay.then, delay.otherwise
+            yield Problem(f"{cause}; did you mean exponential(rate=...)?", transition.delay.location)
+            continue
+        if isinstance(delay, Conditional):
+            branches = (_unnamed(each, names | lets) for each in (delay.then, delay.otherwise))
             racing = all(isinstance(each, Call) and each.function == "exponential" for each in branches)
-            if racing and not places.isdisjoint(mentioned(delay.condition)):
-                cause = f"the delay of '{transition.name}' is chosen once, when it is enabled"
-                yield Problem(
-                    f"{cause}; to follow the marking, put the 'if' inside one exponential()", delay.location
-                )
+            local = {name: mentioned(let.value) for name, let in lets.items()}
+            read = reachable(graph | local, mentioned(delay.condition))
+            if racing and any(isinstance(names.get(name), elements.Place) for name in read):
+                fix = "to follow the marking, put the 'if' inside one exponential()"
+                yield Problem(f"{chosen_once}; {fix}", transition.delay.location)
+                continue
+        if place := changing.get(transition.name):
+            yield Problem(
+                f"{chosen_once}, and does not follow a later change of '{place}'; to wear faster or slower "
+                "with the marking, keep its arguments fixed and add a clause such as "
+                f"'speed 2 if {place} else 1', or add 'speed 1' if it is meant as it is",
+                transition.delay.location,
+            )
+
+
+def _unnamed(expression: Expression, names: Mapping[str, elements.Element]) -> Expression:
+    while isinstance(expression, Name) and isinstance(
+        named := names.get(expression.name), elements.Define | elements.Let
+    ):
+        expression = named.value
+    return expression
+
+
+def _changing_arguments(model: Model) -> dict[str, str]:
+    """Return the transitions whose random delay reads a place that can change meanwhile, with that place."""
+    places = {place.cell: place for place in model.places}
+    writers: dict[int, list[Transition]] = {}
+    for each in model.immediates + model.timed:
+        for cell in each.effects.keys() & places.keys():
+            writers.setdefault(cell, []).append(each)
+    found = {}
+    for each in model.timed:
+        delay = each.timer.delay if each.timer else nodes.FALSE
+        if not each.declaration or each.declaration.speed or not nodes.is_random(delay):
+            continue
+        needed = each.footprint.consumes | each.footprint.tests
+        for cell in sorted(nodes.cells_read(delay) & places.keys() - needed):
+            # What also brings or takes its tokens starts or ends the delay, and does not change it midway.
+            if places[cell].speed or any(
+                needed.isdisjoint(one.effects) and one is not each for one in writers.get(cell, ())
+            ):
+                found[each.declaration.name] = places[cell].label
+    return found

@@ -149,7 +149,9 @@ class _Builder(lark.Transformer):
         return {"name": self._word(name), "members": tuple(map(self._word, rest[:-1])), **rest[-1]}
 
     def data_file(self, path: str, column: str | None) -> tuple[str, str | None]:
-        return unquoted(path), column and unquoted(column)
+        # A Windows share that is typed as it stands begins with two backslashes, and has single ones later.
+        is_share = re.match(r'"\\\\[^\\]+\\[^\\"]', path)
+        return path[1:-1] if is_share else unquoted(path), column and unquoted(column)
 
     def place(self, name: lark.Token, binders: Any, initial: Any, capacity: Any, labels: Fields) -> Fields:
         contents = {"initial": initial or syntax.ZERO, "capacity": capacity}

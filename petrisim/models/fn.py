@@ -16,10 +16,10 @@ from petrisim.models.expression import Binders, ColourSet, Expression, Value, bi
 from petrisim.net import expressions as syntax
 
 __all__ = [
-    "abs", "all", "any", "argmin", "bernoulli", "ceil", "clip", "cos", "count", "empirical", "ever", "exp",
-    "exponential", "final", "first", "floor", "gamma", "horizon", "infinite", "integers", "integral",
-    "interp", "log", "lognormal", "max", "mean", "min", "normal", "peak", "round", "sin", "size", "slot",
-    "sqrt", "sum", "time", "traded", "triangular", "uniform", "weibull", "where",
+    "abs", "all", "any", "argmin", "bernoulli", "ceil", "clip", "cos", "count", "cvar", "empirical", "ever",
+    "exp", "exponential", "final", "first", "floor", "gamma", "horizon", "infinite", "integers", "integral",
+    "interp", "log", "lognormal", "max", "mean", "min", "normal", "peak", "quantile", "round", "sin", "size",
+    "slot", "sqrt", "sum", "time", "traded", "triangular", "uniform", "weibull", "where",
 ]  # fmt: skip
 
 time, slot, horizon = (wrap(syntax.Name(name)) for name in ("time", "slot", "horizon"))
@@ -467,3 +467,37 @@ def empirical(table: Expression | Sequence[float]) -> Expression:
         empirical([2, 3, 3, 10])
     """
     return _call("empirical", table)
+
+
+def quantile(measure: Value, share: Value) -> Expression:
+    """In a measure: the value that another measure stays at or below in this share of the replications.
+
+    Args:
+        measure: The other measure, or its name.
+        share: A number between 0 and 1.
+
+    Returns:
+        The expression.
+
+    Example:
+        >>> print(fn.quantile("loss", 0.95))
+        quantile(loss, 0.95)
+    """
+    return _call("quantile", measure, share)
+
+
+def cvar(measure: Value, share: Value) -> Expression:
+    """In a measure: the mean of another measure beyond its quantile, or conditional value at risk.
+
+    Args:
+        measure: The other measure, or its name.
+        share: A number between 0 and 1. With 0.95 it is the mean of the highest 5%.
+
+    Returns:
+        The expression.
+
+    Example:
+        >>> print(fn.cvar("loss", 0.95))
+        cvar(loss, 0.95)
+    """
+    return _call("cvar", measure, share)

@@ -38,6 +38,8 @@ from petrisim.net.python import python_table
 from petrisim.net.validation import validate
 from petrisim.study.scenarios import Subject, Written
 
+_NAMELESS = (elements.Horizon, elements.Warmup, elements.Tolerance, elements.Stop, elements.Requirement)
+
 
 class Net:
     """A coloured fluid stochastic Petri net.
@@ -245,6 +247,19 @@ class Net:
             >>> net.warmup(100)
         """
         self._add(elements.Warmup, None, (), unit, description, value=written(time))
+
+    def tolerance(self, error: Value, *, description: str = "") -> None:
+        """Set how closely rates that read levels or time are integrated.
+
+        Args:
+            error: The relative error that one step may make, from 1e-13 to 0.01. It is 1e-8 by default.
+            description: A label for diagrams and reports.
+
+        Example:
+            >>> net = ps.Net()
+            >>> net.tolerance(1e-11)
+        """
+        self._add(elements.Tolerance, None, (), "", description, value=written(error))
 
     def stop(self, condition: Value, *, description: str = "") -> None:
         """End a replication at the first settled marking in which a condition holds.
@@ -475,6 +490,7 @@ class Net:
         delay: Value | None = None,
         every: Value | None = None,
         offset: Value | None = None,
+        speed: Value | None = None,
         priority: Value | None = None,
         chance: Value | None = None,
         servers: Value | None = None,
@@ -503,6 +519,7 @@ class Net:
             delay: The time from enabling to firing, in the net's unit of time. Often a random draw.
             every: A period, in the net's unit of time. It fires at each multiple at which it is enabled.
             offset: With `every`, the time of the first firing, in place of one period.
+            speed: How fast the delay is used up: 1 by default. It follows the marking, as in load sharing.
             priority: The higher goes first. It is 1 by default.
             chance: Its relative odds among competing immediate transitions. They are 1 by default.
             servers: How many firings can be under way at once: 1 by default, or `fn.infinite`.
@@ -537,6 +554,7 @@ class Net:
             offset=_optional(offset),
             priority=_optional(priority),
             chance=_optional(chance),
+            speed=_optional(speed),
             servers=_optional(servers),
             memory=memory,
         )
@@ -563,7 +581,7 @@ class Net:
             name: Its name in diagrams and messages.
             inputs: Arcs from the places that it drains. Each carries the rate times its weight.
             outputs: Arcs to the places that it fills.
-            rate: The amount that flows in each of the net's units of time.
+            rate: The amount that flows in each of the net's units of time. It may read levels and time.
             over: Binders, which give it one copy for each colour: `Pump.binder("p")`, a list of such, or the
                 text `"p: Pump"`.
             test: Arcs whose places must hold at least their weight. Nothing moves.
@@ -632,7 +650,7 @@ class Net:
     def _add(
         self, kind: type[Element], name: str | None, over: Binders, unit: str, description: str, **fields: Any
     ) -> Expression:
-        nameless = issubclass(kind, elements.Horizon | elements.Warmup | elements.Stop | elements.Requirement)
+        nameless = kind in _NAMELESS
         name = "" if nameless else normalised(name)
         location = caller()
         labels = {"unit": str(unit), "description": str(description), "subnet": self._subnet}

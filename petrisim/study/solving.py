@@ -22,6 +22,7 @@ from petrisim.study.options import whole_number
 from petrisim.study.progress import reporting
 from petrisim.study.sampling import formula_value
 from petrisim.study.scenarios import Scenario
+from petrisim.study.tails import refuse_tails
 
 
 def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
@@ -30,6 +31,7 @@ def solved(scenario: Scenario, max_states: int, progress: bool) -> Solved:
         return scenario.written.solve(scenario)
     started = time.perf_counter()
     model = build_model(_with_measures(scenario.net), files=scenario.files)
+    refuse_tails(model, "solve gives means alone; 'run' can estimate it")
     with reporting(progress) as report:
         expectations = exact_means(model, max_states, scenario.files, report)
     values = {measure.label: exact_value(measure, expectations) for measure in model.measures}

@@ -326,6 +326,8 @@ def _activity_labels(activity: Activity, key: Key) -> list[str]:
     clauses = {
         "delay": "" if getattr(delay, "function", "") in DISTRIBUTIONS else "delay ",
         "period": "every ",
+        "offset": "offset ",
+        "speed": "speed ",
         "rate": "rate ",
         "servers": "servers ",
         "priority": "priority ",

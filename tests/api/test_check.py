@@ -56,11 +56,6 @@ def test_no_warning_where_the_order_is_said_or_does_not_matter(lines):
     assert ps.check(net(CLOCK + lines)) == []
 
 
-def test_time_that_nothing_watches():
-    (found,) = ps.check(net("horizon 9\nplace a = 1\ntransition t: a ->\n  guard time * 2 > 5"))
-    assert_mentions(found, "'t' uses 'time' other than in a plain comparison")
-
-
 def test_an_early_fault_is_an_error():
     with pytest.raises(ps.PetrisimError, match="a fraction"):
         ps.check(net(CLOCK + "transition t: go -> a(0.5)"))

@@ -9,6 +9,7 @@ from support import assert_mentions, net
 import petrisim as ps
 
 UNIT = "horizon 8760\nplace up = 1\nmeasure down = ever(up == 0)\ntransition fail: up ->\n  "
+SHARING = "place partner = 1\ntransition lose: partner ->\n  delay 1\n" + UNIT + "delay "
 SET = {"rated_kw": 100}
 SAND_POINT = {"file": "pvlib:703165TY.csv"}
 
@@ -16,13 +17,9 @@ SAND_POINT = {"file": "pvlib:703165TY.csv"}
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (UNIT + "delay exponential(rate=0.001 * time)", "rate of 'fail' follows 'time' only when.*weibull"),
-        (UNIT + "guard time % 24 >= 8", "'fail' uses 'time'"),
-        (UNIT + "guard time % 24 >= 8\ntransition tick\n  every 720", "the tick every 720"),
-        (
-            UNIT + "delay 1\nmeasure late = ever(time % 24 >= 8)",
-            r"condition in ever\(\) or first\(\) uses 'time'",
-        ),
+        (SHARING + "weibull(shape=1, scale=100 if partner else 1)", "later change of 'partner'.*speed"),
+        (SHARING + "life\ndefine life = 2 * exponential(mean=1 + partner)", "later change of 'partner'"),
+        (UNIT + "delay life\ndefine life = exp(0.1)", "fixed time.*did you mean exponential"),
         (UNIT + "delay exp(0.1)", "fixed time.*did you mean exponential"),
         (UNIT + "delay exponential(mean=9) if up else exponential(mean=1)", "put the 'if' inside"),
     ],

@@ -138,7 +138,7 @@ def test_plots_of_a_net_that_stops_and_has_no_horizon():
     assert results.plot("p").axes[0].lines[0].get_xdata()[-1] == pytest.approx(
         results.samples.end[1], rel=2e-3
     )
-    assert results.plot("q").axes[0].lines[0].get_ydata()[0] == 4
+    assert results.plot("q").axes[0].lines[0].get_ydata()[0] == 5
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,9 @@ def against_timing(model: Model) -> Iterator[Problem]:
         written = transition.declaration
         if not written or written.immediate or written.period or transition.rate is not None:
             continue
-        if isinstance(written.delay, Call) and written.delay.function == "exponential":
+        if transition.timer and transition.timer.forget:
+            fault = "has a rate that changes between events, with 'time' or a level"
+        elif isinstance(written.delay, Call) and written.delay.function == "exponential":
             fault = "has an exponential delay whose rate is itself random"
         else:
             assert written.delay

@@ -39,7 +39,7 @@ class Watch:
 
     expressions: Sequence[Expression]
     period: Expression
-    plot: elements.Plot
+    plot: elements.Plot | None = None
 
 
 @nodes.collector_paused()
@@ -287,10 +287,11 @@ class _Build:
         period = self.scope.span(watch.period, "the period of recording")
         count = tick_count(period, self.model.horizon)
         if not 0 < count <= MOST_RECORDED_TIMES:
+            subject = f"plot '{watch.plot.name}'" if watch.plot else "a recording"
             raise PetrisimError(
-                f"plot '{watch.plot.name}' would have {count:,} samples in a replication, and it can have 1 to "
+                f"{subject} would have {count:,} samples in a replication, and it can have 1 to "
                 f"{MOST_RECORDED_TIMES:,}; choose the time between them with every=",
-                watch.plot.location,
+                (watch.plot or self.net).location,
             )
         add_snapshots(self.scope, [tick_time(period, tick + 1) for tick in range(count)], values, None, None)
 

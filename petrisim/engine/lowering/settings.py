@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -40,6 +41,10 @@ def configured(
     ]
     if horizon is not None:
         location = Location("the horizon given")
+        if isinstance(horizon, str) and re.fullmatch(r"[\d\s.e_]+((,|\.\.|:)[\d\s.e_]+)+", horizon):
+            times = horizon.replace(" ", "")
+            comma = "; or is it a decimal comma? Write 0.5, not 0,5" if times.count(",") == 1 else ""
+            raise PetrisimError(f"a run has one horizon; for several times use --at {times}{comma}", location)
         statements = [statement for statement in statements if not isinstance(statement, elements.Horizon)]
         statements.append(
             elements.Horizon(value=_value(horizon, location), unit=net.time_unit, location=location)

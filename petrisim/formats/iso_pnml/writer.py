@@ -25,6 +25,7 @@ _ROW = 10
 """Nodes in each row of the grid on which they are laid out."""
 _CLAUSES = {
     "period": "the periods of",
+    "speed": "the speeds of",
     "priority": "the priorities of",
     "chance": "the chances of",
     "servers": "the servers of",
@@ -40,6 +41,7 @@ _STATEMENTS = {
     elements.Requirement: "the requirements",
     elements.Horizon: "the horizon",
     elements.Warmup: "the warm-up",
+    elements.Tolerance: "the tolerance",
     elements.Stop: "the stop condition",
 }
 
