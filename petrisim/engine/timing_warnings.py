@@ -100,8 +100,7 @@ def _changing_arguments(model: Model) -> dict[str, str]:
         needed = each.footprint.consumes | each.footprint.tests
         for cell in sorted(nodes.cells_read(delay) & places.keys() - needed):
             # What also brings or takes its tokens starts or ends the delay, and does not change it midway.
-            if places[cell].speed or any(
-                needed.isdisjoint(one.effects) and one is not each for one in writers.get(cell, ())
-            ):
+            others = (one for one in writers.get(cell, ()) if one is not each)
+            if places[cell].speed or any(needed.isdisjoint(one.effects) for one in others):
                 found[each.declaration.name] = places[cell].label
     return found
