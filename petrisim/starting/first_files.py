@@ -64,20 +64,19 @@ def first_file(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PetrisimWarning)
         if kind != "net":
-            with _advising("load"):
+            with _advising():
                 values |= _load_values(kind, load and _table(load, path, given["load"]))
-            with _advising("weather"):
                 values |= _weather_values(weather and _table(weather, path, given["weather"]))
     text = _template(kind).render(values)
     if kind != "net":
         document = Document(tomllib.loads(text), str(path), path.resolve().parent, text).without_format()
-        with _advising(next(iter(given), "")):
+        with _advising():
             kind_of(document)._of(document, None)
     return text
 
 
 @contextlib.contextmanager
-def _advising(table: str) -> Iterator[None]:
+def _advising() -> Iterator[None]:
     """A reader's message may name a key, and there is no file yet to put it in."""
     try:
         yield
@@ -85,7 +84,7 @@ def _advising(table: str) -> Iterator[None]:
         *earlier, last = error.problems
         if "--set" in last.message or "cannot read" in last.message:
             raise
-        advice = f" (with 'new', give a key as in --set {table}.KEY=VALUE)"
+        advice = " (with 'new', give a key by --set, as in load.unit=kW or weather.wind.column=NAME)"
         raise PetrisimError([*earlier, replace(last, message=last.message + advice)]) from None
 
 
@@ -110,9 +109,7 @@ def _load_values(kind: str, table: _Table | None) -> dict[str, Any]:
             table.values.setdefault("column", column.column)
         hourly = series.whole_years(column, 60) * table.values.get("scale", 1)
         if kind == "system" and column.unit_assumed:
-            table.values.setdefault(
-                "unit", "MW"
-            )  # As a system's reader would assume, where a plant's takes kW.
+            # A system's reader takes such a column for MW, and says so, where a plant's takes it for kW.
             hourly = 1000 * hourly
         peak = float(np.max(hourly))
         mean = float(np.mean(hourly))
