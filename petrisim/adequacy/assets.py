@@ -30,14 +30,6 @@ from petrisim.series.ambiguity import listed, warn
 NO_LIMIT = 1e15
 _ZERO = np.zeros(())
 _ONE = np.ones(())
-_SAYS_HOW_IT_FAILS = {
-    "forced_outage_rate",
-    "mttf_h",
-    "failure_rate",
-    "outages_per_year",
-    "failure_chance",
-    "states_mw",
-}
 
 Made = TypeVar("Made")
 
@@ -92,8 +84,12 @@ class Assembly:
             loads = [facts["load_scale"] * region.load for region in self.regions]
             units = levelled(units, self._weeks, loads, self._calendar)
         used = sorted({line.interface for line in lines})
+        for entry in self._entries["interface"] if not self._problems else ():
+            ends = self._ends(entry)[0]
+            if ends[0] != ends[1] and list(self._interfaces).index(ends) not in used:
+                warn(f"{entry} carries nothing, since it only limits lines and there are none", entry.location)
         interfaces = list(self._interfaces.values())
-        fleet = Fleet(
+        return Fleet(
             calendar=self._calendar,
             regions=tuple(self.regions),
             units=tuple(sorted(units, key=lambda unit: unit.name)),
@@ -103,9 +99,6 @@ class Assembly:
             interfaces=tuple(interfaces[at] for at in used),
             **facts,
         )
-        if not self._problems:
-            self._warn(fleet)
-        return fleet
 
     def _made(self, kind: str, make: Callable[[Entry], list[Made]]) -> list[Made]:
         made = []
@@ -217,42 +210,3 @@ class Assembly:
         interface = list(self._interfaces).index(ends)
         return [Line(interface=interface, forward_mw=forward, backward_mw=backward, **asset)]
 
-    def _warn(self, fleet: Fleet) -> None:
-        place = Location(fleet.file)
-        assets = [
-            entry for kind in ("unit", "line", "store", "demand_response") for entry in self._entries[kind]
-        ]
-        if guessed := [entry for entry in assets if lacks_repair_time(entry) and not entry.never_fails]:
-            names = listed((entry.name for entry in guessed), 3)
-            cause = f"no mttr_h is given for {names}, so {USUAL_REPAIR_HOURS:g} h is taken"
-            warn(f"{cause}; events, event-days and the worth of stores depend on it", guessed[0].location)
-        sure = [
-            entry
-            for entry in self._entries["unit"]
-            if not (entry.never_fails or entry.keys.keys() & _SAYS_HOW_IT_FAILS)
-            and not (entry.get("mw") * entry.get("capacity_factor", _ONE)).ndim
-            and entry.get("mw").any()
-        ]
-        if sure:
-            names = listed((entry.name for entry in sure), 3)
-            category = sure[0].get("category")
-            key = f"category.{category}" if category else f"unit.{sure[0].name}"
-            fix = f"give one, such as {key}.forced_outage_rate = 0.05, or 0 if that is meant"
-            warn(f"no outage rate is given for {names}, which therefore never fail; {fix}", sure[0].location)
-        if doubtful := [entry for entry in assets if np.mean(entry.get("forced_outage_rate", 0)) >= 0.5]:
-            warn(f"{doubtful[0]} is out half the time or more; write 0.5% as 0.005", doubtful[0].location)
-        if len(fleet.regions) > 1 and not self._entries["line"]:
-            warn(
-                "no line joins the regions, so each stands alone; system.one_node = true joins them all",
-                place,
-            )
-        joined = {(interface.tail, interface.head) for interface in fleet.interfaces}
-        for entry in self._entries["interface"]:
-            ends = self._ends(entry)[0]
-            if ends not in joined and ends[0] != ends[1]:
-                warn(
-                    f"{entry} carries nothing, since it only limits lines and there are none", entry.location
-                )
-        if fleet.calendar.hours > 8784 and not fleet.calendar.whole_years:
-            cause = f"the data cover {fleet.calendar.hours:,g} h, which is not whole years"
-            warn(f"{cause}, so the indices are for that whole period", place)

@@ -39,7 +39,6 @@ _COMMON = {
     **dict.fromkeys(_CHANCES, SHARES),
     "starts_up": FLAG,
     "maintenance": LIST,
-    "maintenance_weeks": Rule("number", high=52),
 }
 _ENDS = {"from": TEXT, "to": TEXT, "mw": POWER, "backward_mw": POWER}
 
@@ -50,6 +49,7 @@ KEYS: dict[str, dict[str, Rule]] = {
         "capacity_factor": Rule("series", high=1.5),
         "profile": TEXT,
         "count": Rule("number", high=10_000),
+        "maintenance_weeks": Rule("number", high=52),
         **_COMMON,
         **dict.fromkeys(_STATES, LIST),
     },

@@ -40,7 +40,7 @@ def system_written(fleet: Fleet, net: NetDefinition, given: Mapping[str, Any]) -
         return _solved(fleet, scenario)
 
     colours = {region.name: region_colour(region.name) for region in fleet.regions}
-    findings = SystemFindings(colours, fleet.calendar)
+    findings = SystemFindings(colours, fleet.calendar, fleet.notes)
     # No key is simply a parameter of the net, so a result lists those that were set.
     stated = {
         key: value if type(value) in (int, float, str) else json.dumps(value, default=str)
@@ -88,7 +88,7 @@ def _solved(fleet: Fleet, scenario: Scenario) -> Solved:
         counts=False,
         params=scenario.params,
         seconds={"solve": time.perf_counter() - started},
-        warnings=notes,
+        warnings=[*fleet.notes, *notes],
         places=[],
         probabilities=no_markings,
         convolved=True,

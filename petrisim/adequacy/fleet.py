@@ -165,6 +165,8 @@ class Fleet:
     load_scale: float = 1.0
     load_uncertainty: float = 0.0
     tail_level: float = 0.95
+    notes: tuple[str, ...] = ()
+    """What was warned of as it was read."""
 
     @property
     def assets(self) -> tuple[Asset, ...]:

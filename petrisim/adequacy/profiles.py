@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,8 +79,19 @@ class Profiles:
             raise given.refuse(f"has {len(values):,} values, but {self.set_by} has {steps:,} steps")
         return values
 
-    def read(self, file: DataFile, column: str | int | None, unit: str | None, holds: str) -> np.ndarray:
-        """Return a column that `holds` a "power", a "temperature" or a "series" of plain numbers."""
+    def read(self, file: DataFile, columns: Sequence[str | int | None], unit: str | None, holds: str) -> np.ndarray:
+        """Return a column, or several as years in a row. It `holds` a "power", a "temperature" or a "series"."""
+        found, *later = (self._column(file, column, unit, holds) for column in columns)
+        if later:
+            step = found.step_seconds or int(self._step_seconds or HOUR)
+            values = np.concatenate([each.values for each in (found, *later)])
+            found = replace(found, values=values, starts=None, step_seconds=step, called=f"the row of {len(columns)} years")
+        if self.calendar is None:
+            self.calendar = self._calendar_of(found)
+            self.set_by = f"{found.called} of {found.location.file}"
+        return self._fitted(found, self.calendar)
+
+    def _column(self, file: DataFile, column: str | int | None, unit: str | None, holds: str) -> _Column:
         known = (file, column, unit, holds, self._utc_offset)
         if known not in self._cache:
             wanted = {"temperature": "temp_air"}.get(holds)
@@ -87,12 +99,9 @@ class Profiles:
                 wanted = "load"
             series = file.series(column, standard_name=wanted, unit=unit)
             offset = series.utc_offset if self._utc_offset is None else self._utc_offset
-            self._cache[known] = _column(series, holds, offset), offset
+            self._cache[known] = _complete(series, holds, offset), offset
         found, self._utc_offset = self._cache[known]
-        if self.calendar is None:
-            self.calendar = self._calendar_of(found)
-            self.set_by = f"{found.called} of {found.location.file}"
-        return self._fitted(found, self.calendar)
+        return found
 
     def _calendar_of(self, column: _Column) -> Calendar:
         own = column.step_seconds or self._step_seconds
@@ -137,7 +146,7 @@ class Profiles:
         return np.repeat(values, own // fine).reshape(calendar.steps, -1).mean(axis=1)
 
 
-def _column(series: Series, holds: str, utc_offset: float | None) -> _Column:
+def _complete(series: Series, holds: str, utc_offset: float | None) -> _Column:
     called = f"column {quoted(series.column)}"
     location = Location(series.file)
     layout = series.data_file.layout

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from petrisim.adequacy.entries import Entry, Source
+from petrisim.adequacy.entries import KEYS, Entry, Source
 from petrisim.adequacy.fleet import Profile, profile
 from petrisim.adequacy.tables import Table, read_column
 from petrisim.errors import Location, PetrisimError, Problem
@@ -40,7 +40,7 @@ class _Components:
         if table is None:
             return
         entries = [Entry(kind, row[0], table.at(at)) for at, row in enumerate(table.rows)]
-        for key in _ADDED_COLUMNS if entries and kind != "region" else ():
+        for key in filter(KEYS[kind].__contains__, _ADDED_COLUMNS if entries else ()):
             for column in table.find(key, {})[:1]:
                 read_column(table, column, key, entries, network.problems)
         for entry, row in zip(entries, table.rows, strict=True):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import functools
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
@@ -16,8 +17,11 @@ from petrisim.adequacy.assets import Assembly
 from petrisim.adequacy.entries import KEYS, Entry, Given, Rule, check_bounds, folded
 from petrisim.adequacy.fleet import Fleet, profile
 from petrisim.adequacy.profiles import Profiles
+from petrisim.adequacy.sections import LoadKeys, ProfileKeys, SystemKeys, TableKeys
+from petrisim.adequacy.slips import check_units, warn_of_slips
+from petrisim.adequacy.values import Column, Nested, Values
 from petrisim.adequacy.tables import Table, read_buses, read_entries
-from petrisim.errors import Location, PetrisimError, Problem, suggestion
+from petrisim.errors import Location, PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.power.documents import (
     Document,
     FileSection,
@@ -35,64 +39,28 @@ from petrisim.series.units import split_unit
 
 _TABLES = {"units": "unit", "lines": "line", "stores": "store"}
 _TOP = ["name", "description", "system", "load", *_TABLES, "buses", "profiles", "category", *KEYS]
-_STORING = r"(?i).*(storage|battery|batteries|bess|pumped).*|phs"
-_WEATHER_DRIVEN = r"(?i)(.*[ _-])?(wind|onwind|offwind|solar|pv|rtpv|csp)([ _-].*)?"
 _MOST_PROBLEMS = 100
-
-
-class SystemKeys(Section):
-    file: str | None = None
-    step_minutes: Annotated[float, Field(ge=1 / 60, le=1440)] | None = None
-    start: Any = None
-    hours: Annotated[float, Field(gt=0, le=2e6)] | None = None
-    one_node: bool = False
-    exclude: Any = None
-    never_fail: Any = None
-    level_maintenance: bool | None = None
-    tail_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
-
-
-class SeriesKeys(FileSection):
-    values: list[float] | None = None
-    temperature_c: list[float] | None = None
-    scale: NotNegative = 1.0
-    peak_mw: Positive | None = None
-
-
-class LoadKeys(FileSection):
-    values: Any = None
-    scale: NotNegative = 1.0
-    peak_mw: Positive | None = None
-    extra_mw: float = 0.0
-    uncertainty: Annotated[float, Field(ge=0, le=1)] = 0.0
-
-
-class TableKeys(Section):
-    file: str
-    columns: dict[str, Any] = Field(default_factory=dict)
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: Any = None
-
-
-class ProfileKeys(FileSection):
-    file: str
-    per_unit: bool = False
 
 
 def read_fleet(document: Document, cache: dict[Any, Any]) -> Fleet:
     """Return the system that a document describes. `cache` keeps the files that have been read."""
     problems: list[Problem] = []
-    with gathering(problems):
+    with warnings.catch_warnings(record=True) as heard, gathering(problems):
+        warnings.simplefilter("always", PetrisimWarning)
         fleet = _Reader(document, cache, problems).read()
-    problems = list(dict.fromkeys(problems))
+    # Each scenario of a study reads the system anew, and would warn of the same things again.
+    warned = cache.setdefault("warned", {})
+    for each in heard:
+        if str(each.message) not in warned:
+            warnings.warn(each.message, stacklevel=2)
+        warned[str(each.message)] = True
+    problems = sorted(dict.fromkeys(problems), key=lambda each: (each.location.file, each.location.line))
     if len(problems) > _MOST_PROBLEMS:
         more = Problem(f"and {len(problems) - _MOST_PROBLEMS:,} more faults", Location(document.file))
         problems = [*problems[:_MOST_PROBLEMS], more]
     if problems:
         raise PetrisimError(problems)
-    return fleet
+    return replace(fleet, notes=tuple(dict.fromkeys(str(each.message) for each in heard)))
 
 
 class _Reader:
@@ -127,16 +95,17 @@ class _Reader:
         for entry in list(self._named_by("exclude")):
             self._entries[entry.kind].pop(entry.name, None)
         self._find_regions()
+        values = Values(document, self._profiles, self._entries["region"], self._problems)
         # Loads come first, because the first series sets the steps, and temperatures before their uses.
         for entry in self._of_kinds("region"):
-            self._resolve(entry)
+            values.resolve(entry)
         self._attach_profiles()
         for entry in self._of_kinds(*(kind for kind in KEYS if kind != "region")):
             self._place(entry)
-            self._resolve(entry)
+            values.resolve(entry)
         if not any(self._entries[kind] for kind in ("unit", "store")) and not self._problems:
             self._report((), "this system has no units; name their table with [units] file = ...")
-        self._warn_of_slips()
+        check_units(self._of_kinds("unit"), bool(self._system.file), self._problems)
 
         calendar = self._profiles.settle()
         entries = {kind: list(found.values()) for kind, found in self._entries.items()}
@@ -147,7 +116,7 @@ class _Reader:
             self._report(("load", "uncertainty"), "must be at most 1/3, or the lowest load would be negative")
         if peak <= 0 and not self._problems and not any(region.extra_mw > 0 for region in assembly.regions):
             self._report(("load",), "is missing or never above 0; give it a file or values")
-        return assembly.fleet(
+        fleet = assembly.fleet(
             self._system.level_maintenance,
             name=document.tables.get("name") or _stem(document.file),
             description=document.tables.get("description", ""),
@@ -156,6 +125,9 @@ class _Reader:
             load_uncertainty=self._load.uncertainty,
             tail_level=self._system.tail_level,
         )
+        if not self._problems:
+            warn_of_slips(fleet, entries)
+        return fleet
 
     def _check_outline(self) -> None:
         """Faults in the file's very outline come alone, since nothing under them can be read."""
@@ -276,7 +248,7 @@ class _Reader:
             if name in known:
                 place = (*key, name)
                 blame = functools.partial(self._document.problem, place)
-                found[name] = Given(_Nested(place) if isinstance(value, dict) else value, blame)
+                found[name] = Given(Nested(place) if isinstance(value, dict) else value, blame)
             else:
                 hint = "is not a known key; did you mean 'forced_outage_rate'?"
                 self._report(
@@ -347,23 +319,28 @@ class _Reader:
             for key in ("region", "from", "to")
             if key in entry.keys
         ]
+        used = {*mentioned, *self._buses.values()}
         mentioned = list(dict.fromkeys([*regions, *mentioned, *self._buses.values()]))
         if load.file and load.values is not None:
             raise self._refuse(("load",), "has both a file and values; give one of them")
         whole = None if load.values is None else Given(load.values, blame)
         if load.file:
             file = self._profiles.data_file(load, ("load",))
-            columns = {} if load.column is not None else _columns_of(file.columns, mentioned)
+            columns = {} if load.column is not None or load.years_in_columns else _columns_of(file.columns, mentioned)
             for name, column in columns.items():
                 entry = regions.setdefault(name, Entry("region", name, Location(file.layout.grid.file)))
-                entry.keys.setdefault("load", Given(_Column(load, ("load",), column), blame))
+                entry.keys.setdefault("load", Given(Column(load, ("load",), column), blame))
             spare = [column for column in file.columns if column not in columns.values()]
             if not columns:
-                whole = Given(_Column(load, ("load",), load.column), blame)
+                whole = Given(Column(load, ("load",), load.column), blame)
             elif spare := [each for each in spare if not re.search(r"(?i)total|sum|system|temp", each)]:
                 cause = f"nothing lies in a region {listed(spare)}, so that load is left out"
                 warn(cause, Location(file.layout.grid.file))
         if whole is None:
+            for name in regions.keys() - used:
+                if "load" not in regions[name].keys:
+                    hint = suggestion(name, regions.keys() - {name})
+                    self._report(("region", name), f"has no load, and nothing lies in it{hint}")
             if not regions:
                 raise self._refuse(("load",), "is missing; give it a file or values")
             return
@@ -389,13 +366,13 @@ class _Reader:
             if "file" not in tables
             else [("profiles",)]
         )
-        columns: dict[str, tuple[_Column, bool]] = {}
+        columns: dict[str, tuple[Column, bool]] = {}
         for place in places:
             with gathering(self._problems):
                 keys = self._document.validated(ProfileKeys, place)
                 for label in self._profiles.data_file(keys, place).columns:
                     for spelling in {label, split_unit(label)[0]}:
-                        columns[folded(spelling)] = _Column(keys, place, label), keys.per_unit
+                        columns[folded(spelling)] = Column(keys, place, label), keys.per_unit
         used = set()
         for unit in self._of_kinds("unit"):
             name = folded(str(unit.get("profile", unit.name)))
@@ -417,7 +394,7 @@ class _Reader:
                     place, "has no column with the name of a unit, or that a unit names as its profile"
                 )
 
-    def _about_column(self, column: _Column, words: str) -> Problem:
+    def _about_column(self, column: Column, words: str) -> Problem:
         return self._document.problem(column.place, f"column {quoted(str(column.column))} {words}")
 
     def _place(self, entry: Entry) -> None:
@@ -443,122 +420,6 @@ class _Reader:
                 hint = suggestion(name, regions) or f"; the regions are {listed(regions)}"
                 self._problems.append(given.blame(f"is {quoted(name)}, an unknown {what}{hint}"))
                 entry.unplaced = True
-
-    def _resolve(self, entry: Entry) -> None:
-        """Turn each of an entry's values into what its key holds."""
-        for key, given in list(entry.keys.items()):
-            rule = KEYS[entry.kind].get(key, Rule("power"))
-            try:
-                if key != "maintenance":
-                    entry.keys[key] = given._replace(value=self._value(given, rule, entry))
-            except PetrisimError as error:
-                self._problems += error.problems
-                entry.unreadable = True
-                del entry.keys[key]
-
-    def _value(self, given: Given, rule: Rule, entry: Entry) -> Any:
-        value = given.value
-        if rule.holds == "text" and type(value) in (str, int):
-            return str(value)
-        if rule.holds == "flag" and type(value) is bool:
-            return value
-        series = rule.holds in ("power", "series", "temperature")
-        if series and isinstance(value, _Nested):
-            values = self._nested(given, rule, entry)
-        elif series and isinstance(value, _Column):
-            file = self._profiles.data_file(value.keys, value.place)
-            values = self._profiles.read(file, value.column, value.keys.unit, rule.holds)
-        elif series and isinstance(value, np.ndarray):
-            values = value
-        elif type(value) in (int, float, np.float64) and (series or rule.holds == "number"):
-            values = np.asarray(float(value))
-        elif isinstance(value, list) and (series or rule.holds == "list") and _is_numbers(value, not series):
-            values = np.array(value, dtype=float)
-            values = self._profiles.listed(values, given, given.blame("").message) if series else values
-        else:
-            wanted = {"text": "text in quotes", "flag": "true or false", "number": "a number"}
-            wanted |= {"list": "a list of numbers"}
-            usual = "a number, a list of numbers or a table that names a file"
-            written = "a table" if isinstance(value, _Nested) else shown(value)
-            hint = "; write 5% as 0.05" if isinstance(value, str) and value.endswith("%") else ""
-            raise given.refuse(f"must be {wanted.get(rule.holds, usual)}, not {written}{hint}")
-        check_bounds(given, rule, values)
-        return profile(values) if series else float(values) if rule.holds == "number" else values
-
-    def _nested(self, given: Given, rule: Rule, entry: Entry) -> np.ndarray:
-        place = given.value.place
-        keys = self._document.validated(SeriesKeys, place)
-        if (keys.file is None) == (not keys.values):
-            raise given.refuse("needs either a file or values")
-        if keys.file is not None:
-            values = self._profiles.read(
-                self._profiles.data_file(keys, place), keys.column, keys.unit, rule.holds
-            )
-        elif keys.temperature_c is None:
-            values = self._profiles.listed(np.array(keys.values), given, dotted(place))
-        else:
-            assert keys.values
-            if len(keys.temperature_c) != len(keys.values) or (np.diff(keys.temperature_c) <= 0).any():
-                raise given.refuse("needs temperatures that rise, and one value for each")
-            check_bounds(given, rule._replace(holds="list"), np.array(keys.values))
-            name = entry.name if entry.kind == "region" else entry.get("region", entry.get("from"))
-            region = self._entries["region"].get(name)
-            if region is None or region.unreadable:
-                raise PetrisimError([])
-            if not isinstance(region.get("temperature"), np.ndarray):
-                raise given.refuse(f"follows the temperature, so {dotted(('region', name))} needs one")
-            values = np.asarray(np.interp(region.get("temperature"), keys.temperature_c, keys.values))
-        if keys.peak_mw and values.max() > 0:
-            values = values * (keys.peak_mw / values.max())
-        return np.asarray(values * keys.scale)
-
-    def _warn_of_slips(self) -> None:
-        units = [unit for unit in self._of_kinds("unit") if not unit.unreadable and "mw" in unit.keys]
-        steady = []
-        for unit in units:
-            mw = unit.get("mw")
-            rating = unit.get("rating")
-            if rating is not None and 0 < mw.max() <= 1 and rating.max() > 5:
-                cause = (
-                    f"never exceeds 1 MW, for a unit of {rating.max():g} MW; set per_unit = true for shares"
-                )
-                self._problems.append(unit.keys["mw"].blame(cause))
-            if mw.ndim or not mw or "capacity_factor" in unit.keys or rating is not None or self._system.file:
-                continue
-            if any(re.fullmatch(_STORING, category) for category in unit.categories):
-                fix = f"give [{dotted(('store', unit.name))}] its mwh, or name it in system.exclude"
-                self._problems += unit.refuse(
-                    f"is a store, but would run without end as a unit; {fix}"
-                ).problems
-            elif any(re.fullmatch(_WEATHER_DRIVEN, category) for category in unit.categories):
-                steady.append(unit)
-        if steady:
-            names = listed((unit.name for unit in steady), 3)
-            cause = f"with no series, the full rating counts by day and night for {names}"
-            warn(f"{cause}; give each a profile or a capacity_factor, or exclude it", steady[0].location)
-
-
-class _Nested:
-    """A table in the place of a value."""
-
-    def __init__(self, place: Key) -> None:
-        self.place = place
-
-
-class _Column:
-    """A column of the file that `keys`, at `place` in the document, name."""
-
-    def __init__(self, keys: FileSection, place: Key, column: str | int | None) -> None:
-        self.keys = keys
-        self.place = place
-        self.column = column
-
-
-def _is_numbers(value: list[Any], rows_allowed: bool) -> bool:
-    if rows_allowed and value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
-        return all(_is_numbers(row, False) for row in value)
-    return bool(value) and all(type(item) in (int, float) for item in value)
-
 
 def _columns_of(labels: list[str], regions: list[str]) -> dict[str, str]:
     """Return the column of each region that has one, such as "North", "north_mw" or "Load North"."""

@@ -20,10 +20,11 @@ from petrisim.series.names import words
 from petrisim.series.units import find_unit, split_unit
 
 _THING = "(gen|generator|generating unit|unit|plant|resource|asset|line|branch|store|storage)"
+_REPAIR_RATE = "repair rate|mu|μ"
 _POWER = (
     "p ?max|p nom|(installed|rated|nameplate|net|max|maximum|unit|dependable) (capacity|power|size)",
     "capacity|cap|size|rating|nameplate|power|cont rating|s nom|limit|transfer (limit|capacity)|forward",
-    "mw|kw|gw|load",
+    "mw|kw|gw",
 )
 # For each key, patterns over the words of a column's name without its unit. An earlier one goes first.
 _NAMES = {
@@ -36,7 +37,8 @@ _NAMES = {
     "count": ("(unit )?count|units|(number|no|num|n) (of )?units|quantity|qty",),
     "forced_outage_rate": ("for|forced outage rate", "e?for ?d?|outage rate|unavailability|line for"),
     "mttf_h": ("mttf|mean time to fail(ure)?",),
-    "mttr_h": ("mttr( line)?|mean time to repair|(mean )?repair time|(mean )?outage duration",),
+    "mttr_h": ("mttr( line)?|mean time to repair|(mean )?repair time|(mean )?outage duration", _REPAIR_RATE),
+    "failure_rate": ("lambda|λ",),
     "outages_per_year": ("perm out ?rate|(outages|failures) (per|a) (year|yr)",),
     "maintenance_weeks": ("(scheduled |planned )?maint(enance)? weeks( per year)?",),
     "from": ("from( region| area| zone| bus)?|(region|area|bus) from|bus0",),
@@ -51,6 +53,7 @@ _HOURS = {
     **dict.fromkeys(("yr", "year", "years"), 8760.0),
     **{"weeks": 168.0, "min": 1 / 60, "minutes": 1 / 60},
 }
+_TIME_UNIT = f"( (1|f|r|occ|failures|repairs))?( in| per)? ({'|'.join(_HOURS)})$"
 _PER_CENT = r"(?i)%|per ?cent|\bpct\b|_pct\b"
 # A column with one of these words that is not understood may well say how a unit fails.
 _ABOUT_OUTAGES = r"\b(mtbf|outage|availability|failure|repair|derat\w+|lambda)\b"
@@ -129,6 +132,8 @@ class Table:
             patterns = patterns[1:]
         if (kind, key) == ("line", "mttr_h"):
             patterns.append("duration")
+        if (kind, key) == ("line", "mw"):
+            patterns.append("load")
         found: list[int] = []
         for pattern in patterns:
             alike = [
@@ -159,8 +164,8 @@ def _fits(pattern: str, label: str, key: str) -> bool:
     if known and key.endswith(("mw", "mwh")) and known.amount != key.endswith("mwh"):
         return False
     spellings = [words(label), words(name)]
-    if key.endswith(("_h", "hours")):
-        spellings.append(re.sub(f"( in)? ({'|'.join(_HOURS)})$", "", words(label)))
+    if key.endswith(("_h", "hours", "failure_rate")):
+        spellings.append(re.sub(_TIME_UNIT, "", words(label)))
     return any(re.fullmatch(pattern, spelling) for spelling in spellings)
 
 
@@ -169,8 +174,9 @@ def _factor(label: str, key: str) -> float:
     if key.endswith(("mw", "mwh")):
         unit = find_unit(split_unit(label)[1]) or find_unit(label)
         return unit.factor / 1000 if unit else 1.0
-    if key.endswith(("_h", "hours")):
-        return _HOURS.get(words(label).rpartition(" ")[2], 1.0)
+    if key.endswith(("_h", "hours", "failure_rate")):
+        hours = _HOURS.get(words(label).rpartition(" ")[2], 1.0)
+        return 1 / hours if key == "failure_rate" else hours
     return 0.01 if re.search(_PER_CENT, label) else 1.0
 
 
@@ -189,7 +195,8 @@ def read_entries(table: Table, kind: str, chosen: Mapping[str, Any], problems: l
         raise PetrisimError(f"columns.{key} is not a known key{suggestion(key, known)}", table.header)
     found = {key: columns for key in known if (columns := table.find(key, chosen, kind))}
     for key in ("mw", *(("from", "to") if kind == "line" else ())):
-        table.needed(key, chosen)
+        if key not in found:
+            table.needed(key, chosen)
     if bus := found.pop("bus", None):
         found.setdefault("region", bus)
     if not table.rows:
@@ -243,6 +250,12 @@ def read_column(table: Table, column: int, key: str, entries: list[Entry], probl
                 entry.give(key, cell if holds == "text" else _parsed(cell, holds), quoted(label))
         return
     values, bad = table.numbers(column)
+    is_rate = key == "mttr_h" and _fits(_REPAIR_RATE, label, key)
+    if (is_rate or key == "failure_rate") and not re.search(_TIME_UNIT, words(label)) and np.nanmax([0, *values]) > 0.1:
+        cause = f"column {quoted(label)} may be a rate for each hour or each year"
+        raise PetrisimError(f"{cause}; end its name with (1/h) or (1/yr)", table.header)
+    if is_rate:
+        values = np.divide(1, values, out=values * 0, where=values != 0)
     for row, (entry, value) in enumerate(zip(entries, values.tolist(), strict=True)):
         written = numbers.units_in([cells[row]])
         factor = _factor(written.pop() if written else label, key)

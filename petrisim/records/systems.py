@@ -22,10 +22,11 @@ _WORST_EVENTS = 10
 
 @dataclass(frozen=True)
 class SystemFindings:
-    """`regions` gives each region's colour in the net, by its name."""
+    """`regions` gives each region's colour in the net, by its name. `notes` are doubts about the inputs."""
 
     regions: dict[str, str]
     calendar: Calendar
+    notes: tuple[str, ...] = ()
 
     def regional(self, estimates: Mapping[str, Estimate]) -> dict[str, dict[str, Estimate]]:
         """Return each region's indices under the names that the system's have. One node has none."""
@@ -44,7 +45,8 @@ class SystemFindings:
             name: {index: estimate.to_dict() for index, estimate in indices.items()}
             for name, indices in self.regional(estimates).items()
         }
-        return {"years": self.calendar.years, "step_hours": self.calendar.step_hours, "regions": regions}
+        steps = {"years": self.calendar.years, "step_hours": self.calendar.step_hours}
+        return steps | {"regions": regions, "notes": list(self.notes)}
 
 
 def lists_events(estimates: Mapping[str, Estimate], samples: Mapping[str, np.ndarray]) -> bool:
