@@ -21,11 +21,11 @@ from petrisim.adequacy.fleet import (
     profile,
 )
 from petrisim.adequacy.maintenance import levelled, outside_weeks
-from petrisim.adequacy.outages import USUAL_REPAIR_HOURS, lacks_repair_time, read_outage
+from petrisim.adequacy.outages import read_outage
 from petrisim.errors import Location, Problem
 from petrisim.power.documents import gathering
 from petrisim.records.calendar import Calendar
-from petrisim.series.ambiguity import listed, warn
+from petrisim.series.ambiguity import warn
 
 NO_LIMIT = 1e15
 _ZERO = np.zeros(())
@@ -87,7 +87,9 @@ class Assembly:
         for entry in self._entries["interface"] if not self._problems else ():
             ends = self._ends(entry)[0]
             if ends[0] != ends[1] and list(self._interfaces).index(ends) not in used:
-                warn(f"{entry} carries nothing, since it only limits lines and there are none", entry.location)
+                warn(
+                    f"{entry} carries nothing, since it only limits lines and there are none", entry.location
+                )
         interfaces = list(self._interfaces.values())
         return Fleet(
             calendar=self._calendar,
@@ -209,4 +211,3 @@ class Assembly:
         self._interfaces.setdefault(ends, Interface(*ends, np.asarray(NO_LIMIT), np.asarray(NO_LIMIT)))
         interface = list(self._interfaces).index(ends)
         return [Line(interface=interface, forward_mw=forward, backward_mw=backward, **asset)]
-

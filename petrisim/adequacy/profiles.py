@@ -79,13 +79,21 @@ class Profiles:
             raise given.refuse(f"has {len(values):,} values, but {self.set_by} has {steps:,} steps")
         return values
 
-    def read(self, file: DataFile, columns: Sequence[str | int | None], unit: str | None, holds: str) -> np.ndarray:
-        """Return a column, or several as years in a row. It `holds` a "power", a "temperature" or a "series"."""
+    def read(
+        self, file: DataFile, columns: Sequence[str | int | None], unit: str | None, holds: str
+    ) -> np.ndarray:
+        """Return a column, or several years in a row. It `holds` "power", "temperature" or "series"."""
         found, *later = (self._column(file, column, unit, holds) for column in columns)
         if later:
             step = found.step_seconds or int(self._step_seconds or HOUR)
             values = np.concatenate([each.values for each in (found, *later)])
-            found = replace(found, values=values, starts=None, step_seconds=step, called=f"the row of {len(columns)} years")
+            found = replace(
+                found,
+                values=values,
+                starts=None,
+                step_seconds=step,
+                called=f"the row of {len(columns)} years",
+            )
         if self.calendar is None:
             self.calendar = self._calendar_of(found)
             self.set_by = f"{found.called} of {found.location.file}"

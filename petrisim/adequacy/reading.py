@@ -8,28 +8,23 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from petrisim.adequacy.assets import Assembly
-from petrisim.adequacy.entries import KEYS, Entry, Given, Rule, check_bounds, folded
-from petrisim.adequacy.fleet import Fleet, profile
+from petrisim.adequacy.entries import KEYS, Entry, Given, Rule, folded
+from petrisim.adequacy.fleet import Fleet
 from petrisim.adequacy.profiles import Profiles
 from petrisim.adequacy.sections import LoadKeys, ProfileKeys, SystemKeys, TableKeys
 from petrisim.adequacy.slips import check_units, warn_of_slips
-from petrisim.adequacy.values import Column, Nested, Values
 from petrisim.adequacy.tables import Table, read_buses, read_entries
+from petrisim.adequacy.values import Column, Nested, Values
 from petrisim.errors import Location, PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.power.documents import (
     Document,
     FileSection,
     Key,
-    NotNegative,
-    Positive,
-    Section,
-    dotted,
     gathering,
     shown,
     unknown_key,
@@ -326,7 +321,11 @@ class _Reader:
         whole = None if load.values is None else Given(load.values, blame)
         if load.file:
             file = self._profiles.data_file(load, ("load",))
-            columns = {} if load.column is not None or load.years_in_columns else _columns_of(file.columns, mentioned)
+            columns = (
+                {}
+                if load.column is not None or load.years_in_columns
+                else _columns_of(file.columns, mentioned)
+            )
             for name, column in columns.items():
                 entry = regions.setdefault(name, Entry("region", name, Location(file.layout.grid.file)))
                 entry.keys.setdefault("load", Given(Column(load, ("load",), column), blame))
@@ -420,6 +419,7 @@ class _Reader:
                 hint = suggestion(name, regions) or f"; the regions are {listed(regions)}"
                 self._problems.append(given.blame(f"is {quoted(name)}, an unknown {what}{hint}"))
                 entry.unplaced = True
+
 
 def _columns_of(labels: list[str], regions: list[str]) -> dict[str, str]:
     """Return the column of each region that has one, such as "North", "north_mw" or "Load North"."""

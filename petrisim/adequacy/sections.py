@@ -52,5 +52,3 @@ class TableKeys(Section):
 class ProfileKeys(FileSection):
     file: str
     per_unit: bool = False
-
-

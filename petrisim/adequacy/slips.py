@@ -29,24 +29,20 @@ _UNLIKE = 100
 
 
 def check_units(entries: Sequence[Entry], imported: bool, problems: list[Problem]) -> None:
-    """Find units that would count for more than they can give. Those that were `imported` mean what they say."""
+    """Find units that would count for more than they can give. Those `imported` mean what they say."""
     units = [unit for unit in entries if not unit.unreadable and "mw" in unit.keys]
     steady = []
     for unit in units:
         mw = unit.get("mw")
         rating = unit.get("rating")
         if rating is not None and 0 < mw.max() <= 1 and rating.max() > 5:
-            cause = (
-                f"never exceeds 1 MW, for a unit of {rating.max():g} MW; set per_unit = true for shares"
-            )
+            cause = f"never exceeds 1 MW, for a unit of {rating.max():g} MW; set per_unit = true for shares"
             problems.append(unit.keys["mw"].blame(cause))
         if mw.ndim or not mw or "capacity_factor" in unit.keys or rating is not None or imported:
             continue
         if any(re.fullmatch(_STORING, category) for category in unit.categories):
             fix = f"give [{dotted(('store', unit.name))}] its mwh, or name it in system.exclude"
-            problems += unit.refuse(
-                f"is a store, but would run without end as a unit; {fix}"
-            ).problems
+            problems += unit.refuse(f"is a store, but would run without end as a unit; {fix}").problems
         elif any(re.fullmatch(_WEATHER_DRIVEN, category) for category in unit.categories):
             steady.append(unit)
     if steady:
@@ -55,12 +51,9 @@ def check_units(entries: Sequence[Entry], imported: bool, problems: list[Problem
         warn(f"{cause}; give each a profile or a capacity_factor, or exclude it", steady[0].location)
 
 
-
 def warn_of_slips(fleet: Fleet, entries: Mapping[str, Sequence[Entry]]) -> None:
     place = Location(fleet.file)
-    assets = [
-        entry for kind in ("unit", "line", "store", "demand_response") for entry in entries[kind]
-    ]
+    assets = [entry for kind in ("unit", "line", "store", "demand_response") for entry in entries[kind]]
     if guessed := [entry for entry in assets if lacks_repair_time(entry) and not entry.never_fails]:
         names = listed((entry.name for entry in guessed), 3)
         cause = f"no mttr_h is given for {names}, so {USUAL_REPAIR_HOURS:g} h is taken"

@@ -251,7 +251,11 @@ def read_column(table: Table, column: int, key: str, entries: list[Entry], probl
         return
     values, bad = table.numbers(column)
     is_rate = key == "mttr_h" and _fits(_REPAIR_RATE, label, key)
-    if (is_rate or key == "failure_rate") and not re.search(_TIME_UNIT, words(label)) and np.nanmax([0, *values]) > 0.1:
+    if (
+        (is_rate or key == "failure_rate")
+        and not re.search(_TIME_UNIT, words(label))
+        and np.nanmax([0, *values]) > 0.1
+    ):
         cause = f"column {quoted(label)} may be a rate for each hour or each year"
         raise PetrisimError(f"{cause}; end its name with (1/h) or (1/yr)", table.header)
     if is_rate:

@@ -111,12 +111,12 @@ class Values:
     def _read(self, column: Column, rule: Rule) -> np.ndarray:
         file = self._profiles.data_file(column.keys, column.place)
         by_year = getattr(column.keys, "years_in_columns", False)
-        return self._profiles.read(file, file.columns if by_year else [column.column], column.keys.unit, rule.holds)
+        return self._profiles.read(
+            file, file.columns if by_year else [column.column], column.keys.unit, rule.holds
+        )
 
 
 def _is_numbers(value: list[Any], rows_allowed: bool) -> bool:
     if rows_allowed and value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
         return all(_is_numbers(row, False) for row in value)
     return bool(value) and all(type(item) in (int, float) for item in value)
-
-

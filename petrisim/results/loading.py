@@ -215,7 +215,8 @@ def _system(stored: schema.StoredSystem, findings: schema.Findings) -> SystemFin
     if not sound or not math.isclose(hours, findings.horizon or 0):
         raise PetrisimError("the system's steps do not fill the horizon")
     parts = [Calendar.regular(stored.step_seconds, steps, start).starts for start, steps in stored.stretches]
-    return SystemFindings(stored.regions, Calendar(stored.step_seconds, np.concatenate(parts), stored.dated))
+    calendar = Calendar(stored.step_seconds, np.concatenate(parts), stored.dated)
+    return SystemFindings(stored.regions, calendar, tuple(findings.notes))
 
 
 def _limit(stored: schema.StoredLimit, estimates: Mapping[str, Estimate]) -> Limit:

@@ -78,6 +78,7 @@ class Findings(_Table):
     params: dict[str, float | str]
     measures: Annotated[dict[str, StoredEstimate], Field(min_length=1)]
     warnings: list[str]
+    notes: list[str] = []
     limits: list[StoredLimit] = []
     economics: StoredEconomics | None = None
 
