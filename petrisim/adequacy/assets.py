@@ -81,7 +81,7 @@ class Assembly:
             cause = "maintenance weeks are given, but none are placed"
             warn(f"{cause}; set system.level_maintenance to true, or to false", Location(facts["file"]))
         if self._weeks and level_maintenance:
-            loads = [facts["load_scale"] * region.load for region in self.regions]
+            loads = [facts["scale"] * facts["peak_factor"] * region.load for region in self.regions]
             units = levelled(units, self._weeks, loads, self._calendar)
         used = sorted({line.interface for line in lines})
         for entry in self._entries["interface"] if not self._problems else ():
@@ -122,6 +122,7 @@ class Assembly:
         return {
             "kind": entry.kind,
             "name": entry.name,
+            "row": entry.name,
             "category": entry.get("category", ""),
             "rating": float(entry.get("rating", entry.get("mw")).max()),
             "outage": None if entry.never_fails else read_outage(entry, self._calendar.step_hours),

@@ -20,14 +20,20 @@ from petrisim.net.elements import Horizon, Measure, NetDefinition
 from petrisim.records.estimates import Estimate
 from petrisim.records.exact import Solved
 from petrisim.records.systems import SystemFindings
+from petrisim.study.causes import Cause, Causes
 from petrisim.study.credit import Levers
 from petrisim.study.scenarios import Scenario, Written
 
 if TYPE_CHECKING:
     from petrisim.adequacy.convolution import Convolution
 
+_MOST_SOLVED_CAUSES = 60
+_MOST_SIMULATED_CAUSES = 20
 
-def system_written(fleet: Fleet, net: NetDefinition, given: Mapping[str, Any]) -> Written:
+
+def system_written(fleet: Fleet, net: NetDefinition, given: Mapping[str, Any], spared: Any) -> Written:
+    """`given` has the keys that were set, and `spared` is the key `system.never_fail`."""
+
     def check(studied: NetDefinition) -> None:
         if studied.all(Horizon) != net.all(Horizon):
             cause = "a system's horizon is that of its data; run more replications for more years"
@@ -41,12 +47,49 @@ def system_written(fleet: Fleet, net: NetDefinition, given: Mapping[str, Any]) -
 
     colours = {region.name: region_colour(region.name) for region in fleet.regions}
     findings = SystemFindings(colours, fleet.calendar, fleet.notes)
-    # No key is simply a parameter of the net, so a result lists those that were set.
+    keys = {"load.scale": "scale"} | (
+        {"load.uncertainty": "load_uncertainty"} if fleet.load_uncertainty else {}
+    )
+    # Few keys are simply parameters of the net, so a result also lists those that were set.
     stated = {
         key: value if type(value) in (int, float, str) else json.dumps(value, default=str)
         for key, value in given.items()
     }
-    return Written(net, {}, stated, given, check=check, findings=lambda _: {"system": findings}, solve=solve)
+    return Written(
+        net,
+        keys,
+        stated,
+        given,
+        check=check,
+        causes=lambda: _causes(fleet, spared),
+        findings=lambda _: {"system": findings},
+        solve=solve,
+    )
+
+
+def _causes(fleet: Fleet, spared: Any) -> Causes:
+    """Return the rows that can fail, or their categories where a study of each would take long."""
+    from petrisim.adequacy.convolution import obstacle
+
+    failing = [asset for asset in fleet.assets if asset.outage]
+    most = _MOST_SIMULATED_CAUSES if obstacle(fleet) else _MOST_SOLVED_CAUSES
+    groups: dict[str, dict[str, None]] = {}
+    for label in (
+        lambda asset: asset.row,
+        lambda asset: asset.category or asset.row,
+        lambda asset: asset.category or f"other {asset.kind.replace('_', ' ')}s",
+    ):
+        groups = {}
+        for asset in failing:
+            groups.setdefault(label(asset), {})[asset.row] = None
+        if len(groups) <= most:
+            break
+    already = spared if isinstance(spared, list) else [spared] if spared else []
+    components = [
+        Cause(name, {"system.never_fail": [*already, *rows]}, [*rows]) for name, rows in groups.items()
+    ]
+    others = [Cause("load uncertainty", {"load.uncertainty": 0})] if fleet.load_uncertainty else []
+    return Causes(components, others)
 
 
 def _convolution(fleet: Fleet) -> tuple[Convolution, list[str]]:

@@ -68,6 +68,8 @@ class Asset:
 
     kind: str
     name: str
+    row: str
+    """The name that it shares with the others of its count."""
     category: str
     rating: float
     outage: TwoStates | Derating | None
@@ -162,11 +164,17 @@ class Fleet:
     demand_responses: tuple[DemandResponse, ...] = ()
     lines: tuple[Line, ...] = ()
     interfaces: tuple[Interface, ...] = ()
-    load_scale: float = 1.0
+    scale: float = 1.0
+    peak_factor: float = 1.0
     load_uncertainty: float = 0.0
     tail_level: float = 0.95
     notes: tuple[str, ...] = ()
     """What was warned of as it was read."""
+
+    @property
+    def load_scale(self) -> float:
+        """The key `load.scale`, times what gives the load the peak that was asked for."""
+        return self.scale * self.peak_factor
 
     @property
     def assets(self) -> tuple[Asset, ...]:

@@ -106,7 +106,7 @@ class _Reader:
         entries = {kind: list(found.values()) for kind, found in self._entries.items()}
         assembly = Assembly(entries, calendar, self._system.one_node, self._load.extra_mw, self._problems)
         peak = float(np.sum([region.load for region in assembly.regions], axis=0).max())
-        scale = self._load.scale * (self._load.peak_mw / peak if self._load.peak_mw and peak > 0 else 1.0)
+        peak_factor = self._load.peak_mw / peak if self._load.peak_mw and peak > 0 else 1.0
         if self._load.uncertainty > 1 / 3:
             self._report(("load", "uncertainty"), "must be at most 1/3, or the lowest load would be negative")
         if peak <= 0 and not self._problems and not any(region.extra_mw > 0 for region in assembly.regions):
@@ -116,7 +116,8 @@ class _Reader:
             name=document.tables.get("name") or _stem(document.file),
             description=document.tables.get("description", ""),
             file=document.file,
-            load_scale=scale,
+            scale=self._load.scale,
+            peak_factor=peak_factor,
             load_uncertainty=self._load.uncertainty,
             tail_level=self._system.tail_level,
         )

@@ -14,6 +14,7 @@ import typer
 from petrisim.cli import (
     analysis,
     convert,
+    credits,
     models,
     optimising,
     ranking,
@@ -49,6 +50,7 @@ for command in (
     analysis.analyse,
     analysis.explain,
     ranking.importance,
+    credits.credit,
     sizing.size,
     optimising.optimise,
     scheduling.schedule,

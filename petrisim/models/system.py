@@ -110,7 +110,8 @@ class System(TomlModel):
         return fleet_net(self._fleet)
 
     def _write(self) -> Written:
-        return system_written(self._fleet, self._net, self.params)
+        spared = self._document.tables.get("system", {}).get("never_fail")
+        return system_written(self._fleet, self._net, self.params, spared)
 
     def _levers(self) -> Levers:
         return system_levers(self._fleet, lambda: Subject(self).scenario({}))

@@ -1,5 +1,7 @@
 """ELCC and EFC against exact values."""
 
+import json
+
 import pytest
 from adequacy.systems import system_a, three_regions
 from support import assert_agrees
@@ -58,3 +60,19 @@ def test_a_sampled_credit_goes_where_the_capacity_changed():
 def test_mistakes(arguments, message):
     with pytest.raises(ps.PetrisimError, match=message):
         ps.credit(system_a(), **arguments)
+
+
+def test_the_command(cli):
+    code, out, _ = cli(
+        "credit", "rts79-system", "--set", "region.all.firm_mw=80", "--metric", "lole", "--json"
+    )
+    found = json.loads(out)
+    assert code == 0 and {"mean", "stderr", "low", "high"} <= found["efc"].keys()
+    assert found["elcc"]["mean"] == pytest.approx(80) and found["added_capacity"] == 80
+
+
+def test_importance_ranks_the_rows_of_the_table():
+    ranking = ps.importance("rts79-system").to_dict()
+    spared = ps.solve("rts79-system", params={"system.never_fail": "nuclear"})
+    assert ranking["components"][0]["name"] == "nuclear 400"
+    assert ranking["components"][0]["fall"]["mean"] == pytest.approx(1176.2985 - spared["eens"].mean)

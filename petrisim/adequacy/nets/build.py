@@ -32,7 +32,9 @@ def _write_load(writer: Writer) -> None:
     colours = [region_colour(region.name) for region in fleet.regions]
     writer.add(f"colour Region = ({', '.join(colours)})")
     # These are parameters, so that a sweep or a search over them shares one kernel.
-    writer.param("load_scale", fleet.load_scale)
+    writer.param("scale", fleet.scale, about="Multiplies the load")
+    writer.param("peak_factor", fleet.peak_factor, about="Gives the load its peak")
+    writer.add("define load_scale = scale * peak_factor")
     for key, about in (
         ("extra_mw", "Load added in every step"),
         ("firm_mw", "Added capacity that never fails"),
