@@ -77,7 +77,10 @@ class Comparison:
             return False
         self._sampled = {}
         for key, row in self._rows.items():
-            values = (method(self._question.scenario(row)) if row else first).values
+            scenario = self._question.scenario(row)
+            # The method belongs to the model as these settings have written it.
+            assert scenario.written.solve
+            values = (scenario.written.solve(scenario) if row else first).values
             self._sampled[key] = {name: Sampled.of(np.array([each.mean])) for name, each in values.items()}
         self._exact = True
         self._as_it_is = first.values
