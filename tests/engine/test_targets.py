@@ -67,7 +67,7 @@ def test_arm(model, expected, tmp_path):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     layout = Layout(model)
-    text = kernel_text(model, layout, 4, CompiledEngine(model).speculation)
+    text = kernel_text(model, layout, 4, CompiledEngine(model).speculation, ARM.wide_masks)
     assembly = machine_code(text, ARM, assembly=True).decode()
     assert ".2d" in assembly, "the code should use NEON vectors"
     assert "fmla" not in assembly, "no multiplication may be fused with an addition"

@@ -55,6 +55,10 @@ class Mask:
         uniform = self.uniform and other.uniform
         left, right = (code.spread("i1", mask.name, mask.uniform and not uniform) for mask in (self, other))
         name = code.pure(f"{instruction} {code.type('i1', uniform)} {left}, {right}")
+        if code.wide_masks and not uniform:
+            code.wides[name] = code.pure(
+                f"{instruction} {code.type('i64')} {code.wide(self)}, {code.wide(other)}"
+            )
         mask = code.known[function] = Mask(code, function, name, uniform)
         return mask
 
@@ -62,8 +66,11 @@ class Mask:
 class Code:
     """Collects instructions. One that is already there, and in reach, is not written again."""
 
-    def __init__(self, lanes: int, shared: dict[str, str] | None = None) -> None:
+    def __init__(self, lanes: int, shared: dict[str, str] | None = None, wide_masks: bool = False) -> None:
+        """`wide_masks` is for a CPU without mask registers, where a mask is best 64 bits to a lane."""
         self.lanes = lanes
+        self.wide_masks = wide_masks
+        self.wides: dict[str, str] = {}
         self.logic = Logic()
         self.shared = {} if shared is None else shared
         """The module's declarations and helper functions, by name."""
@@ -130,12 +137,41 @@ class Code:
         if ("mask", name) not in self.known:
             mask = self.known["mask", name] = Mask(self, self.logic.unknown(), name, uniform)
             self.known[mask.function] = mask
+            if self.wide_masks and not uniform:
+                self._widen(name)
         return self.known["mask", name]  # type: ignore[return-value]
+
+    def _widen(self, name: str) -> None:
+        # The fence hides that these bits are a mask, which LLVM would pack and unpack at each use.
+        words = self.type("i64")
+        numbers = self.type("double")
+        extended = self.pure(f"sext {self.type('i1')} {name} to {words}")
+        disguised = self.pure(f"bitcast {words} {extended} to {numbers}")
+        fenced = self.intrinsic(f"llvm.arithmetic.fence.v{self.lanes}f64", numbers, (numbers, disguised))
+        self.wides[name] = self.pure(f"bitcast {numbers} {fenced} to {words}")
+
+    def wide(self, mask: Mask) -> str:
+        """Return a mask as integers with all their bits set or clear."""
+        if not mask.uniform:
+            return self.wides[mask.name]
+        word = {"true": "-1", "false": "0"}.get(mask.name) or self.pure(f"sext i1 {mask.name} to i64")
+        return self.spread("i64", word)
+
+    def condition(self, mask: Mask) -> str:
+        """Return a mask as the operand of a select."""
+        if mask.uniform or not self.wide_masks:
+            return mask.name
+        return self.pure(f"icmp slt {self.type('i64')} {self.wide(mask)}, zeroinitializer")
 
     def any(self, mask: Mask) -> Mask:
         """Return whether the mask holds in any lane."""
         if mask.uniform:
             return mask
+        if self.wide_masks:
+            joined = self.intrinsic(
+                f"llvm.vector.reduce.or.v{self.lanes}i64", "i64", (self.type("i64"), self.wide(mask))
+            )
+            return self.mask(self.pure(f"icmp ne i64 {joined}, 0"), True)
         reduction = f"llvm.vector.reduce.or.v{self.lanes}i1"
         return self.mask(self.intrinsic(reduction, "i1", (self.type("i1"), mask.name)), True)
 

@@ -42,6 +42,7 @@ _FEW_CLOCKS = 6
 _WORK_WORTH_A_CLOCK = 15
 _LITTLE_WORK = 1000
 _LONGEST_STRAIGHT_DRIFT = 8
+_LITTLE_WORK_FOR_FEW_REGISTERS = 600
 
 
 def lane_count(model: Model, register_width: int) -> int:
@@ -57,17 +58,20 @@ def lane_count(model: Model, register_width: int) -> int:
         return register_width
     if clocks > _FEW_CLOCKS and work < _WORK_WORTH_A_CLOCK * clocks:
         return register_width
-    return min(4 * register_width, 16) if work < _LITTLE_WORK else 2 * register_width
+    little = _LITTLE_WORK_FOR_FEW_REGISTERS if register_width == 4 else _LITTLE_WORK
+    return min(4 * register_width, 16) if work < little else 2 * register_width
 
 
-def kernel_text(model: Model, layout: Layout, lanes: int, speculation: Speculation | None) -> str:
+def kernel_text(
+    model: Model, layout: Layout, lanes: int, speculation: Speculation | None, wide_masks: bool = False
+) -> str:
     """Return an LLVM module with the function `kernel`."""
     # Without ticks every round has events of many kinds, and one masked piece of code serves them best.
     specialised = bool(speculation) and any(each.period for each in model.timed)
     try:
-        return Kernel(model, Code(lanes), layout, speculation, specialised).text()
+        return Kernel(model, Code(lanes, None, wide_masks), layout, speculation, specialised).text()
     except _TooLong:
-        return Kernel(model, Code(lanes), layout, speculation, specialised=False).text()
+        return Kernel(model, Code(lanes, None, wide_masks), layout, speculation, specialised=False).text()
 
 
 class _TooLong(Exception):
@@ -113,6 +117,8 @@ class Kernel:
         replication_key, inputs = self._first_values()
         lanes.make_stream_keys(replication_key)
         lanes.stage.set(RUNNING)
+        for tosses in self.settling.sweep.tosses.values():
+            tosses.forget()
         for cell in range(len(model.cells)):
             lanes.set(cell, inputs.get(cell, 0.0))
         for step in model.start:
@@ -271,11 +277,14 @@ class Kernel:
                 last = tick_count(period, self.model.horizon, transition.offset)
                 number = number.within(Range(1.0, float(max(last, 1))))
             lanes.set(TICK, number)
+            if self.specialised and len(self.periodic) == 1:
+                lanes.supply_slots(running, number)
             enabled = lanes.holds(transition.enabled, lanes.unfrozen(running & turn), own_rank)
             if transition.records:
                 self._record(transition.records, number, turn, enabled, own_rank)
             lanes.fire(transition, lanes.unfrozen(enabled), own_rank)
         self.settling.settle(running)
+        lanes.slot_supply = None
         # Most ticks touch no clock, and the earliest event then stays as it was.
         if not changed.isdisjoint(self.settling.clocks.values()):
             self.settling.find_next_event()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from petrisim.engine.compiler.expressions import Evaluation, cost
 from petrisim.engine.compiler.layout import RUNNING, SETTLING
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.compiler.supplies import SlotSupply
 from petrisim.engine.compiler.values import Operand, Value, Variable
 from petrisim.engine.model import FIRINGS, TICK, TIME, Effects, Model, Rule, Transition
 from petrisim.engine.nodes import Node
@@ -59,6 +61,8 @@ class Lanes:
             else memory.row("%state", cell, known)
             for cell, known in enumerate(model.cells)
         ]
+        self.slot_supply: tuple[Mask, SlotSupply] | None = None
+        """While a slot is written: its lanes, and what draws ahead for a firing in them all."""
         self._hoisted: dict[Node, Value] = {}
         self._values: dict[int, Value] = {}
         self._steady: dict[int, Value] = {}
@@ -90,6 +94,10 @@ class Lanes:
         for node in nodes.walk(*self.model.roots()):
             if node.operation == "draw":
                 self.stream_keys[node.data] = self.machine.words.stream_key(replication_key, node.data)
+
+    def supply_slots(self, running: Mask, slot: Value) -> None:
+        evaluating = functools.partial(self.evaluation, self.code.all)
+        self.slot_supply = running, SlotSupply(self.machine, evaluating, self.stream_keys, slot)
 
     def hold_steady(self) -> None:
         """After the start: keep the cells that no longer change, and work out what rests on them alone."""
@@ -221,6 +229,8 @@ class Lanes:
     ) -> None:
         if mask.never:
             return
+        if self.slot_supply and self.slot_supply[0].implies(mask) and not given:
+            given = self.slot_supply[1].values(effects, mask)
         # All values come before any is set, because the assignments are simultaneous.
         values = self.values(effects.values(), mask, stage, given)
         mask = self.unfrozen(mask)

@@ -63,9 +63,13 @@ class Machine:
         if then.name == otherwise.name:
             return self.value(then.name, then.uniform, known)
         kind, (first, second), uniform = self._operands((then, otherwise), mask.uniform)
-        name = self.code.pure(
-            f"select {self.code.type('i1', mask.uniform)} {mask.name}, {kind} {first}, {kind} {second}"
-        )
+        if self.code.wide_masks and not mask.uniform and 0 in (then.constant, otherwise.constant):
+            # The mask's own bits clear the other lanes, at less cost than a blend.
+            kept, lanes = (first, mask) if otherwise.constant == 0 else (second, ~mask)
+            name = self.words.as_number(self.words.apply("and", self.words.of(kept), self.code.wide(lanes)))
+        else:
+            condition = f"{self.code.type('i1', mask.uniform)} {self.code.condition(mask)}"
+            name = self.code.pure(f"select {condition}, {kind} {first}, {kind} {second}")
         return self.value(name, uniform, known, (mask, then, otherwise))
 
     def _operands(self, values: Sequence[Value], uniform: bool = True) -> tuple[str, list[str], bool]:
@@ -179,15 +183,19 @@ class Machine:
         with code.when(mask):
             results = work()
             worked = code.block
+        # The phis must come first in their block. A literal holds on both paths, and needs none.
+        phis = {}
+        for result in results:
+            if result.name.startswith("%"):
+                kind = code.type("i1" if isinstance(result, Mask) else "double", result.uniform)
+                phis[result] = code.result(
+                    f"phi {kind} [{result.name}, %{worked}], [zeroinitializer, %{skipped}]"
+                )
         merged: list[Value | Mask] = []
         for result in results:
-            # A literal holds on both paths, and needs no phi.
-            if not result.name.startswith("%"):
+            if not (name := phis.get(result)):
                 merged.append(result)
-                continue
-            kind = code.type("i1" if isinstance(result, Mask) else "double", result.uniform)
-            name = code.result(f"phi {kind} [{result.name}, %{worked}], [zeroinitializer, %{skipped}]")
-            if isinstance(result, Mask):
+            elif isinstance(result, Mask):
                 merged.append(code.mask(name, result.uniform))
             else:
                 merged.append(self.value(name, result.uniform, result.range))
@@ -207,10 +215,13 @@ class Machine:
 
     def uniform_from(self, key: str, count: Value) -> Value:
         """Return the number at position `count` of the stream with this biased key, uniform on (0, 1)."""
+        return self.uniform_of(self.words.stream_number(key, self.whole_word(count)))
+
+    def uniform_of(self, word: str) -> Value:
         words = self.words
         # 52 random bits under the exponent of 1.0 are a number from 1 to 2. That needs no conversion from
         # integers, which vectors lack before AVX-512.
-        fraction = words.apply("lshr", words.stream_number(key, self.whole_word(count)), 12)
+        fraction = words.apply("lshr", word, 12)
         one_to_two = self.value(words.as_number(words.apply("or", fraction, bits(1.0))), False, ANYTHING)
         return (one_to_two - (1 - 2.0**-53)).within(ranges.UNIFORM)
 

@@ -30,6 +30,11 @@ class Target:
     features: str
     width: int
 
+    @property
+    def wide_masks(self) -> bool:
+        """Whether a comparison fills whole lanes, for lack of AVX-512's mask registers."""
+        return self.width < 8
+
 
 @functools.cache
 def host_target() -> Target:

@@ -135,7 +135,9 @@ class CompiledEngine:
                 if self.sparse:
                     text = sparse_kernel_text(self.model, self._layout, self._usual_slot)
                 else:
-                    text = kernel_text(self.model, self._layout, self.block_size, speculation)
+                    text = kernel_text(
+                        self.model, self._layout, self.block_size, speculation, self._target.wide_masks
+                    )
                 self._kernels[speculation] = native_kernel(text, self._target)
                 self.compile_seconds += time.perf_counter() - started
             return self._kernels[speculation]

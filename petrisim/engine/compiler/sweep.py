@@ -10,12 +10,14 @@ from collections import defaultdict
 
 from petrisim.engine.compiler.code import Mask
 from petrisim.engine.compiler.lanes import Lanes
-from petrisim.engine.model import Transition
+from petrisim.engine.compiler.supplies import Tosses
+from petrisim.engine.model import Conflict, Transition
 
 # With more rivals than this, neighbours share one decision, or the code would grow with their square.
 _FEW_RIVALS = 3
 # With more transitions to look at again, the lanes simply take another pass.
 _MOST_RECHECKS = 40
+_MOST_TOSSES = 8
 
 
 class Sweep:
@@ -29,6 +31,10 @@ class Sweep:
         self._plain = {
             each.cell for each in lanes.model.places if not (each.declaration.signed or each.speed)
         }
+        conflicts = dict.fromkeys(each.conflict for each in self.order if each.conflict)
+        meant = [each for each in conflicts if any(map(_has_written_chance, each.members))]
+        self.tosses = {each: Tosses(lanes.machine) for each in meant[:_MOST_TOSSES]}
+        self._pairs: dict[Conflict, list[Transition]] = {}
         self._watchers: dict[int, list[Transition]] = defaultdict(list)
         for transition in self.order:
             for cell in lanes.cells_read(transition.enabled):
@@ -119,8 +125,12 @@ class Sweep:
             return [bound <= point for bound in bounds[:-1]]
 
         # With a written `chance` contests are the rule, and a branch around the draw would not pay.
-        meant = any(candidate.declaration and candidate.declaration.chance for candidate in candidates)
-        beyond = passed() if meant else machine.lazily(contested, passed)
+        if self._is_toss(candidates):
+            beyond = [lanes.code.all, self._toss(conflict, candidates, contested)]
+        elif any(map(_has_written_chance, candidates)):
+            beyond = passed()
+        else:
+            beyond = machine.lazily(contested, passed)
         chosen: list[Mask] = []
         taken = self._none
         # The winner is the last enabled candidate whose lower bound the draw has reached.
@@ -128,6 +138,25 @@ class Sweep:
             chosen.insert(0, own & ~taken & (~before | reached))
             taken |= chosen[0]
         return chosen
+
+    def _is_toss(self, candidates: list[Transition]) -> bool:
+        """Tell whether a contest in a slot is between two, at odds that never change."""
+        conflict = candidates[0].conflict
+        if not (conflict and conflict in self.tosses and self._lanes.slot_supply and len(candidates) == 2):
+            return False
+        # A conflict's bits serve one pair.
+        fixed = all(each.chance.value is not None for each in candidates)
+        fixed &= conflict.draw.operation == "draw" and conflict.draw.operands[0].operation == "cell"
+        return fixed and self._pairs.setdefault(conflict, candidates) == candidates
+
+    def _toss(self, conflict: Conflict, pair: list[Transition], contested: Mask) -> Mask:
+        """Return the lanes in which the second of two enabled rivals wins."""
+        first, second = (float(each.chance.data) for each in pair)
+        key = self._lanes.stream_keys[conflict.draw.data]
+        count = self._lanes.get(conflict.counter)
+        return self.tosses[conflict].outcome(
+            key, count, contested, lambda draw: draw * (first + second) >= first
+        )
 
     def _unsettled(self, candidates: list[Transition], position: int, mask: Mask) -> Mask:
         """Return the lanes in which a transition before `position` may be enabled after a decision."""
@@ -153,3 +182,7 @@ class Sweep:
         helped_by_more = cell in needs.consumes or cell in needs.tests
         helped_by_less = cell in needs.inhibits or cell in needs.fills
         return (cell in changes.adds and helped_by_more) or (cell in changes.consumes and helped_by_less)
+
+
+def _has_written_chance(transition: Transition) -> bool:
+    return bool(transition.declaration and transition.declaration.chance)

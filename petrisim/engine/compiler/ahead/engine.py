@@ -32,7 +32,8 @@ class AheadEngine:
         self.block_size = lanes or 2 * self._target.width
         self._layout = Layout(split.rest)
         self._kernel = native_kernel(
-            AheadKernel(model, split, self._layout, self.block_size).text(), self._target
+            AheadKernel(model, split, self._layout, self.block_size, self._target.wide_masks).text(),
+            self._target,
         )
         self.compile_seconds = time.perf_counter() - started
         self.successor: CompiledEngine | None = None

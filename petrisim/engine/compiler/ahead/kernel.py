@@ -38,8 +38,16 @@ _NUMBERS = ("block", "first", "last", "until")
 class AheadKernel(Kernel):
     """It is optimistic. Whatever makes it give up, such as a fault, is left to the other kernels."""
 
-    def __init__(self, model: Model, split: Split, layout: Layout, lanes: int) -> None:
-        super().__init__(split.rest, Code(lanes), layout, Speculation(split.control), specialised=True)
+    def __init__(
+        self, model: Model, split: Split, layout: Layout, lanes: int, wide_masks: bool = False
+    ) -> None:
+        super().__init__(
+            split.rest,
+            Code(lanes, wide_masks=wide_masks),
+            layout,
+            Speculation(split.control),
+            specialised=True,
+        )
         self.lanes = BranchingLanes(split.rest, self.machine, self.memory, Speculation(split.control))
         self.settling = Settling(self.lanes)
         self.whole = model
@@ -139,7 +147,7 @@ class _Parts:
         self._number = number
         self._first_row = first_row
         self._name = f"{task}{number}"
-        self._code = Code(kernel.code.lanes, kernel.code.shared)
+        self._code = Code(kernel.code.lanes, kernel.code.shared, kernel.code.wide_masks)
         self._machine = machine = Machine(self._code)
         self._memory = Memory(machine, kernel.memory.layout)
         self._lanes = Lanes(template.model, machine, self._memory, Speculation(frozenset()))
