@@ -214,6 +214,8 @@ def _short_circuit(operation: str, operands: Sequence[Node], stops_at: bool) -> 
             break
     if len(kept) == 1:
         return kept[0]
+    # An operand that has passed once passes again. Without this, shared gates would double at each level.
+    kept = [*dict.fromkeys(kept[:-1]), kept[-1]]
     early = [operand.range for operand in kept[:-1]] if stops_at else [FALSE.range]
     return make(operation, kept, None, ranges.hull([*early, kept[-1].range]))
 

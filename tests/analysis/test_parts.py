@@ -115,3 +115,9 @@ def test_a_diagram_past_the_limit_advises_a_run(monkeypatch):
 def test_a_published_mean_time():
     solution = ps.solve(PUBLIC / "trees" / "spare3.dft", horizon=math.inf, measures="mttf = first(A)")
     assert solution["mttf"].mean == pytest.approx(14 / 11)
+
+
+def test_gates_that_are_shared_at_every_level(tmp_path):
+    gates = (f"g{at} or e{at} g{at + 1} g{at + 2}; e{at} prob=0.01;" for at in range(22))
+    (tmp_path / "shared.dft").write_text(f"toplevel g0; {' '.join(gates)} g22 prob=0; g23 prob=0;")
+    assert ps.solve(tmp_path / "shared.dft")["unreliability"].mean == pytest.approx(1 - 0.99**22)

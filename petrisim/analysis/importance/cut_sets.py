@@ -13,20 +13,16 @@ from petrisim.analysis.parts.diagrams import NO, YES, Diagram, Function, new_man
 class CutSets:
     """The smallest sets of failures under which the function holds, if all else works.
 
-    It is `coherent` if no further failure can make it false again.
+    It is `coherent` if no further failure can make it false again, which the caller may know already.
     """
 
-    def __init__(self, function: Function, diagram: Diagram) -> None:
+    def __init__(self, function: Function, diagram: Diagram, coherent: bool = False) -> None:
         self._manager = manager = function.manager
         self._variables = [manager.var(at) for at in range(diagram.count)]
-        # First let it hold wherever it does for fewer failures. That keeps the minimal sets.
-        closed = [manager.false(), manager.true()]
-        for at, high, low in diagram.nodes():
-            closed.append(self._variables[at].ite(closed[high] | closed[low], closed[low]))
-        self.coherent = closed[diagram.roots[0]] == function
+        closed = function if coherent else self._closure(diagram)
+        self.coherent = closed == function
         if not self.coherent:
-            diagram = Diagram([closed[diagram.roots[0]]])
-        del closed
+            diagram = Diagram([closed])
         sets = new_manager(diagram.count, of_sets=True)
         singles = [sets.singleton(at) for at in range(diagram.count)]
         minimal = [sets.empty(), sets.base()]
@@ -38,6 +34,13 @@ class CutSets:
         self._root = int(self._sets.roots[0])
         self._nodes = [(diagram.count, NO, NO), (diagram.count, YES, YES), *self._sets.nodes()]
         self._supersets: list[Function] = []
+
+    def _closure(self, diagram: Diagram) -> Function:
+        """Return what holds wherever the function does for fewer failures. It has the same minimal sets."""
+        closed = [self._manager.false(), self._manager.true()]
+        for at, high, low in diagram.nodes():
+            closed.append(self._variables[at].ite(closed[high] | closed[low], closed[low]))
+        return closed[diagram.roots[0]]
 
     def __len__(self) -> int:
         """How many nodes their diagram has."""

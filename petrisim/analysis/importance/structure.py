@@ -113,14 +113,16 @@ class Structure:
                 sides[True]: manager.var(numbers[each]),
                 sides[False]: manager.not_var(numbers[each]),
             }
-        translator = Translator(manager, known)
-        if self.kind not in ("ever", "first") and not translator.cases(self._condition).keys() <= {0, 1}:
+        translator = Translator(manager, known, self._condition)
+        if self.kind not in ("ever", "first") and not translator.is_truth(self._condition):
             raise Unsuitable
         self._function = translator.holds(self._condition)
         del translator
-        self._find_cut_sets()
+        manager.gc()
+        rising = {atom for atom, (_, sides) in shown.items() if (sides[False], sides[True]) == (0, 1)}
+        self._find_cut_sets(_rises(self._condition, rising))
 
-    def _find_cut_sets(self) -> None:
+    def _find_cut_sets(self, rises: bool) -> None:
         function = self._function
         # What holds while nothing has failed, and which no failure brings back, is success.
         if function.eval([(at, False) for at in range(self._encoding.end)]) and self.kind not in (
@@ -136,7 +138,7 @@ class Structure:
                 self.slope = -self.slope
                 return
         self._diagram = Diagram([function])
-        self.cut_sets = CutSets(function, self._diagram)
+        self.cut_sets = CutSets(function, self._diagram, rises)
 
     def _never_mended(self) -> bool:
         moves = (
@@ -288,6 +290,22 @@ class Structure:
         other = changed.part(number)
         failed = other.at(self.times) @ failed_states(other, self.components[at])
         return self.slope * float((self._given_each[2, at] * (failed - self._given[0][at])) @ self.weights)
+
+
+def _rises(condition: Node, rising: set[Node]) -> bool:
+    """Whether a condition is built only of `and`, `or` and votes over values that a failure cannot lower."""
+
+    @functools.cache
+    def rises(node: Node) -> bool:
+        inner = node.operands
+        if node in rising or node.value in (0, 1):
+            return True
+        if node.operation in ("less", "at_most"):
+            added = inner[1].operands if inner[1].operation == "add" else inner[1:]
+            return inner[0].value is not None and all(rises(each) for each in added)
+        return node.operation in ("and", "or") and all(map(rises, inner))
+
+    return rises(condition)
 
 
 def parts_of(parts: Parts, component: Component) -> set[int]:

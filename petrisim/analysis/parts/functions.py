@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import operator
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from petrisim.analysis.parts.diagrams import Function
 from petrisim.analysis.parts.part import Part
+from petrisim.engine import nodes
 from petrisim.engine.arithmetic import OPERATIONS
 from petrisim.engine.nodes import Node
 
@@ -18,6 +21,7 @@ Cases = dict[float, Function]
 
 _MOST_PAIRS = 100_000
 _MOST_CASES = 5000
+_NODES_BEFORE_A_SWEEP = 2_000_000
 
 
 class Unsuitable(Exception):
@@ -51,16 +55,48 @@ def atoms(root: Node, is_atom: Callable[[Node], bool], largest_first: bool = Fal
 
 
 class Translator:
-    """Gives the cases of any value that is built from the `known` ones."""
+    """Gives the cases of a `root`, and of any value in it, from those of the `known` ones."""
 
-    def __init__(self, manager: Any, known: Mapping[Node, Cases]) -> None:
+    def __init__(self, manager: Any, known: Mapping[Node, Cases], root: Node) -> None:
         self._manager = manager
         self._known = dict(known)
+        self._holding: dict[Node, Function] = {}
+        self._users = Counter(each for node in nodes.walk(root, skipping=known) for each in node.operands)
+        self._sweep_at = _NODES_BEFORE_A_SWEEP
+        self._is_truth = functools.cache(self._is_truth)  # type: ignore[method-assign]
 
     def holds(self, node: Node) -> Function:
         """Return when a value counts as true."""
-        cases = self.cases(node)
-        return functools.reduce(lambda a, b: a | b, (cases[at] for at in cases if at), self._manager.false())
+        if node not in self._holding:
+            if node in self._known or node.operation not in ("and", "or", "not"):
+                true = (when for value, when in self.cases(node).items() if value)
+                self._holding[node] = functools.reduce(operator.or_, true, self._manager.false())
+            else:
+                self._holding[node] = self._gate(node)
+        return self._holding[node]
+
+    def _gate(self, node: Node) -> Function:
+        # From the last, whose variables lie deepest, so that each step only adds on top.
+        inputs = [self.holds(each) for each in node.operands][::-1]
+        for each in node.operands:
+            self._users[each] -= 1
+            if not self._users[each]:
+                self._holding.pop(each, None)
+        if self._manager.approx_num_inner_nodes() > self._sweep_at:
+            self._manager.gc()
+            self._sweep_at = self._manager.num_inner_nodes() + _NODES_BEFORE_A_SWEEP
+        if node.operation == "not":
+            return ~inputs[0]
+        return functools.reduce(operator.and_ if node.operation == "and" else operator.or_, inputs)
+
+    def _is_truth(self, node: Node) -> bool:
+        """Whether it is always 0 or 1."""
+        if node in self._known or node.operation not in ("and", "or", "not"):
+            return self.cases(node).keys() <= {0, 1}
+        return node.operation == "not" or all(map(self._is_truth, node.operands))
+
+    def is_truth(self, node: Node) -> bool:
+        return self._is_truth(node) or self.cases(node).keys() <= {0, 1}
 
     def cases(self, node: Node) -> Cases:
         if node not in self._known:
@@ -70,12 +106,11 @@ class Translator:
             self._known[node] = cases
         return self._known[node]
 
-    def _truth(self, holds: Function) -> Cases:
-        return {value: when for value, when in ((1.0, holds), (0.0, ~holds)) if when.satisfiable()}
-
     def _cases(self, node: Node) -> Cases:
         operation = node.operation
         operands = node.operands
+        if operation in ("and", "or", "not") and self._is_truth(node):
+            return _merged([(1.0, self.holds(node)), (0.0, ~self.holds(node))])
         if operation in ("and", "or"):
             return self._short_circuit(operation, operands)
         if operation == "if":
@@ -99,10 +134,6 @@ class Translator:
         )
 
     def _short_circuit(self, operation: str, operands: Sequence[Node]) -> Cases:
-        # From the last, whose variables lie deepest, so that each step only adds on top.
-        if all(self.cases(each).keys() <= {0, 1} for each in operands):
-            join = (lambda a, b: a & b) if operation == "and" else (lambda a, b: a | b)
-            return self._truth(functools.reduce(join, map(self.holds, reversed(operands))))
         cases = self.cases(operands[-1])
         for each in reversed(operands[:-1]):
             step = (lambda a, b: a and b) if operation == "and" else (lambda a, b: a or b)

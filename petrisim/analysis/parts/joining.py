@@ -102,7 +102,9 @@ class Joined:
         self.parts = list(views)
         self._encoding = Encoding(views)
         manager = new_manager(self._encoding.end)
-        translator = Translator(manager, {atom: self._encoding.cases(manager, *seen[atom]) for atom in seen})
+        translator = Translator(
+            manager, {atom: self._encoding.cases(manager, *seen[atom]) for atom in seen}, value
+        )
         cases = translator.cases(value)
         self._holds = translator.holds(value)
         self._values = np.array(list(cases))

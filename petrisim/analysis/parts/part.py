@@ -7,14 +7,23 @@ import math
 import numpy as np
 from scipy import sparse
 
+from petrisim.analysis.limits import MAX_STATES, STATES_PER_OUTCOME
+from petrisim.analysis.markov.chains import Chain
 from petrisim.analysis.markov.elimination import sources
 from petrisim.analysis.markov.tangible import tangible
 from petrisim.analysis.markov.ticks import TickingChain
-from petrisim.analysis.parts.lifetimes import Lifetimes
+from petrisim.analysis.parts.lifetimes import Lifetime, Lifetimes
 from petrisim.analysis.progress import Reporter, silent
+from petrisim.analysis.state_spaces.markings import Markings
 from petrisim.analysis.state_spaces.obstacles import against_timing
 from petrisim.analysis.state_spaces.states import explore
+from petrisim.analysis.state_spaces.steps import Stepper
+from petrisim.engine import nodes
 from petrisim.engine.model import Model
+
+
+def _is_one_coin(model: Model) -> bool:
+    return len(model.places) == 1 and model.places[0].initial.range.high <= 1
 
 
 class Part:
@@ -27,14 +36,28 @@ class Part:
         self, model: Model, lifetimes: Lifetimes, max_states: int, report: Reporter = silent
     ) -> None:
         self.model = model
+        self.markovian = not any(against_timing(model))
+        self.lifetime: Lifetime | None = None
+        self.solvable = True
+        if model.immediates or model.timed or model.stop is not nodes.FALSE or not _is_one_coin(model):
+            self._explore(lifetimes, max_states, report)
+            return
+        # Most parts of a static fault tree are one draw, for which a search would be all overhead.
+        rows, chances = Stepper(model, MAX_STATES // STATES_PER_OUTCOME).initial()
+        rows, which = np.unique(rows, axis=0, return_inverse=True)
+        self.vanishing_states = 0
+        self.markings = Markings(model, rows)
+        self.stopped = np.zeros(len(rows), dtype=bool)
+        self.chain = Chain(sparse.csr_array((len(rows), len(rows))), np.bincount(which.ravel(), chances))
+
+    def _explore(self, lifetimes: Lifetimes, max_states: int, report: Reporter) -> None:
+        model = self.model
         space = explore(model, max_states, report)
         self.vanishing_states = int(space.vanishing.sum())
-        self._tangible = tangible(space)
-        self.markings = self._tangible.markings
-        self.stopped = self._tangible.stopped
-        self.chain = self._tangible.chain(report)
-        self.markovian = not any(against_timing(model))
-        self.lifetime = None
+        found = tangible(space)
+        self.markings = found.markings
+        self.stopped = found.stopped
+        self.chain = found.chain(report)
         if not self.markovian and len(model.timed) == 1 and not model.immediates:
             once = not np.isin(space.targets, space.sources).any()
             single = not model.timed[0].declaration or not model.timed[0].declaration.servers
