@@ -7,6 +7,7 @@ from typing import Any
 
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+from petrisim.models.base_case import with_returns, with_returns_of_each
 from petrisim.models.loading import ModelLike, subject
 from petrisim.results.runs import Results, results_of
 from petrisim.results.sweeps import SweepResults
@@ -63,7 +64,7 @@ def simulate(
         replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
     )
     (outcome,) = run_scenarios(subject(model, params, horizon, measures).scenario, [{}], options)
-    return results_of(outcome.record())
+    return results_of(with_returns(outcome.record(), options))
 
 
 def sweep(
@@ -117,4 +118,6 @@ def sweep(
     rows = expand(vary)
     studied = subject(model, params, horizon, measures)
     check_given_once(params, rows)
-    return SweepResults(sweep_record(run_scenarios(studied.scenario, rows, options)))
+    return SweepResults(
+        with_returns_of_each(sweep_record(run_scenarios(studied.scenario, rows, options)), options)
+    )

@@ -54,6 +54,7 @@ MACHINERY = ("workers", "scheduler", "checkpoint", "engine")
 OUTPUTS = ("json", "output", "report", "quiet")
 
 _NOT_REPEATED = {*MACHINERY, *OUTPUTS, "seed", "bom", "samples", "winner"}
+_NOT_REPEATED |= {"timeseries", "timeseries_of", "monthly", "cash_flow"}
 """These change no number, apart from the seed, which a report adds whether or not it was typed."""
 
 

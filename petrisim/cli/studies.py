@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -22,12 +23,34 @@ def run(
     delivery: Delivery,
     model: options.Model,
     samples: options.Samples = None,
+    timeseries: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save every slot of one replication of a plant as CSV."),
+    ] = None,
+    timeseries_of: Annotated[
+        int, typer.Option(metavar="N", min=1, help="The replication that --timeseries saves.")
+    ] = 1,
+    monthly: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a plant's totals for each month as CSV.")
+    ] = None,
+    cash_flow: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a plant's costs by year and component as CSV.")
+    ] = None,
     **arguments: Any,
 ) -> None:
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
-    check_outputs(samples)
-    results = petrisim.simulate(model, **arguments)
-    delivery(results, {samples: lambda: frame_rows(results.samples)})
+    check_outputs(samples, timeseries, monthly, cash_flow)
+    results: Any = petrisim.simulate(model, **arguments)
+    if (timeseries or monthly or cash_flow) and not isinstance(results, petrisim.PlantResults):
+        cause = "--timeseries, --monthly and --cash-flow are for plants"
+        raise PetrisimError(f"{cause}; save the markings of another model with 'petrisim trace -o FILE.csv'")
+    tables = {
+        samples: lambda: frame_rows(results.samples),
+        timeseries: lambda: frame_rows(results.timeseries(timeseries_of)),
+        monthly: lambda: frame_rows(results.monthly()),
+        cash_flow: lambda: frame_rows(results.cash_flow()),
+    }
+    delivery(results, tables)
     exit_if_interrupted(results)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.models.plant import Plant
+from petrisim.power import years
 from petrisim.power.documents import setting_values
 from petrisim.power.plausibility import warn_of_slips
 from petrisim.power.sections import Choices
@@ -64,4 +65,7 @@ def built_as(plant: Plant, design: Design) -> Plant:
         settings.setdefault("dispatch.set_point", None)
     if "case" in plant._file.document.tables:
         settings["case"] = None
+    # A smaller store might do with one year, but its figures are those of all the years.
+    if years.all_years(plant._file) and not years.changing_keys(plant._file):
+        settings["project.every_year"] = True
     return plant.with_params(settings)

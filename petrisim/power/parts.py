@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
@@ -12,15 +14,25 @@ from petrisim.power.sections import CYCLE_CHARGING, Choices
 from petrisim.records.limits import Limit
 
 Kind = TypeVar("Kind", bound=Section, covariant=True)
+_SOUND = {"failure": None, "start_failure": 0, "service": None, "delay": None}
 
 
 @dataclass(frozen=True)
 class Part(Generic[Kind]):
-    """A component with its key in the file. `prefix` starts its names in the net and its measures."""
+    """A component with its key in the file. `prefix` starts its names in the net and its measures.
+
+    Random numbers go by the name of what draws them. So the places and transitions that draw begin with
+    `stream`, which stays as it is when another component makes the prefix longer.
+    """
 
     key: tuple[str, ...]
     keys: Kind = field(compare=False)
     prefix: str = ""
+    own_stream: str = ""
+
+    @property
+    def stream(self) -> str:
+        return self.own_stream or self.prefix
 
     @property
     def kind(self) -> str:
@@ -46,7 +58,7 @@ class PlantFile:
     name: str
     description: str
     project: sections.Project
-    load: sections.Load
+    loads: tuple[Part[sections.Load], ...]
     weather: sections.Weather
     dispatch: sections.Dispatch
     search: sections.Search
@@ -57,13 +69,24 @@ class PlantFile:
     cases: dict[str, dict[str, Any]]
     resources: Resources
     cache: Cache = field(repr=False)
+    outage_hours: tuple[int, ...] = ()
+    """The lengths of the grid outages whose survival is measured."""
+    base_case: dict[str, Any] | None = None
+    """The settings that turn it into the plant against which its payback is counted."""
+
+    @property
+    def in_turn(self) -> list[Part]:
+        """The components in the order in which they take turns: by name, unless the listing is to decide."""
+        if self.dispatch.strategy == sections.FIXED_ORDER:
+            return list(self.parts)
+        return sorted(self.parts, key=lambda part: part.key)
 
     def all(self, kind: type[Kind]) -> list[Part[Kind]]:
-        return [part for part in self.parts if isinstance(part.keys, kind)]
+        return [part for part in self.in_turn if isinstance(part.keys, kind)]
 
     def by_kind(self) -> list[list[Part]]:
         """Return the components of each kind that the plant has."""
-        groups = ([part for part in self.parts if part.kind == kind] for kind in self.kinds)
+        groups = ([part for part in self.in_turn if part.kind == kind] for kind in self.kinds)
         return [parts for parts in groups if parts]
 
     def variables(self) -> list[Variable]:
@@ -85,13 +108,13 @@ class PlantFile:
 
     @property
     def has_costs(self) -> bool:
-        return bool(self.project.unserved_price) or any(part.keys.is_priced for part in self.parts)
+        project = self.project
+        return bool(project.unserved_price or project.cost) or any(part.keys.is_priced for part in self.parts)
 
     def without_failures(self) -> PlantFile:
-        """Return the plant with machines that never fail and are never serviced."""
-        sound = {"failure": None, "start_failure": 0, "service": None}
+        """Return the plant with machines that never fail and are never serviced, and fuel that is on time."""
         parts = (
-            replace(part, keys=part.keys.model_copy(update={key: sound[key] for key in _failing(part)}))
+            replace(part, keys=part.keys.model_copy(update={key: _SOUND[key] for key in _failing(part)}))
             for part in self.parts
         )
         return replace(self, parts=tuple(parts))
@@ -102,9 +125,24 @@ class PlantFile:
 
 
 def _failing(part: Part) -> list[str]:
-    return [key for key in ("failure", "start_failure", "service") if getattr(part.keys, key, None)]
+    return [key for key in _SOUND if getattr(part.keys, key, None)]
 
 
 def options(value: Any) -> tuple:
     """Return every value that a key can have."""
     return value if isinstance(value, Choices) else (value,)
+
+
+def rank_of(load: Part[sections.Load]) -> float:
+    """Priority 1 is served first, and a load without a priority last."""
+    return load.keys.priority or math.inf
+
+
+def critical_loads(loads: Sequence[Part[sections.Load]]) -> list[tuple[Part[sections.Load], float]]:
+    """Return the loads that are shed last, each with the share of it that is.
+
+    These are the critical shares if any load has one, and else the loads of the first priority.
+    """
+    shares = [(load, load.keys.critical_share) for load in loads if load.keys.critical_share]
+    first = min(map(rank_of, loads), default=0)
+    return shares or [(load, 1.0) for load in loads if rank_of(load) == first]

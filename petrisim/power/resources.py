@@ -18,14 +18,14 @@ import numpy as np
 from petrisim import series
 from petrisim.bundled import DATA_FOLDER
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem
-from petrisim.power import turbines
-from petrisim.power.documents import Document, Key, gathering
-from petrisim.power.sections import Load, Profile, Weather
+from petrisim.power import dates, turbines
+from petrisim.power.dates import HOURS
+from petrisim.power.documents import Document, Key, dotted, gathering
+from petrisim.power.sections import Load, Profile, Project, Weather
 
 if TYPE_CHECKING:
     from petrisim.series import DataFile, Series
 
-HOURS = 8760
 MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _WEATHER = {"wind": "wind_speed", "sun": "ghi", "temperature": "temp_air"}
 _FOR_EVERY_FILE = ("time_zone", "utc_offset", "max_gap_hours", "missing")
@@ -52,11 +52,14 @@ class Resources:
     series: dict[Key, np.ndarray] = field(default_factory=dict)
     curves: dict[Key, turbines.Curve] = field(default_factory=dict)
     wind_height_m: float = 10.0
+    days: np.ndarray = field(default_factory=lambda: dates.days_of(dates.USUAL_YEAR))
+    """The date of each day, as years × 365. It decides the weekdays."""
 
 
 def read_resources(
     document: Document,
-    load: Load | None,
+    project: Project | None,
+    loads: Sequence[tuple[Key, Load]],
     weather: Weather | None,
     parts: Sequence[tuple[Key, Any]],
     cache: Cache,
@@ -64,17 +67,19 @@ def read_resources(
 ) -> Resources:
     """Read what the valid tables name, and add to `problems` all that is wrong with it."""
     reader = Reader(document, weather or Weather(), cache, problems)
-    if load:
-        reader.want(("load",), load, "load")
+    for key, load in loads:
+        reader.want(key, load, "load")
     if weather:
         needs = [keys.weather_needs(weather) for _, keys in parts]
         reader.want_weather({name for each in needs for name in each})
     for key, keys in parts:
         keys.want_series(reader, key)
     reader.align()
-    if load and ("load",) in reader.found.series:
-        with gathering(problems):
-            reader.finish_load(load)
+    reader.set_calendar(project.calendar_year if project else None)
+    for key, load in loads:
+        if key in reader.found.series:
+            with gathering(problems):
+                reader.finish_load(key, load)
     for key, keys in parts:
         with gathering(problems):
             keys.derive_series(reader, key)
@@ -228,7 +233,7 @@ class Reader:
                 self.warn(("weather", name), f"has no effect, since no series of the weather takes it; {fix}")
 
     def align(self) -> None:
-        """Fit each file's column to whole years on one local clock. Apply each `scale` but the load's."""
+        """Fit each file's column to whole years on one local clock. Apply each `scale` but the loads'."""
         columns = list(self._columns.values())
         with gathering(self._problems), self.reading(("weather",) if len(columns) > 1 else ("load",)):
             if self.utc_offset is None and columns:
@@ -249,7 +254,7 @@ class Reader:
                     values = self._rescaled(
                         key, values, self.weather.wind.mean, self.weather.wind.monthly_means
                     )
-                self.found.series[key] = values if key == ("load",) else values * profile.scale
+                self.found.series[key] = values if key[0] == "load" else values * profile.scale
         measured = getattr(self._columns.get(("weather", "wind")), "height_m", None)
         self.found.wind_height_m = self.weather.wind.height_m or measured or 10.0
 
@@ -284,17 +289,66 @@ class Reader:
             raise self.fault(key, "is zero throughout, so it cannot be scaled")
         return values * (mean / values.mean()) if mean else values
 
-    def finish_load(self, load: Load) -> None:
-        values = self.found.series["load",]
-        if values.min() < 0:
-            raise self.fault(
-                ("load",), f"falls to {values.min():g} kW; give generation as a [source] instead"
+    def set_calendar(self, year: int | None) -> None:
+        """Take the weekdays from the first dated load or price, and put each weekly pattern on them."""
+        dated = {
+            key: self._days(column)
+            for key, column in self._columns.items()
+            if key[0] in ("load", "grid") and key in self.found.series and column.data_file.timeline.dated
+        }
+        leader = next(iter(dated), ("project", "calendar_year"))
+        if dated or year:
+            self.found.days = dated[leader] if dated else dates.days_of(year or dates.USUAL_YEAR)
+        weekdays = dates.weekdays(self.found.days)
+        others = dated | ({("project", "calendar_year"): dates.days_of(year)} if year else {})
+        for key, days in others.items():
+            if (dates.weekdays(days[0]) != weekdays[0]).any():
+                cause = (
+                    f"is for {str(days[0, 0])[:4]}, and {dotted(leader)} for {str(self.found.days[0, 0])[:4]}"
+                )
+                self.warn(key, f"{cause}, so their weekdays differ; the plant has those of {dotted(leader)}")
+        for key, days in dated.items():
+            if key[0] == "load" and not dates.is_leap_day(days).any():
+                self._check_leap_day(key)
+        # Day d of a pattern is weekday d % 7. Each day takes the nearest one of its own weekday.
+        source = np.arange(365) + (weekdays - np.arange(365) + 3) % 7 - 3
+        source = source + 7 * (source < 0) - 7 * (source > 364)
+        for key, values in self.found.series.items():
+            profile = self.profiles[key]
+            is_weekly = len(profile.values or ()) == 168 or getattr(profile, "shape", None)
+            if is_weekly and key[0] != "weather":
+                self.found.series[key] = values.reshape(365, 24)[source].reshape(len(source), HOURS)
+
+    def _days(self, column: Series) -> np.ndarray:
+        from petrisim.series.years import calendar_days
+
+        with warnings.catch_warnings():
+            # Fitting its values to the year has said all this already.
+            warnings.simplefilter("ignore", PetrisimWarning)
+            return self.cache.once(
+                (id(column), self.utc_offset, "days"), lambda: calendar_days(column, self.utc_offset)
             )
+
+    def _check_leap_day(self, key: Key) -> None:
+        column = self._columns[key]
+        if column.stamps is None:
+            return
+        dropped = dates.is_leap_day(column.stamps)
+        values = np.nan_to_num(column.values)
+        if dropped.any() and values[dropped].max() > values[~dropped].max():
+            peaks = [f"{values[rows].max():.4g} {column.unit}" for rows in (dropped, ~dropped)]
+            cause = f"has its peak of {peaks[0]} on 29 February, which a year of 365 days leaves out"
+            self.warn(key, f"{cause}; the other days reach {peaks[1]}. Swap it with another day to keep it")
+
+    def finish_load(self, key: Key, load: Load) -> None:
+        values = self.found.series[key]
+        if values.min() < 0:
+            raise self.fault(key, f"falls to {values.min():g} kW; give generation as a [source] instead")
         if not values.any():
-            raise self.fault(("load",), "is zero throughout")
+            raise self.fault(key, "is zero throughout")
         mean = load.mean_kw or (load.annual_kwh or 0) / HOURS
-        values = self._rescaled(("load",), values, mean, load.monthly_means)
-        self.found.series["load",] = values * (load.peak_kw / values.max()) if load.peak_kw else values
+        values = self._rescaled(key, values, mean, load.monthly_means)
+        self.found.series[key] = values * (load.peak_kw / values.max()) if load.peak_kw else values
 
     def stated(self, name: str) -> float | None:
         """Return a fact about the site from [weather], or else from a weather file."""

@@ -15,7 +15,10 @@ from petrisim.power.durations import Duration
 LOAD_FOLLOWING = "load-following"
 CYCLE_CHARGING = "cycle-charging"
 FIXED_ORDER = "fixed-order"
-STRATEGIES = (LOAD_FOLLOWING, CYCLE_CHARGING, FIXED_ORDER)
+BATTERY_RESERVE = "battery-reserve"
+PEAK_SHAVING = "peak-shaving"
+STRATEGIES = (LOAD_FOLLOWING, CYCLE_CHARGING, FIXED_ORDER, BATTERY_RESERVE, PEAK_SHAVING)
+MOST_OUTAGE_HOURS = 2190
 MOST_CHOICES = 100_000
 MOST_UNITS = 1_000_000
 
@@ -91,6 +94,37 @@ def _twelve(values: list[float]) -> list[float]:
     return values
 
 
+def _each_year(low: float, high: float) -> AfterValidator:
+    def check(value: float) -> float:
+        if not low <= value < high:
+            fix = f"write {value:g}% as {value / 100:g}"
+            raise ValueError(f"is a share a year, from {low:g} to below {high:g}, not {value:g}; {fix}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _price(given: Any) -> float | tuple[tuple[float, float], ...]:
+    """Return an amount, or a cost curve: pairs of a size and the whole price of a unit of that size."""
+    if type(given) in (int, float):
+        if not 0 <= given <= 1e15:
+            raise ValueError(f"must be {'at least 0' if given < 0 else 'at most 1e+15'}, not {given}")
+        return float(given)
+    if not isinstance(given, list) or not given or not all(isinstance(each, list) for each in given):
+        raise ValueError(
+            f"must be a number, or a curve such as [[10, 9000], [50, 30000]], not {shown(given)}"
+        )
+    if any(len(pair) != 2 or min(_numbers(pair)) < 0 for pair in given):
+        raise ValueError("needs pairs [size, price] that are not negative")
+    sizes = [size for size, _ in given]
+    if sizes != sorted(set(sizes)) or not sizes[-1]:
+        raise ValueError("needs pairs [size, price] with rising sizes above 0")
+    return tuple(map(tuple, given))
+
+
+Growth = Annotated[float, _each_year(-0.25, 0.5)]
+Decline = Annotated[float, _each_year(0, 0.2)]
+Price = Annotated[Any, PlainValidator(_price)]
 Size = Annotated[Any, _one_or_choices(_size)]
 Count = Annotated[Any, _one_or_choices(_count)]
 Numbers = Annotated[Any, PlainValidator(_numbers)]
@@ -127,14 +161,23 @@ class Failure(Section):
 
 
 class Cost(Section):
-    """Amounts are for each of `per`: a unit, or a kW, kWh or kg of its size."""
+    """Amounts are for each of `per`: a unit, or a kW, kWh, kg or litre of its size."""
 
-    per: Literal["unit", "kw", "kwh", "kg"] | None = None
-    capital: NotNegative = 0
-    replacement: NotNegative | None = None
-    om_per_year: NotNegative = 0
+    per: Literal["unit", "kw", "kwh", "kg", "l"] | None = None
+    capital: Price = 0
+    replacement: Price = None
+    om_per_year: Price = 0
+    om_per_kwh: NotNegative = 0
+    per_repair: NotNegative = 0
     life_years: Annotated[float, Field(ge=0.01, le=1e6)] | None = None
     subsidy: Share = 0
+
+
+class ProjectCost(Section):
+    """What belongs to no component, such as the network, the land or the staff."""
+
+    capital: NotNegative = 0
+    om_per_year: NotNegative = 0
 
 
 class Project(Section):
@@ -143,6 +186,9 @@ class Project(Section):
     currency: Annotated[str, Field(max_length=12)] = "€"
     unserved_price: NotNegative = 0
     slot_minutes: Annotated[float, Field(ge=1, le=60)] = 60
+    calendar_year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    every_year: bool | None = None
+    cost: ProjectCost | None = None
 
     @model_validator(mode="after")
     def _whole_slots(self) -> Self:
@@ -174,6 +220,10 @@ class Load(Profile):
     monthly_means: Monthly | None = None
     noise: Share = 0
     autocorrelation: Correlation = 0
+    growth: Growth = 0
+    priority: Annotated[int, Field(ge=1, le=1000)] | None = None
+    critical_share: Annotated[float, Field(gt=0, le=1)] | None = None
+    extra_kw: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -208,6 +258,7 @@ class Weather(FileSection):
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
     altitude_m: Annotated[float, Field(ge=-500, le=5000)] | None = None
+    declination: Literal["spencer", "cooper"] = "spencer"
     wind: WindSpeed = Field(default_factory=WindSpeed)
     sun: Profile = Field(default_factory=Profile)
     temperature: Profile = Field(default_factory=Profile)
@@ -220,6 +271,24 @@ class Dispatch(Section):
     reserve_wind: Share = 0
     reserve_pv: Share = 0
     reserve: Literal["spinning", "generated"] = "spinning"
+    backup_charge: Share = 0
+
+
+def _lengths(given: Any) -> tuple[int, ...]:
+    given = _steps(given) if isinstance(given, dict) else given
+    lengths = _numbers(given)
+    if not 0 < len(lengths) <= 400:
+        raise ValueError(f"needs 1 to 400 lengths, but has {len(lengths):,}")
+    for hours in lengths:
+        if hours % 1 or not 1 <= hours <= MOST_OUTAGE_HOURS:
+            raise ValueError(f"needs whole hours from 1 to {MOST_OUTAGE_HOURS:,}, not {hours:g}")
+    return tuple(sorted(set(map(int, lengths))))
+
+
+class Resilience(Section):
+    """The lengths of the grid outages through which the critical load is to be carried."""
+
+    outage_hours: Annotated[Any, PlainValidator(_lengths)] = (1, 2, 4, 8, 12, 24, 48, 72)
 
 
 class Bounds(Section):

@@ -70,6 +70,15 @@ class Curve:
             power = np.where(speed < self.rated_speed, np.minimum(power, 1), 1)
         return np.where((self.cut_in <= speed) & (speed < self.cut_out), np.maximum(power, 0), 0)
 
+    def in_air(self, speed: np.ndarray, density: np.ndarray) -> np.ndarray:
+        """Return a pitch-controlled turbine's power in air of this density, as a share of the standard.
+
+        Density shifts the speed by its cube root (IEC 61400-12-1). The turbine stops by the true speed.
+        """
+        # NumPy's last digits depend on the CPU.
+        shifted = speed * np.cbrt(density).round(9)
+        return np.where(speed < self.cut_out, self(np.minimum(shifted, np.nextafter(self.cut_out, 0))), 0)
+
     @property
     def peak_kw(self) -> float:
         return float(self(np.append(np.linspace(self.cut_in, self.cut_out, 2001), self.speeds)).max())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,15 @@ from typing import Any
 import numpy as np
 
 from petrisim.records.estimates import Estimate
+
+_WANTED_HIGH = re.compile(
+    r"(renewable(_load)?_share|eir|capacity_factor|served_energy|survival_\d+h)(_worst_year|_best_year)?"
+)
+
+
+def is_wanted_high(measure: str) -> bool:
+    """Return whether more of a plant's measure is better, so that a limit on it is a minimum."""
+    return bool(_WANTED_HIGH.fullmatch(measure))
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Run:
     @property
     def listed(self) -> dict[str, Estimate]:
         """The estimates that have a row in the table of measures."""
-        itemised = self.plant.itemised if self.plant else set()
+        itemised = set(filter(self.plant.is_itemised, self.estimates)) if self.plant else set()
         itemised |= self.system.itemised(self.estimates) if self.system else set()
         return {name: each for name, each in self.estimates.items() if name not in itemised}
 

@@ -115,6 +115,8 @@ class Sized:
     """The optimum of the plant without failures."""
     delivered: Checked | None = None
     """That design with them."""
+    cautions: list[str] = field(default_factory=list)
+    """What the chosen design's estimates call for a warning of."""
     years_run: int = 0
     compile_seconds: float = 0.0
     seconds: float = 0.0

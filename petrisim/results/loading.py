@@ -25,12 +25,14 @@ from petrisim.records.calendar import HOUR, Calendar
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import RESULTS_FORMAT
 from petrisim.records.limits import Limit
-from petrisim.records.plants import COST_KINDS, Economics, PlantFindings
+from petrisim.records.plants import COST_KINDS, CashFlow, Economics, PlantFindings, Returns
 from petrisim.records.runs import Run, Stored, Sweep
 from petrisim.records.systems import SystemFindings
 from petrisim.results import schema
 
 _HEADING = ("format", "version", "model", "replications", "seed", "interrupted", "seconds")
+_FLOW = set(schema.StoredCashFlow.model_fields)
+_RETURNS = set(schema.StoredReturns.model_fields)
 _OTHER_KINDS = {
     "firings": "a trace",
     "elcc": "a capacity credit",
@@ -204,7 +206,9 @@ class _Reader:
                 label: {kind: getattr(each, kind) for kind in COST_KINDS}
                 for label, each in money.components.items()
             }
-            economics = Economics(money.currency, money.years, money.discount_rate, costs)
+            flow = CashFlow(**money.cash_flow.model_dump(include=_FLOW)) if money.cash_flow else None
+            returns = Returns(**money.returns.model_dump(include=_RETURNS)) if money.returns else None
+            economics = Economics(money.currency, money.years, money.discount_rate, costs, flow, returns)
         limits = tuple(_limit(each, estimates) for each in findings.limits)
         return PlantFindings(document.without_format(), tuple(stored.components), limits, economics)
 

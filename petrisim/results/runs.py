@@ -14,9 +14,10 @@ from petrisim.files import PathLike
 from petrisim.net.elements import Plot
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import ByName, Exported, frame_rows
+from petrisim.records.plants import Returns
 from petrisim.records.runs import Run
 from petrisim.records.workbooks import Rows
-from petrisim.views import run_tables
+from petrisim.views import plant_tables, run_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -287,3 +288,87 @@ class PlantResults(Results):
         if not (economics := self._run.plant and self._run.plant.economics):
             raise PetrisimError("the plant has no costs; give a component a cost, or a fuel_price")
         return pd.DataFrame.from_dict(economics.components, orient="index").rename_axis("component")
+
+    @property
+    def returns(self) -> Returns | None:
+        """Against the base case, if any: `npv`, `irr`, `payback_years` and `discounted_payback_years`."""
+        economics = self._run.plant and self._run.plant.economics
+        return economics.returns if economics else None
+
+    def cash_flow(self) -> pd.DataFrame:
+        """Tabulate what is paid in each year.
+
+        Returns:
+            A row for each year from 0, the start. The columns, in the project's currency and not discounted,
+            are each component's costs by kind and their `total`; then comes its `present_value`.
+
+        Example:
+            >>> plant = ps.Plant(load={"values": 5}, grid={"import_kw": 6, "price": 0.1})
+            >>> round(ps.simulate(plant).cash_flow().loc[1, "grid fuel"])
+            4380
+        """
+        import pandas as pd
+
+        self.costs()
+        assert self._run.plant and self._run.plant.economics
+        if not self._run.plant.economics.cash_flow:
+            raise PetrisimError("these results have no cash flow; run the plant again, for all its years")
+        return pd.DataFrame(plant_tables.cash_flow_columns(self._run.plant.economics)).set_index("year")
+
+    def by_year(self) -> pd.DataFrame:
+        """Tabulate the indices and energies of each year, for a plant whose years differ.
+
+        Returns:
+            The means, with a row for each year from 1. `results["lole_by_year[3]"]` has an interval.
+
+        Example:
+            >>> plant = ps.Plant(load={"values": 5, "growth": 0.1}, source={"values": 6})
+            >>> ps.simulate(plant).by_year()["lole"].tolist()[:3]
+            [0.0, 0.0, 8760.0]
+        """
+        import pandas as pd
+
+        assert self._run.plant
+        found = self._run.plant.by_year(self._run.estimates)
+        if not found:
+            raise PetrisimError("this plant's years are alike; set project.every_year = true to run each")
+        table = pd.DataFrame({name: [each.mean for each in years] for name, years in found.items()})
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="year"))
+
+    def monthly(self) -> pd.DataFrame:
+        """Tabulate the energies, hours, fuel and bills of each month, by running the replications again.
+
+        Returns:
+            The means, with a row for each month from 1. A column adds up to the measure of its name.
+
+        Example:
+            >>> plant = ps.Plant(load={"values": 5}, generator={"rated_kw": 4})
+            >>> float(ps.simulate(plant).monthly().loc[2, "eens"])
+            672.0
+        """
+        import pandas as pd
+
+        from petrisim.power import readings
+
+        return pd.DataFrame(readings.monthly(self._run).columns).set_index("month")
+
+    def timeseries(self, replication: int = 1) -> pd.DataFrame:
+        """Tabulate every slot of one replication, by running it again.
+
+        Args:
+            replication: Its number, from 1.
+
+        Returns:
+            A row for each slot, by the hour at which it begins. Powers are means over the slot, in kW, and
+            states of charge are shares at its end.
+
+        Example:
+            >>> plant = ps.Plant(load={"values": 5}, generator={"rated_kw": 4})
+            >>> float(ps.simulate(plant).timeseries()["unserved_kw"].sum())
+            8760.0
+        """
+        import pandas as pd
+
+        from petrisim.power import readings
+
+        return pd.DataFrame(readings.time_series(self._run, replication).columns).set_index("hour")

@@ -60,6 +60,27 @@ class StoredCosts(_Table):
     npc: float
 
 
+class StoredCashFlow(_Table):
+    components: dict[str, dict[str, list[float]]]
+    present_values: list[float]
+
+    @model_validator(mode="after")
+    def _has_every_year(self) -> Self:
+        rows = [amounts for kinds in self.components.values() for amounts in kinds.values()]
+        if any(len(amounts) != len(self.present_values) for amounts in rows):
+            raise ValueError("its rows differ in length")
+        return self
+
+
+class StoredReturns(_Table):
+    base_npc: float
+    npv: float
+    irr: float | None
+    payback_years: float | None
+    discounted_payback_years: float | None
+    savings: list[float]
+
+
 class StoredEconomics(_Table):
     npc: float | None
     coe: float | None
@@ -69,6 +90,8 @@ class StoredEconomics(_Table):
     years: Annotated[float, Field(gt=0)]
     discount_rate: float
     components: dict[str, StoredCosts]
+    cash_flow: StoredCashFlow | None = None
+    returns: StoredReturns | None = None
 
 
 class Findings(_Table):
@@ -81,6 +104,7 @@ class Findings(_Table):
     notes: list[str] = []
     limits: list[StoredLimit] = []
     economics: StoredEconomics | None = None
+    by_year: dict[str, list[float | None]] = {}
 
 
 class SweptFindings(Findings):

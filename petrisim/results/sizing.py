@@ -5,21 +5,23 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from petrisim.errors import PetrisimWarning
 from petrisim.files import PathLike
+from petrisim.models.base_case import with_returns
 from petrisim.models.cases import Case, built_as
 from petrisim.models.plant import Plant
 from petrisim.net.elements import Plot
 from petrisim.records.exports import Exported, about
+from petrisim.records.plants import Economics
 from petrisim.records.sizing import Sized
 from petrisim.results.runs import PlantResults
 from petrisim.study.options import Options
 from petrisim.study.outcomes import run_record
 from petrisim.study.scenarios import Subject
-from petrisim.views import sizing_tables
+from petrisim.views import plant_tables, sizing_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +119,7 @@ class SizingResults(Exported):
             horizon=self._sized.horizon,
             seconds=self.seconds,
         )
-        return PlantResults(replace(run, seed=chosen.seed, command=()))
+        return PlantResults(with_returns(replace(run, seed=chosen.seed, command=()), self._options))
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the designs.
@@ -176,12 +178,22 @@ class SizingResults(Exported):
         page.save(path)
 
     def __repr__(self) -> str:
-        return sizing_tables.sizing_text(
+        text = sizing_tables.sizing_text(
             self._searched.name, self._sized, [each._sized for each in self.cases]
         )
+        if (economics := self._economics()) and economics.returns:
+            text += f"\n\n{plant_tables.returns_text(economics)}"
+        return text
+
+    def _economics(self) -> Economics | None:
+        """Return the winner's, if it has a base case to be compared with."""
+        plant = self.details._run.plant if self._searched._file.base_case and self.best else None
+        return plant.economics if plant else None
 
     def _findings(self) -> dict[str, Any]:
-        return self._sized.to_dict() | {"interrupted": self.interrupted, "warnings": self.warnings}
+        found = self._sized.to_dict() | {"interrupted": self.interrupted, "warnings": self.warnings}
+        economics = self._economics()
+        return found | {"returns": asdict(economics.returns)} if economics and economics.returns else found
 
     def _rows(self) -> list[list[Any]]:
         return sizing_tables.sizing_rows(self._sized, [each._sized for each in self.cases])

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from warnings import warn
 
 import numpy as np
 
 from petrisim.engine.model import Model
+from petrisim.errors import PetrisimWarning
 from petrisim.net.elements import Parameter
 from petrisim.records.estimates import Estimate, Sampled
 from petrisim.records.runs import Run, Sweep
@@ -32,16 +34,20 @@ class Outcome:
         return sampled_measures(self.model, self.outputs)
 
     def record(self) -> Run:
+        found = estimates(self.model, self.sampled(), not self.model.random)
+        cautions = self.scenario.written.cautions(found)
+        for message in cautions:
+            warn(message, PetrisimWarning, stacklevel=3)
         return run_record(
             self.scenario,
-            estimates(self.model, self.sampled(), not self.model.random),
+            found,
             named_samples(self.model, self.outputs),
             self.options,
             replications=len(self.outputs),
             horizon=self.model.horizon,
             seconds=self.seconds,
             interrupted=self.interrupted,
-            warnings=self.warnings,
+            warnings=[*self.warnings, *cautions],
         )
 
 

@@ -49,6 +49,8 @@ class Written:
     """The design variables: settings left open, with their options. The net serves for all of them."""
     check: Callable[[NetDefinition], None] = lambda net: None
     """Raises or warns of what can be known only once a study has added its measures."""
+    cautions: Callable[[Mapping[str, Estimate]], list[str]] = lambda estimates: []
+    """Gives the warnings that only its estimates can call for."""
     findings: Callable[[Mapping[str, Estimate]], dict[str, Any]] = lambda estimates: {}
     """Gives the fields of a `Run` that only this kind of model has."""
     causes: Callable[[], Causes | None] = lambda: None

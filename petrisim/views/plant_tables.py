@@ -35,6 +35,47 @@ def cost_rows(economics: Economics) -> list[list[str]]:
     return rows
 
 
+def cash_flow_columns(economics: Economics) -> dict[str, list[float]]:
+    """Return the cash flow by its headings, without the costs that are nothing in every year."""
+    flow = economics.cash_flow
+    assert flow
+    found: dict[str, list[float]] = {"year": list(range(len(flow.present_values)))}
+    for label, kinds in flow.components.items():
+        found |= {f"{label} {kind}": amounts for kind, amounts in kinds.items() if any(amounts)}
+    found |= {"total": flow.totals, "present_value": flow.present_values}
+    return found | ({"saving": economics.returns.savings} if economics.returns else {})
+
+
+def returns_facts(economics: Economics) -> dict[str, str]:
+    """Return what a plant gains against its base case, in words."""
+    returns = economics.returns
+    assert returns
+
+    def time(years: float | None) -> str:
+        return "never" if years is None else f"{years:.1f} years"
+
+    return {
+        "Net present value": f"{round(returns.npv):,} {economics.currency}",
+        "Internal rate of return": "none" if returns.irr is None else f"{returns.irr:.1%}",
+        "Payback": time(returns.payback_years),
+        "Discounted payback": time(returns.discounted_payback_years),
+    }
+
+
+def returns_text(economics: Economics) -> str:
+    return f"Against the base case:\n{columns(list(returns_facts(economics).items()))}"
+
+
+def year_rows(by_year: Mapping[str, Sequence[Estimate]]) -> list[list[str]]:
+    """Return the main indices of each year, and those of each load."""
+    names = [name for name in by_year if name in ("demand", "lole", "eens") or name.endswith("_lole")]
+    names.sort(key=lambda name: name != "demand")
+    rows = [["year", *(f"{name} ({by_year[name][0].unit})" for name in names)]]
+    for year, estimates in enumerate(zip(*(by_year[name] for name in names), strict=True), 1):
+        rows.append([str(year), *(estimate_text(each).removesuffix(each.unit).strip() for each in estimates)])
+    return rows
+
+
 def limit_rows(found: Sequence[Verdict]) -> list[list[str]]:
     rows = [[str(each.limit), estimate_text(each.estimate), each.words] for each in found]
     return [["limit", "value", ""], *rows]
@@ -43,9 +84,15 @@ def limit_rows(found: Sequence[Verdict]) -> list[list[str]]:
 def findings_text(plant: PlantFindings, found: Mapping[str, Estimate]) -> list[str]:
     """Return the blocks that follow the table of measures."""
     blocks = []
+    if by_year := plant.by_year(found):
+        rows = year_rows(by_year)
+        title = "Yearly measures above are averages over the project. Year by year:"
+        blocks.append(f"{title}\n{columns(rows, right=range(len(rows[0])))}")
     if plant.economics:
         rows = cost_rows(plant.economics)
         blocks.append(f"{cost_title(plant.economics)}\n{columns(rows, right=range(1, len(rows[0])))}")
+    if plant.economics and plant.economics.returns:
+        blocks.append(returns_text(plant.economics))
     if plant.limits:
         blocks.append(columns(limit_rows(verdicts(plant.limits, found))))
     return blocks

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from petrisim.net.printing import number_text
 from petrisim.records.estimates import Estimate, every_replication, remark, rounded
 from petrisim.records.runs import Run, Sweep
-from petrisim.views.plant_tables import findings_text
+from petrisim.views.plant_tables import findings_text, returns_facts
 from petrisim.views.system_tables import regions_text
 from petrisim.views.text import columns, counted
 
@@ -62,6 +62,8 @@ def sweep_display(sweep: Sweep) -> Display:
     for name in dict.fromkeys(name for each in found for name in each):
         if sweep.runs[0].system and name in sweep.runs[0].system.itemised(found[0]):
             continue
+        if sweep.runs[0].plant and ("_by_year[" in name or name.startswith("drills_of_")):
+            continue
         having = [at for at, each in enumerate(found) if name in each]
         for at in having:
             heading = (name, found[at][name].unit) if at == having[0] else ("", "")
@@ -69,7 +71,23 @@ def sweep_display(sweep: Sweep) -> Display:
             rows.append((*heading, labels[at], *_mean_and_error(found[at][name]), *difference))
     title = f"{run_title(sweep.runs[0])}\n± is the 95% interval. Differences are from the first scenario."
     everything = [estimate for each in (*found, *sweep.differences) for estimate in each.values()]
-    return Display(title, rows, [3, 5], footnotes(everything))
+    return Display(title, rows, [3, 5], footnotes(everything), _returns_text(sweep))
+
+
+def _returns_text(sweep: Sweep) -> str:
+    """Return the payback of each scenario that has a base case, or that invests more than the first."""
+    rows = {}
+    for label, run in zip(sweep.labels, sweep.runs, strict=True):
+        economics = run.plant and run.plant.economics
+        if economics and economics.returns and economics.returns.savings[0] < 0:
+            rows[label] = returns_facts(economics)
+    if not rows:
+        return ""
+    heading = ["scenario", *next(iter(rows.values()))]
+    table = columns(
+        [heading, *([label, *facts.values()] for label, facts in rows.items())], right=[1, 2, 3, 4]
+    )
+    return f"Against the base case, or else the first scenario:\n{table}"
 
 
 def sweep_rows(sweep: Sweep) -> list[list[Any]]:

@@ -37,7 +37,8 @@ def confirmation(sized: Sized) -> str:
     if not sized.random:
         return ""
     chosen = sized.chosen
-    return f"Its figures are from {chosen.design.years:,} fresh years, with seed {chosen.seed}."
+    runs = "runs of the project's years" if sized.horizon > 8760 else "years"
+    return f"Its figures are from {chosen.design.years:,} fresh {runs}, with seed {chosen.seed}."
 
 
 def untested(sized: Sized) -> list[str]:
@@ -185,6 +186,7 @@ def warnings_of(sized: Sized) -> list[str]:
     notes = [f"{sized.stopped}: this is the best design so far"] if sized.stopped else []
     if not sized.feasible:
         return [*notes, failure(sized)]
+    notes += sized.cautions
     return notes + untested(sized) if sized.can_fail else notes
 
 

@@ -160,6 +160,8 @@ def _unit(site: Site, writer: Writer) -> None:
     keys = site.tables.desalination
     part = Part(("desalination",), _Unit(rated_kw=site.unit_kw, failure=keys.failure), "osmosis")
     units.begin(writer, part, "The reverse-osmosis unit")
+    # Its size follows from the water that is wanted, so no setting stands for it.
+    del writer.keys["desalination.count"], writer.keys["desalination.rated_kw"]
     writer.param("osmosis_energy", keys.energy_kwh_per_m3, "kWh/m3", "Energy for a cubic metre")
     about = "How much faster it can run on spare renewable power"
     writer.param("spare_capacity", site.tables.hourly.spare_capacity, "", about, "hourly.spare_capacity")

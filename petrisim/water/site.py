@@ -106,7 +106,7 @@ def read_site(document: Document) -> Site:
     shape |= {"rated_kw": wind.turbine_kw} if wind.curve else {"polynomial": [1.0]}
     turbine = Wind.model_validate(shape)
     parts = [(("wind",), turbine), (("pv",), array)]
-    resources = read_resources(document, None, tables.weather, parts, cache, problems)
+    resources = read_resources(document, None, (), tables.weather, parts, cache, problems)
     peak = _polynomial_curve(wind).peak_kw if wind.coefficients else 1
     if not peak > 0.7:
         cause = f"give at most {peak:.3g} of the rating between cut_in and cut_out, but must rise to 1"

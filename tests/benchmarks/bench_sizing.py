@@ -88,6 +88,9 @@ def island():
     lole = ps.simulate(results.plant, 20_000, seed=987_654, progress=False)["lole"]
     limit = results.plant.to_dict()["limits"]["lole"]
     report("its winner's LOLE in 20,000 other years", str(lole), f"{limit} h/yr", lole.high <= limit)
+    _, growing = timed("island-sizing", 1, params={"load.growth": 0.02})
+    ratio = growing / seconds
+    report("island-sizing with 2% growth over 20 years, over that without", f"{ratio:.1f} times", "5", ratio <= 5)
 
 
 def published():

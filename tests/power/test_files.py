@@ -75,7 +75,7 @@ def test_every_fault_is_reported_at_once(cli, folder):
         ("generator.diesel.rated_kw=[15,18]", "several values; search them with 'petrisim size'"),
         ("generator.diesel.rated_kw=nan", "rated_kw must"),
         ("generator.diesel.count=1.5", "whole number"),
-        ("generator.diesel.count=300", "301 combinations"),
+        ("generator.diesel.count=300", "300 units"),
         ("generator.diesel.start_repair=uniform(1, x)", "needs a number for high"),
         ("project.slot_minutes=7", "divide an hour"),
         ("limits.lolee=3", "did you mean 'lole'"),
@@ -161,7 +161,8 @@ def test_the_net_behind_a_plant(cli, folder):
 
 def test_the_report_has_the_mix_the_charge_and_the_costs(cli, folder):
     battery = 'battery={capacity_kwh=20, cost={per="kwh", capital=300}}'
-    assert cli("run", "plant.toml", "--set", battery, "--horizon", 336, "--report", "r.html").err == ""
+    settings = ("--set", battery, "--set", "dispatch.strategy=cycle-charging")
+    assert cli("run", "plant.toml", *settings, "--horizon", 336, "--report", "r.html").err == ""
     assert_mentions((folder / "r.html").read_text(), "Energy mix", "State of charge", "Net present cost by")
 
 

@@ -15,8 +15,12 @@ DURATIONS = (
 )
 
 
+STRATEGIES = ("load-following", "cycle-charging", "fixed-order", "battery-reserve", "peak-shaving")
+
+
 def random_plant(seed):
     random = np.random.default_rng(seed)
+    strategy = STRATEGIES[seed % len(STRATEGIES)]
 
     def pick(*values):
         return values[random.integers(len(values))]
@@ -26,6 +30,7 @@ def random_plant(seed):
         for table in tables.values():
             failure = {"time_to_failure": pick(*DURATIONS), "time_to_repair": pick(3, *DURATIONS)}
             table |= {"count": pick(1, 1, 2), "failure": pick(None, failure, {"mttf_h": 30, "mttr_h": 5})}
+            table["planned_outages"] = pick(None, None, [{"start": "01-03 06:00", "hours": 30}])
         return tables
 
     def series(top):
@@ -38,9 +43,14 @@ def random_plant(seed):
     turbine = {"rated_kw": 15, "cut_in": 3, "rated_speed": 11, "cut_out": 25}
     hydrogen = pick(0, 1)
     cell = ({"fuel": "hydrogen"},) * hydrogen + ({"fuel": "methanol", "fuel_price": 0.5},)
+    main = {"values": series(40) + pick(0, 5), "noise": pick(0, 0.2)}
+    pump = {"daily_kwh": 60, "rated_kw": 6}
+    deliveries = {"capacity_l": 90, "delivery_every_h": 40, "delay": "uniform(0, 30)"}
     return ps.Plant(
         project={"slot_minutes": pick(60, 60, 30, 10)},
-        load={"values": series(40) + pick(0, 5), "noise": pick(0, 0.2)},
+        load=pick(main, {"main": main, "ward": {"values": 3, "priority": 1}}),
+        deferrable=some("d", lambda: pump | {"storage_kwh": pick(0, 30), "min_charge": pick(0, 0.5)}),
+        fuel_tank=some("k", lambda: dict(deliveries), 1),
         weather={"wind": {"weibull_shape": 2, "mean": 7, "autocorrelation": pick(0, 0.8)}},
         wind=some("w", lambda: turbine | {"bus": pick("ac", "dc")}, 1),
         source=some("s", lambda: {"values": series(40), "bus": pick("ac", "dc"), "reserve": 0.2}, least=1),
@@ -64,11 +74,13 @@ def random_plant(seed):
                 "export_kw": pick(0, 6),
                 "price": series(0.6),
                 "keep_battery_full": pick(True, False),
+                "demand_charge": pick(0, 9),
             },
             1,
+            least=int(strategy == "peak-shaving"),
         ),
         dispatch={
-            "strategy": ("load-following", "cycle-charging", "fixed-order")[seed % 3],
+            "strategy": strategy,
             "reserve_load": pick(0, 0.3),
             "reserve": pick("spinning", "spinning", "generated"),
         },
@@ -87,11 +99,13 @@ def test_every_slot_of_a_random_plant(seed, watch):
     wanted = [
         f"{part.prefix}_{item}"
         for part in parts
-        for item in ("power", "intake", "stored", "working", "called")
+        for item in ("power", "intake", "stored", "working", "called", "load", "lost", "total")
     ]
     wanted += [
         "load",
         "lost",
+        "main_lost",
+        "ward_lost",
         "shortage",
         "spare",
         "dc_spare",
@@ -104,6 +118,8 @@ def test_every_slot_of_a_random_plant(seed, watch):
     two_buses = "link_kw" in found
     buses = {"ac": found["lost"] - found["load"] - found["spare"], "dc": -found.get("dc_spare", 0)}
     hydrogen = 0
+    burnt = 0 * found["load"]
+    waiting = 0
     for part in parts:
         keys, working = part.keys, found[f"{part.prefix}_working"]
         power, intake, called = (
@@ -121,6 +137,12 @@ def test_every_slot_of_a_random_plant(seed, watch):
                 power, called * keys.rated_kw * getattr(keys, "min_load", 0), called * keys.rated_kw
             )
             hydrogen = hydrogen - 0.06 * power * slot * (keys.fuel == "hydrogen")
+            burnt += (0.08415 * keys.rated_kw * called + 0.246 * power) * slot * (keys.fuel == "diesel")
+        elif part.kind == "deferrable":
+            level, load, lost = (found[f"{part.prefix}_{item}"] for item in ("stored", "load", "lost"))
+            assert within(level, 0, keys.storage_kwh) and within(load - lost, 0, 6 * working)
+            assert within(np.diff(level, prepend=keys.storage_kwh) - (load - 2.5) * slot, 0, 0)
+            waiting = waiting + lost
         elif part.kind == "battery":
             full, stored = keys.count * keys.capacity_kwh, found[f"{part.prefix}_stored"]
             assert within(stored, 0.2 * full, full) and within(power + intake, 0, 0.2 * full)
@@ -134,6 +156,11 @@ def test_every_slot_of_a_random_plant(seed, watch):
             assert within(level, 0, keys.count) and within(np.diff(level, prepend=0) - hydrogen, 0, 0)
         elif part.kind == "grid":
             assert within(power, 0, 8 * working) and within(intake, 0, keys.export_kw * working)
+    for tank in (part for part in parts if part.kind == "fuel_tank"):
+        left = 90 * tank.keys.count + found[f"{tank.prefix}_total"] - burnt.cumsum(axis=1)
+        assert within(found[f"{tank.prefix}_stored"] - left, 0, 0)
+    if "ward_lost" in found:
+        assert within(found["main_lost"] + found["ward_lost"] + waiting - found["lost"], 0, 0)
     if two_buses:
         inverted, rectified, efficiency = (found[name] for name in ("inverted", "rectified", "conversion"))
         assert within(inverted + rectified, 0, found["link_kw"]) and (inverted * rectified < SLACK).all()
@@ -141,7 +168,7 @@ def test_every_slot_of_a_random_plant(seed, watch):
         buses["dc"] += rectified - inverted / efficiency
     assert within(buses["ac"], 0, 0) and within(np.array(buses["dc"]), 0, 0)
     assert within(found["lost"], 0, np.minimum(found["load"], found["shortage"]))
-    assert (found["lost"] * found["spare"] < SLACK).all()
+    assert ((found["lost"] - waiting) * found["spare"] < SLACK).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*no cost is given")
@@ -154,3 +181,18 @@ def test_both_engines_and_the_converted_net_agree(seed, tmp_path):
         for model, engine in ((plant, "compiled"), (tmp_path / "plant.pn", "interpreter"))
     ]
     assert runs[0].equals(runs[1])
+
+
+@pytest.mark.filterwarnings("ignore::petrisim.PetrisimWarning")
+@pytest.mark.parametrize("seed", [seed for seed in range(20) if STRATEGIES[seed % 5] != "fixed-order"][:6])
+def test_the_order_of_listing_changes_nothing(seed):
+    """The same net gives the same results, so nothing need be run."""
+
+    def backwards(table):
+        return {key: backwards(table[key]) for key in reversed(table)} if isinstance(table, dict) else table
+
+    def statements(plant):
+        return [line for line in plant.to_net().to_text().splitlines() if not line.startswith("plot")]
+
+    plant = random_plant(seed)
+    assert statements(ps.Plant(backwards(plant.to_dict()))) == statements(plant)

@@ -164,7 +164,7 @@ def test_published_wind_diesel_costs():
 )
 def test_plane_of_array_irradiance(tracker, expected):
     array, slot = Pv(rated_kw=1, tracker=tracker), 79 * 144 + 61
-    found = array.plane_irradiance(solar.Site(38, 23.7, 2), np.full((1, 52_560), 600.0))[0, slot]
+    found = array.plane_irradiance(solar.Site(38, 23.7, 2, "cooper"), np.full((1, 52_560), 600.0))[0, slot]
     assert found == pytest.approx(expected, rel=0.01)
     cells = 15 + found / 1000 * (48 - 20) / 0.8
     by_hand = 0.8 * found / 1000 * (1 - 0.004 * (cells - 25))
@@ -186,7 +186,8 @@ def test_pitch_curve_shear_and_density():
     assert curve(np.array([2.9, 3, 8, 13, 23.9, 24])) == pytest.approx([0, 0, (8 / 13) ** 3, 1, 1, 0])
     assert curve(np.linspace(3, 13, 999)).min() == 0
     weather = {"altitude_m": 500, "wind": {"values": 8 / 3**0.2}, "temperature": {"values": 5}}
-    results = ps.simulate(ps.Plant(load={"values": 1}, weather=weather, wind=keys | {"hub_height_m": 30}))
+    stalling = keys | {"hub_height_m": 30, "control": "stall"}
+    results = ps.simulate(ps.Plant(load={"values": 1}, weather=weather, wind=stalling))
     density = 95.491 / 101.325 * 288.15 / 278.15
     assert results["capacity_factor"].mean == pytest.approx((8 / 13) ** 3 * density, rel=1e-5)
 

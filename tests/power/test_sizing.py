@@ -269,3 +269,20 @@ def test_sensitivity_cases(cli, tmp_path):
     costs = [case["best"]["coe"] for case in found["cases"]]
     assert found["best"] == found["cases"][0]["best"] and costs[0] > costs[1] > costs[3] < costs[2] < costs[0]
     assert len((tmp_path / "c.csv").read_text().splitlines()) == 5
+
+
+def test_each_mix_is_searched_and_no_design_carries_a_passenger():
+    sun = {"values": [0] * 8 + [1] * 8 + [0] * 8, "series_kw": 1, "bus": "dc", "cost": {"capital": 900}}
+    plant = ps.Plant(
+        load={"values": [8] * 12 + [15] * 12},
+        source=sun | {"rated_kw": {"from": 0, "to": 60, "step": 5}},
+        generator={"rated_kw": {"from": 0, "to": 30, "step": 2}, "fuel_price": 1, "cost": {"capital": 300}},
+        battery={"capacity_kwh": {"from": 0, "to": 80, "step": 20}, "cost": {"per": "kwh", "capital": 200}},
+        converter={"rated_kw": {"from": 0, "to": 20, "step": 4}, "cost": {"capital": 1}},
+        limits={"eens": 0},
+    )
+    searched, proven = (ps.size(plant, method, seed=1, effort=0.25) for method in ("genetic", "exhaustive"))
+    assert [each.design for each in searched.mixes] == [each.design for each in proven.mixes]
+    assert len(proven.mixes) == 4
+    for each in proven.mixes + proven.ranking:
+        assert (each.design["converter.rated_kw"] > 0) == (each.mix != ("generator",))

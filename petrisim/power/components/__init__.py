@@ -3,8 +3,10 @@
 from petrisim.power.components import (
     battery,
     converter,
+    deferrable,
     electrolyser,
     fuel_cell,
+    fuel_tank,
     generator,
     grid,
     hydro,
@@ -30,5 +32,7 @@ KINDS: dict[str, type[Component]] = {
     "hydrogen_tank": hydrogen_tank.Tank,
     "converter": converter.Converter,
     "grid": grid.Grid,
+    "fuel_tank": fuel_tank.FuelTank,
+    "deferrable": deferrable.Deferrable,
 }
 """Each kind by the name of its table. Within a phase of the slot, kinds take turns in this order."""

@@ -15,6 +15,7 @@ from petrisim.power.sections import (
 
 class Converter(Component):
     links_buses = True
+    counts_energy = False
 
     rated_kw: Size
     efficiency: Efficiency = 0.9

@@ -23,8 +23,8 @@ class Electrolyser(Component):
     efficiency: Efficiency = 0.65
     tank: str | None = None
 
-    def faults(self, part: Part, listed: Sequence[tuple[str, ...]]) -> Iterator[Fault]:
-        return hydrogen_tank.faults_of_user(part, listed)
+    def faults(self, part: Part, parts: Sequence[Part]) -> Iterator[Fault]:
+        return hydrogen_tank.faults_of_user(part, parts)
 
     def write(self, writer: Writer, part: Part) -> Usage:
         name = part.prefix

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from petrisim.power.components import hydrogen_tank
+from petrisim.power.components import fuel_tank, hydrogen_tank
 from petrisim.power.components.base import Fault
 from petrisim.power.components.engine import Engine
 from petrisim.power.nets import units
@@ -19,19 +19,18 @@ from petrisim.power.parts import Part
 
 class FuelCell(Engine):
     fuel: Literal["methanol", "hydrogen"]
-    tank: str | None = None
 
     @model_validator(mode="after")
     def _one_supply(self) -> Self:
-        if self.fuel == "hydrogen" and self.fuel_price:
-            raise ValueError("has a fuel_price, but its hydrogen comes from the plant's own tank")
-        if self.fuel != "hydrogen" and self.tank:
-            raise ValueError("has a tank, which only a hydrogen cell draws on")
+        if self.fuel == "hydrogen" and (self.fuel_price or self.fuel_escalation):
+            raise ValueError(
+                "has a fuel_price or its escalation, but its hydrogen comes from the plant's own tank"
+            )
         return self
 
-    def faults(self, part: Part, listed: Sequence[tuple[str, ...]]) -> Iterator[Fault]:
-        if self.fuel == "hydrogen":
-            yield from hydrogen_tank.faults_of_user(part, listed)
+    def faults(self, part: Part, parts: Sequence[Part]) -> Iterator[Fault]:
+        tanks = hydrogen_tank if self.fuel == "hydrogen" else fuel_tank
+        return tanks.faults_of_user(part, parts)
 
     def write(self, writer: Writer, part: Part) -> Usage:
         units.begin(writer, part, f"Fuel cells on {self.fuel}", numbered=True)
@@ -48,6 +47,6 @@ class FuelCell(Engine):
         left = minus(f"{tank}_stored * ({tank}_working > 0)", claimed)
         limit = f"({left}) * (1 / ({name}_fuel_slope * slot_h)) if {left} > {TINY} else 0"
         limit = writer.define(f"{name}_fuel_limit", limit, "kW", "What the hydrogen in the tank allows")
-        supplier = Supplier(part, Merit.STORED_FUEL, writer.two_buses, is_started=True, limit=limit)
+        supplier = Supplier(part, Merit.STORED_FUEL, writer.two_buses, is_started=True, limit=lambda _: limit)
         burn = f"set {tank}_stored = max(0, {tank}_stored - {name}_power * {name}_fuel_slope * slot_h)"
         return self.write_engine(writer, supplier, burn=burn)

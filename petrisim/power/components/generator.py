@@ -30,7 +30,8 @@ class Generator(Engine):
         intercept = _INTERCEPTS[self.fuel] if self.fuel_intercept is None else self.fuel_intercept
         idle = writer.part_param(part, "fuel_intercept", "L/h/kW", "Fuel at no load", intercept)
         supplier = Supplier(part, Merit.FUEL, is_started=True, charges_stores=True, min_load=least)
-        supplier.floor_cost = f"{name}_rated_kw * ({idle} * {name}_fuel_price + {least} * {supplier.cost})"
+        price = self.price_now(part)
+        supplier.floor_cost = f"{name}_rated_kw * ({idle} * {price} + {least} * {supplier.cost})"
         return self.write_engine(writer, supplier, f"{idle} * {name}_rated_kw")
 
     @classmethod

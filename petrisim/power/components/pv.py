@@ -14,9 +14,10 @@ from petrisim.power.nets import buses, units
 from petrisim.power.nets.economics import Usage
 from petrisim.power.nets.writer import Writer
 from petrisim.power.parts import Part
-from petrisim.power.resources import HOURS, Reader, resampled
+from petrisim.power.resources import HOURS, Reader, months, resampled
 from petrisim.power.sections import (
     Bus,
+    Decline,
     Size,
     Weather,
 )
@@ -25,6 +26,8 @@ _LOWEST_SUN = 0.05
 """Below this cosine of the zenith angle, all light counts as diffuse."""
 _FINEST_WEATHER = HOURS * 12
 _MOST_IMPOSSIBLE_LIGHT = 0.015
+_LEAST_MEAN_SUN = 13
+"""No site has so few W/m² in its best month, and none has so many kWh/m² in a day."""
 
 
 class Pv(Component):
@@ -37,6 +40,7 @@ class Pv(Component):
     noct: Annotated[float, Field(ge=20, le=100)] = 48
     temperature_coefficient: Annotated[float, Field(ge=-0.02, le=0.02)] | None = None
     albedo: Share = 0.2
+    degradation: Decline = 0
     bus: Bus = "dc"
 
     @property
@@ -101,7 +105,7 @@ class Pv(Component):
         values = writer.plant.resources.series[part.key]
         share = writer.series(f"{name}_series", values, "kW/kW", "Output for each kW of the rating")
         power = f"{share} * {name}_rated_kw * {name}_working"
-        return buses.produce(writer, part, power, self.bus, "reserve_pv")
+        return buses.produce(writer, part, power, self.bus, "reserve_pv", foreseen=values)
 
     @classmethod
     def write_totals(cls, writer: Writer, parts: list[Part]) -> None:
@@ -118,7 +122,7 @@ def _site(reader: Reader, key: Key) -> solar.Site:
         offset = round(longitude / 15)
         cause = f"is not given, so the clock is taken as UTC{offset:+g}, from the longitude"
         reader.warn(("weather", "utc_offset"), cause)
-    return solar.Site(latitude, longitude, offset)
+    return solar.Site(latitude, longitude, offset, reader.weather.declination)
 
 
 def _sunlight(reader: Reader, site: solar.Site) -> np.ndarray:
@@ -127,12 +131,30 @@ def _sunlight(reader: Reader, site: solar.Site) -> np.ndarray:
     ghi = reader.found.series[key]
     if ghi.max() < 2 and ghi.any():
         raise reader.fault(key, f"peaks at {ghi.max():g} W/m²; is it in kW/m²?")
+    count = len(reader.profiles[key].values or ())
+    if count in (1, 12, 365):
+        return _from_means(reader, site, resampled(ghi, 365)[0], count)
     ghi = resampled(ghi, min(max(ghi.shape[1], HOURS), _FINEST_WEATHER))
     # One day or week that is repeated cannot follow the seasons, and is not meant to.
-    repeated = len(reader.profiles[key].values or ()) in (24, 168)
+    repeated = count in (24, 168)
     share = 0 if repeated else solar.impossible_share(site, ghi)
     if share > _MOST_IMPOSSIBLE_LIGHT:
         where = f"latitude {site.latitude:g}, longitude {site.longitude:g} and utc_offset {site.utc_offset:g}"
         cause = f"does not fit the site: {share:.0%} of its light is more than the sun can give at {where}"
         reader.warn(key, f"{cause}; check these and their signs")
+    return ghi
+
+
+def _from_means(reader: Reader, site: solar.Site, means: np.ndarray, count: int) -> np.ndarray:
+    """Return hourly sun from the `count` means of the year, its months or its days, given for each day."""
+    key = ("weather", "sun")
+    if 0 < means.max() < _LEAST_MEAN_SUN:
+        raise reader.fault(key, f"peaks at {means.max():g} W/m²; if that is kWh/m² a day, add scale = 41.667")
+    periods = {1: np.zeros(365, dtype=int), 12: months(365), 365: np.arange(365)}[count]
+    ghi = solar.hourly_from_means(site, np.maximum(means, 0), periods)
+    if solar.impossible_share(site, ghi) > _MOST_IMPOSSIBLE_LIGHT or ghi.mean() < 0.98 * means.mean():
+        cause = f"is more than the sun can give at latitude {site.latitude:g}"
+        reader.warn(
+            key, f"{cause}; each value is a mean over day and night, so check them and the latitude's sign"
+        )
     return ghi

@@ -16,6 +16,7 @@ from petrisim.power.parts import Part
 from petrisim.power.resources import Reader
 from petrisim.power.sections import (
     Bus,
+    Decline,
     Profile,
     Size,
     exactly_one,
@@ -30,6 +31,7 @@ class Source(Component, Profile):
     daily_noise: Annotated[float, Field(ge=0, le=0.57)] = 0
     renewable: bool = True
     reserve: Share = 0
+    degradation: Decline = 0
     bus: Bus = "ac"
 
     @model_validator(mode="after")
@@ -38,6 +40,10 @@ class Source(Component, Profile):
         if self.rated_kw is not None and self.series_kw is None:
             raise ValueError("needs series_kw, the rating that its series is for, to scale it to rated_kw")
         return self
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.failure or self.daily_noise)
 
     def want_series(self, reader: Reader, key: Key) -> None:
         reader.want(key, self, "power")
@@ -51,10 +57,12 @@ class Source(Component, Profile):
         share = writer.series(f"{name}_series", values / rating, "kW/kW", "Output for each kW of the rating")
         if self.daily_noise:
             noise = writer.part_param(part, "daily_noise", "", "Standard deviation of a day's factor")
-            writer.add(f'fluid {name}_factor "Multiplies this day\'s output"')
+            writer.add(f'fluid {part.stream}_factor "Multiplies this day\'s output"')
             drawn = f"uniform(1 - sqrt(3) * {noise}, 1 + sqrt(3) * {noise})"
-            writer.step(Phase.READ, f"{name}_vary", clauses=[writer.held(f"{name}_factor", drawn, 24)])
-            share += f" * {name}_factor"
+            writer.step(
+                Phase.READ, f"{part.stream}_vary", clauses=[writer.held(f"{part.stream}_factor", drawn, 24)]
+            )
+            share += f" * {part.stream}_factor"
         reserve = writer.part_param(part, "reserve", "", "Operating reserve, as a share of this output")
         power = f"{share} * {name}_rated_kw * {name}_working"
-        return buses.produce(writer, part, power, self.bus, reserve, self.renewable)
+        return buses.produce(writer, part, power, self.bus, reserve, self.renewable, values / rating)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -20,6 +20,7 @@ from petrisim.power.resources import HOURS, Reader, resampled
 from petrisim.power.sections import (
     Bus,
     Choices,
+    Decline,
     Size,
     Weather,
     at_most_one,
@@ -46,7 +47,9 @@ class Wind(Component):
     hub_height_m: Annotated[float, Field(gt=0, le=1000)] | None = None
     shear: Share = 0.2
     air_density: bool | None = None
+    control: Literal["pitch", "stall"] = "pitch"
     losses: Share = 0
+    degradation: Decline = 0
     bus: Bus = "ac"
 
     @model_validator(mode="after")
@@ -118,7 +121,10 @@ class Wind(Component):
             reader.check_wind_height(self.hub_height_m)
             measured = reader.found.wind_height_m
             at_hub = speed * ((self.hub_height_m or measured) / measured) ** self.shear
-            output = output * curve(at_hub) / curve.rated_kw
+            if self.control == "stall":
+                output = output * curve(at_hub) / curve.rated_kw
+            else:
+                output = curve.in_air(at_hub, output) / curve.rated_kw
         reader.found.series[key] = output
 
     def slips(self, part: Part, plant: PlantFile) -> Iterator[Fault]:
@@ -138,11 +144,16 @@ class Wind(Component):
         losses = writer.part_param(part, "losses", "", "Share of the output that is lost")
         if is_synthetic:
             density = writer.series(f"{name}_density", values, "", "Air density, as a share of the standard")
-            share = f"{_curve(writer, part, curve)} * {density}"
+            if self.control == "stall" or (values == 1).all():
+                share = f"{_curve(writer, part, curve)} * {density}"
+            else:
+                share = _curve(writer, part, curve, density)
         else:
             share = writer.series(f"{name}_series", values, "kW/kW", "Output for each kW of the rating")
         power = f"{share} * ({name}_rated_kw * (1 - {losses})) * {name}_working"
-        return buses.produce(writer, part, power, self.bus, "reserve_wind")
+        return buses.produce(
+            writer, part, power, self.bus, "reserve_wind", foreseen=None if is_synthetic else values
+        )
 
     @classmethod
     def write_totals(cls, writer: Writer, parts: list[Part]) -> None:
@@ -152,8 +163,11 @@ class Wind(Component):
         writer.measure("capacity_factor", f"wind_energy / (8760 * ({rating}))", "fraction", about)
 
 
-def _curve(writer: Writer, part: Part[Wind], curve: Curve) -> str:
-    """Return the expression for the output at this slot's wind speed, for each kW of the rating."""
+def _curve(writer: Writer, part: Part[Wind], curve: Curve, density: str = "") -> str:
+    """Return the expression for the output at this slot's wind speed, for each kW of the rating.
+
+    With a `density`, the curve is read as `Curve.in_air` reads it.
+    """
     name = part.prefix
     measured = writer.plant.resources.wind_height_m
     height = writer.part_param(
@@ -161,6 +175,12 @@ def _curve(writer: Writer, part: Part[Wind], curve: Curve) -> str:
     )
     shear = writer.part_param(part, "shear", "", "Exponent of the wind's power law")
     speed = writer.define(f"{name}_speed", f"weather_speed * ({height} / {measured!r}) ** {shear}", "m/s")
+    true_speed = speed
+    if density:
+        shifted = f"min({speed} * {density} ** (1 / 3), {curve.cut_out!r})"
+        speed = writer.define(
+            f"{name}_equivalent_speed", shifted, "m/s", "The speed that gives as much in standard air"
+        )
     if curve.speeds:
         speeds = writer.table(f"{name}_curve_speeds", curve.speeds, "m/s")
         power = f"interp({speed}, {speeds}, {writer.table(f'{name}_curve_powers', curve.powers, 'kW')})"
@@ -170,7 +190,7 @@ def _curve(writer: Writer, part: Part[Wind], curve: Curve) -> str:
             power = f"({power} * {speed} {'-' if coefficient < 0 else '+'} {abs(coefficient)!r})"
     if curve.rated_speed:
         power = f"min({power}, 1) if {speed} < {curve.rated_speed!r} else 1"
-    value = f"max(0, {power}) if {curve.cut_in!r} <= {speed} < {curve.cut_out!r} else 0"
+    value = f"max(0, {power}) if {curve.cut_in!r} <= {speed} and {true_speed} < {curve.cut_out!r} else 0"
     scaled = bool(curve.rated_speed or part.keys.curve_kw)
     rating = repr(float(curve.rated_kw)) if scaled or not curve.rated_kw else f"{name}_rated_kw"
     return f"{writer.define(f'{name}_curve', value, '', 'The power curve')} * (1 / {rating})"

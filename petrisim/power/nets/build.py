@@ -3,22 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from petrisim.power.nets import economics, weather
+from petrisim.power.nets import drills, economics, loads
 from petrisim.power.nets.dispatch import Dispatch
 from petrisim.power.nets.writer import Phase, PlantNet, Writer, total
 from petrisim.power.parts import PlantFile
 from petrisim.power.resources import months
+from petrisim.power.years import all_years
+from petrisim.records.limits import Limit
+
+_BY_YEAR = (
+    "lolp",
+    "lole",
+    "eens",
+    "eiu",
+    "lolf",
+    "demand",
+    "served_energy",
+    "surplus_energy",
+    "renewable_load_share",
+)
+_WORST_YEAR = ("lolp", "lole", "eens", "eiu", "lolf")
 
 Extension = Callable[[Writer], None]
 """Adds a subnet of its own, such as a load that can wait. It is called after the components are written."""
 
 
-def plant_net(plant: PlantFile, extension: Extension | None = None) -> PlantNet:
-    """Return a plant's net. Each design variable is a parameter, at its largest value."""
-    writer = Writer(plant)
+def plant_net(
+    plant: PlantFile, extension: Extension | None = None, years: tuple[int, ...] | None = None
+) -> PlantNet:
+    """Return a plant's net. Each design variable is a parameter, at its largest value.
+
+    If the plant's years differ, a replication plays all of them, or else `years`. The costs of the others
+    are then interpolated.
+    """
+    writer = Writer(plant, all_years(plant) if years is None else years)
     _clock(writer)
-    weather.load(writer)
+    loads.read(writer)
     for parts in plant.by_kind():
         for part in parts:
             usage = part.keys.write(writer, part)
@@ -28,6 +50,8 @@ def plant_net(plant: PlantFile, extension: Extension | None = None) -> PlantNet:
     if extension:
         extension(writer)
     Dispatch(writer).write()
+    own_indices = [f"{name}_{index}" for name in loads.shed(writer) for index in ("lole", "eens")]
+    survivals = drills.write(writer) if plant.outage_hours else []
     writer.subnet("output", "The year's totals, indices and costs")
     _accounts(writer)
     _indices(writer)
@@ -35,11 +59,25 @@ def plant_net(plant: PlantFile, extension: Extension | None = None) -> PlantNet:
     writer.list_measures()
     _plots(writer)
     economics.totals(writer)
-    return writer.finish()
+    if writer.years:
+        for measure in (*_WORST_YEAR, *own_indices, *survivals[-1:]):
+            writer.years.extreme(measure)
+        for measure in (*_BY_YEAR, *writer.ledger.produced):
+            writer.years.of(measure)
+    limits = tuple(_in_every_year(writer, limit) for limit in plant.limits)
+    return PlantNet(writer.finish(), writer.keys, limits, writer.years.simulated)
+
+
+def _in_every_year(writer: Writer, limit: Limit) -> Limit:
+    if not writer.years.is_yearly(limit.measure):
+        return limit
+    return replace(limit, measure=writer.years.extreme(limit.measure, limit.is_upper))
 
 
 def _clock(writer: Writer) -> None:
     writer.subnet("input", "The project and the clock")
+    if writer.years:
+        writer.years.begin()
     economics.project(writer)
     per_hour = writer.slots_per_hour
     writer.define("slot_h", f"1 / {per_hour}" if per_hour > 1 else "1", "h", "Length of a slot")
@@ -67,6 +105,10 @@ def _accounts(writer: Writer) -> None:
     )
     outputs = [f"{name}({power} * slot_h)" for name, power in totals.items()]
     outputs += ["short_slots(lost > 0)", "interruptions(streak == 1)"]
+    if writer.years:
+        writer.add('place longest_total "The sum of the longest streak of each year"')
+        outputs.append("longest_total(max(0, streak - longest_streak))")
+        writer.years.clauses.append("flush longest_streak")
     clauses = ["let streak = short_streak + 1 if lost > 0 else 0", "set short_streak = streak"]
     writer.step(
         Phase.ACCOUNT, "account", outputs, [*clauses, "set longest_streak = max(longest_streak, streak)"]
@@ -74,6 +116,9 @@ def _accounts(writer: Writer) -> None:
 
 
 def _indices(writer: Writer) -> None:
+    longest = ("final(longest_streak) * slot_h", "h", "Longest interruption in a replication")
+    if writer.years:
+        longest = ("slot_h * final(longest_total) / years", "h", "Longest interruption in a year")
     for measure in (
         ("lolp", "lole / 8760", "fraction", "Loss-of-load probability"),
         ("lole", "final(short_slots) * slot_h / years", "h/yr", "Loss-of-load expectation"),
@@ -83,7 +128,7 @@ def _indices(writer: Writer) -> None:
         ("system_minutes", "60 * eens / peak_load", "min/yr", "Unserved energy as minutes of peak load"),
         ("lolf", "final(interruptions) / years", "1/yr", "Loss-of-load frequency"),
         ("outage_duration", "lole / lolf", "h", "Mean length of an interruption"),
-        ("longest_outage", "final(longest_streak) * slot_h", "h", "Longest interruption in a replication"),
+        ("longest_outage", *longest),
         ("ens_per_outage", "eens / lolf", "kWh", "Energy not supplied in an interruption"),
         ("load_curtailed", "eens / lole", "kW", "Mean shortfall while load is lost"),
         ("capacity_shortage", "final(shortage_total) / years", "kWh/yr", "Shortage of load and reserve"),
@@ -102,6 +147,9 @@ def _energy(writer: Writer) -> None:
         parts[0].keys.write_totals(writer, parts)
     share = f"({total(writer.ledger.renewable)}) / ({total(writer.ledger.produced)})"
     writer.measure("renewable_share", share, "fraction", "Renewable share of the energy produced")
+    others = total(each for each in writer.ledger.produced if each not in writer.ledger.renewable)
+    share = f"max(0, 1 - ({others}) / served_energy)" if writer.ledger.renewable else "0 * served_energy"
+    writer.measure("renewable_load_share", share, "fraction", "Share of the load that renewables serve")
 
 
 def _plots(writer: Writer) -> None:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from petrisim.power.nets import units
 from petrisim.power.nets.economics import Usage
 from petrisim.power.nets.writer import Phase, Writer, total
 from petrisim.power.parts import Part
@@ -11,10 +14,25 @@ from petrisim.power.sections import (
 
 
 def produce(
-    writer: Writer, part: Part, power: str, bus: Bus, reserve: str = "", renewable: bool = True
+    writer: Writer,
+    part: Part,
+    power: str,
+    bus: Bus,
+    reserve: str = "",
+    renewable: bool = True,
+    foreseen: np.ndarray | None = None,
 ) -> Usage:
-    """Feed `power` kW to a bus in every slot. The share `reserve` of it is held as operating reserve."""
+    """Feed `power` kW to a bus in every slot. The share `reserve` of it is held as operating reserve.
+
+    `foreseen` is its output for each kW of its rating, where a strategy can know that ahead.
+    """
     name = part.prefix
+    aged = ""
+    if getattr(part.keys, "degradation", 0):
+        aged = f" * {units.health(writer, part, 'degradation')[0]}"
+    power += aged
+    if foreseen is not None:
+        writer.ledger.forecast_supply.append((f"({name}_rated_kw * {name}_working{aged})", foreseen))
     bus = bus if writer.two_buses else "ac"
     writer.add(f'fluid {name}_power {{kW}} "{name}"', f"fluid {name}_total {{kWh}}")
     clauses = [f"let power = {power}", f"set {name}_power = power"]
@@ -44,12 +62,12 @@ def group_energy(writer: Writer, group: str, parts: list[Part]) -> None:
         writer.measure(f"{group.lower()}_energy", f"({energy}) / years", "kWh/yr", about)
 
 
-def absorb(writer: Writer, part: Part, most: str, bus: Bus = "dc") -> list[str]:
-    """Return clauses that take up to `most` kW of the surplus, as `taken` and into `PREFIX_intake`.
+def absorb(writer: Writer, part: Part, most: str, bus: Bus = "dc", into: str = "intake") -> list[str]:
+    """Return clauses that take up to `most` kW of the surplus, as `taken` and into the place `PREFIX_{into}`.
 
     The surplus on its own bus goes first, and then the other's, through the converters.
     """
-    intake = f"set {part.prefix}_intake = taken"
+    intake = f"set {part.prefix}_{into} = taken"
     if not writer.two_buses:
         return [f"let taken = min({most}, spare)", "set spare = max(0, spare - taken)", intake]
     near, far, through = (
@@ -68,7 +86,7 @@ def absorb(writer: Writer, part: Part, most: str, bus: Bus = "dc") -> list[str]:
 
 def link(writer: Writer) -> None:
     """Declare `link_kw`, the most that the converters deliver, and `conversion`, their efficiency."""
-    names = [part.prefix for part in writer.plant.parts if part.keys.links_buses]
+    names = [part.prefix for part in writer.plant.in_turn if part.keys.links_buses]
     writer.define(
         "link_kw", total(f"{name}_available" for name in names), "kW", "What the converters can deliver"
     )

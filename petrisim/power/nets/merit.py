@@ -8,22 +8,51 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from petrisim.power.nets.suppliers import Supplier
+from petrisim.power.nets.suppliers import Merit, Supplier
 from petrisim.power.nets.writer import TINY, Writer, minus, total
 
 
 def suppliers(writer: Writer) -> list[Supplier]:
+    """Return them in the order that breaks ties: by their merit, and then as they take turns."""
+    turns = writer.plant.in_turn
+    return sorted(writer.ledger.suppliers, key=lambda each: (each.merit, turns.index(each.part)))
+
+
+def as_listed(writer: Writer) -> list[Supplier]:
     """Return them in the fixed order: by their merit, and then as the file lists them."""
     return sorted(writer.ledger.suppliers, key=lambda each: (each.merit, writer.plant.parts.index(each.part)))
 
 
 def shortage(writer: Writer, units: Callable[[Supplier], str]) -> str:
     """Return the kW by which the load and the reserve exceed all that could be delivered."""
+    return shortfall(writer, units, suppliers(writer), "load + reserve")
+
+
+def shortfall(
+    writer: Writer, units: Callable[[Supplier], str], among: list[Supplier], wanted: str, for_stores: str = ""
+) -> str:
+    """Return the kW by which `wanted` and `for_stores` exceed what renewables and these suppliers have."""
+    ac = [each.ceiling(units(each)) for each in among if not each.on_dc]
+    if not writer.two_buses:
+        return minus(f"{total([wanted, for_stores])} - renewable_ac", ac)
+    dc = total(["renewable_dc", *(each.ceiling(units(each)) for each in among if each.on_dc)])
+    through = f"min(link_kw, conversion * ({dc}))"
+    if for_stores:
+        left = f"({dc} - ({for_stores}))"
+        through = f"(min(link_kw, conversion * {left}) if {left} > 0 else max({left}, -link_kw) / conversion)"
+    return minus(f"{wanted} - renewable_ac", [through, *ac])
+
+
+def goes_before(writer: Writer, one: Supplier, other: Supplier, rank: str) -> str:
+    """Return the condition that `one` gives before `other`. `rank` is the suffix of their ranks' names."""
     everyone = suppliers(writer)
-    ac = [each.ceiling(units(each)) for each in everyone if not each.on_dc]
-    dc = total(["renewable_dc", *(each.ceiling(units(each)) for each in everyone if each.on_dc)])
-    through = f"min(link_kw, conversion * ({dc}))" if writer.two_buses else ""
-    return minus("load + reserve - renewable_ac", [through, *ac])
+    wins_ties = everyone.index(one) < everyone.index(other)
+    ranks = f"{one.name}_{rank}", f"{other.name}_{rank}"
+    if one.merit == other.merit == Merit.STORE:
+        # Spending the store that lasts longest keeps the power of all of them for longest.
+        lasts = f"{one.name}_lasts {'>=' if wins_ties else '>'} {other.name}_lasts"
+        return f"({' < '.join(ranks)} or ({' == '.join(ranks)} and {lasts}))"
+    return (" <= " if wins_ties else " < ").join(ranks)
 
 
 def share_out(
@@ -44,12 +73,8 @@ def share_out(
         position = everyone.index(of)
         if rank is None:
             return [amount(each) for each in among if everyone.index(each) < position]
-        return [
-            f"({amount(each)} if {each.name}_{rank} {'<=' if everyone.index(each) < position else '<'} "
-            f"{of.name}_{rank} else 0)"
-            for each in among
-            if each is not of
-        ]
+        others = (each for each in among if each is not of)
+        return [f"({amount(each)} if {goes_before(writer, each, of, rank)} else 0)" for each in others]
 
     net = define("net_load", minus("load - renewable_ac", (each.floor(units(each)) for each in everyone)))
     rest = f"max(0, {net})"

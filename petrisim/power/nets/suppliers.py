@@ -13,9 +13,10 @@ class Merit(enum.IntEnum):
     """The places in the fixed order, which also breaks ties between equal costs."""
 
     BEFORE_STORES = enum.auto()
-    """It also keeps the stores full."""
+    """It keeps the stores full, and while it works they do not go before it."""
     STORE = enum.auto()
-    """It declares `PREFIX_can_take`, `_stored`, `_full`, `_intake_total` and both efficiencies."""
+    """It declares `PREFIX_can_take`, `_stored`, `_full`, `_empty`, `_lasts` and `_intake_total`,
+    and both rates and efficiencies."""
     STORED_FUEL = enum.auto()
     GRID = enum.auto()
     FUEL = enum.auto()
@@ -39,8 +40,8 @@ class Supplier:
     min_load: str = ""
     floor_cost: str = ""
     """The cost of the fuel for one unit's hour at `min_load`."""
-    limit: str = ""
-    """The most kW that its fuel allows."""
+    limit: Callable[[str], str] | None = None
+    """Gives the most kW that its fuel allows with so many units on."""
     failed_start: Callable[[int], str] | None = None
 
     @property
@@ -51,6 +52,11 @@ class Supplier:
     def cost(self) -> str:
         return self.price or f"{self.name}_marginal_cost"
 
+    @property
+    def refills_stores(self) -> bool:
+        """Whether it may refill batteries that are held in reserve. What draws on a store may not."""
+        return self.charges_stores or not (self.is_started or self.merit == Merit.STORE)
+
     def floor(self, units: str) -> str:
         """Return its least output in kW with this many units on, or "" if it has none."""
         return f"{units} * ({self.min_load} * {self.name}_rated_kw)" if self.min_load else ""
@@ -59,10 +65,12 @@ class Supplier:
         if not self.is_started:
             return f"{self.name}_can_give"
         rating = f"{units} * {self.name}_rated_kw"
-        return f"min({rating}, {self.limit})" if self.limit else rating
+        return f"min({rating}, {self.limit(units)})" if self.limit else rating
 
     def headroom(self, units: str) -> str:
         """Return what it can give beyond its floor, in kW on the AC bus."""
+        if self.min_load and self.limit:
+            return f"max(0, {self.ceiling(units)} - {self.floor(units)})"
         if self.min_load:
             return f"{units} * ((1 - {self.min_load}) * {self.name}_rated_kw)"
         return f"conversion * {self.ceiling(units)}" if self.on_dc else self.ceiling(units)

@@ -1,4 +1,4 @@
-"""What drives a plant from outside: its load, and a synthetic wind."""
+"""A synthetic wind, and the wandering number that it shares with a noisy load."""
 
 from __future__ import annotations
 
@@ -9,23 +9,7 @@ import numpy as np
 from petrisim.power.nets.writer import Phase, Writer
 
 
-def load(writer: Writer) -> None:
-    keys = writer.plant.load
-    values = writer.plant.resources.series["load",]
-    writer.subnet("load", "The slot's load")
-    writer.param("load_scale", keys.scale, "", "Multiplies the load", "load.scale")
-    writer.param("peak_load", f"load_scale * {float(values.max())!r}", "kW", "Peak of the load")
-    value = f"load_scale * {writer.series('load_series', values, 'kW', 'Load before scaling')}"
-    writer.add('fluid load {kW} "Load"')
-    if keys.noise:
-        writer.param("load_noise", keys.noise, "", "Standard deviation, as a share of the load", "load.noise")
-        writer.param("load_memory", keys.autocorrelation, "", "From hour to hour", "load.autocorrelation")
-        writer.step(Phase.READ, "disturb_load", clauses=[_wandering(writer, "load_deviation", "load_memory")])
-        value += " * max(0, 1 + load_noise * load_deviation)"
-    writer.step(Phase.READ, "read_load", clauses=[f"set load = {value}"])
-
-
-def _wandering(writer: Writer, place: str, memory: str) -> str:
+def wandering(writer: Writer, place: str, memory: str) -> str:
     """Declare a standard normal number with this correlation from hour to hour, and return its update."""
     writer.add(f"signed fluid {place} = normal(mean=0, sd=1)")
     return writer.held(place, f"{memory} * {place} + normal(mean=0, sd=sqrt(1 - {memory} * {memory}))")
@@ -54,7 +38,7 @@ def wind(writer: Writer) -> None:
             "weather_memory", memory, "", "Correlation of each of two normal parts from hour to hour"
         )
         writer.param("weather_gamma", math.gamma(1 + 1 / keys.weibull_shape), "", "Gamma(1 + 1 / shape)")
-        parts = [_wandering(writer, f"weather_{axis}", "weather_memory") for axis in "xy"]
+        parts = [wandering(writer, f"weather_{axis}", "weather_memory") for axis in "xy"]
         writer.step(Phase.READ, "stir_wind", clauses=parts)
         weibull = "((weather_x * weather_x + weather_y * weather_y) / 2) ** (1 / weather_shape)"
         speed = f"set weather_speed = weather_scale * {mean} / weather_gamma * {weibull}"

@@ -19,11 +19,14 @@ from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import literal
 from petrisim.net.printing import number_text
 from petrisim.power.nets.suppliers import Supplier
+from petrisim.power.nets.yearly import Years
 from petrisim.power.parts import Part, PlantFile, options
 from petrisim.power.resources import HOURS, resampled
+from petrisim.records.limits import Limit
 
 TINY = "1e-9"
 """Less power or energy than this is rounding."""
+_LONGEST_SUM = 16
 
 
 class Phase(enum.IntEnum):
@@ -31,12 +34,20 @@ class Phase(enum.IntEnum):
 
     READ = enum.auto()
     DEMAND = enum.auto()
+    COPY = enum.auto()
     COMMIT = enum.auto()
     DISPATCH = enum.auto()
+    SHAVE = enum.auto()
+    DEFER = enum.auto()
+    CHARGE = enum.auto()
     RUN = enum.auto()
     STORE = enum.auto()
     EXPORT = enum.auto()
+    SHED = enum.auto()
+    SETTLE = enum.auto()
     ACCOUNT = enum.auto()
+    REVIEW = enum.auto()
+    DRILL = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -45,10 +56,14 @@ class PlantNet:
 
     net: NetDefinition
     keys: dict[str, str]
+    limits: tuple[Limit, ...] = ()
+    """The plant's limits. Where its years differ, each is on the year that comes nearest to breaking it."""
+    years: tuple[int, ...] = ()
+    """The years of the project that a replication plays, if they differ."""
 
 
 @dataclass
-class _Step:
+class Step:
     phase: Phase
     subnet: str
     entry: str
@@ -67,6 +82,10 @@ class Ledger:
     """The measures of energy that count as production."""
     renewable: list[str] = field(default_factory=list)
     co2_kg: list[str] = field(default_factory=list)
+    burnt_co2_kg: list[str] = field(default_factory=list)
+    forecast_load: list[tuple[str, np.ndarray]] = field(default_factory=list)
+    """A factor and a series, whose product is the kW that can be foreseen."""
+    forecast_supply: list[tuple[str, np.ndarray]] = field(default_factory=list)
     npc: list[str] = field(default_factory=list)
     """Measures that add up to the net present cost."""
 
@@ -74,8 +93,9 @@ class Ledger:
 class Writer:
     """Users' text enters a net only through `quoted`, as a checked name, or as a number."""
 
-    def __init__(self, plant: PlantFile) -> None:
+    def __init__(self, plant: PlantFile, years: tuple[int, ...] = ()) -> None:
         self.plant = plant
+        self.years = Years(self, years)
         self.ledger = Ledger()
         self.slots_per_hour = round(60 / plant.project.slot_minutes)
         self.slots = HOURS * self.slots_per_hour
@@ -86,7 +106,9 @@ class Writer:
         self._subnets: dict[str, list[str]] = {}
         self._current = ""
         self._measures: list[str] = []
-        self._steps: list[_Step] = []
+        self.steps: list[Step] = []
+        self.operations: list[str] = []
+        """The transitions, other than steps, that depend on how the plant is run."""
         self._tables: dict[str, np.ndarray] = {}
         self._year_counts: set[int] = set()
 
@@ -98,10 +120,18 @@ class Writer:
     def add(self, *statements: str) -> None:
         self._subnets[self._current] += [textwrap.dedent(each).strip() for each in statements if each]
 
+    def add_operation(self, transition: str) -> None:
+        self.add(transition)
+        self.operations.append(transition)
+
+    def statements(self) -> list[str]:
+        """Return what has been written, apart from the transitions of steps."""
+        return [statement for subnet in self._subnets.values() for statement in subnet]
+
     def declares(self, name: str) -> bool:
         """Whether a place or a definition of this name has been written."""
         pattern = re.compile(rf"(define|place|fluid|signed fluid) {name}\b")
-        return any(pattern.match(statement) for subnet in self._subnets.values() for statement in subnet)
+        return any(pattern.match(statement) for statement in self.statements())
 
     def param(self, name: str, value: Any, unit: str = "", about: str = "", key: str = "") -> str:
         """Declare a parameter: a number, an expression, or a design variable at its largest."""
@@ -121,7 +151,14 @@ class Writer:
         return name
 
     def measure(self, name: str, value: str, unit: str = "", about: str = "") -> str:
-        """Declare a measure. Those of the components wait for `list_measures`, so the indices come first."""
+        """Declare a measure of a year, over `final(PLACE) / years` and other such measures."""
+        return self.project_measure(name, self.years.note(name, value, unit, about), unit, about)
+
+    def project_measure(self, name: str, value: str, unit: str = "", about: str = "") -> str:
+        """Declare a measure of the whole project.
+
+        Those of the components wait for `list_measures`, so the indices come first.
+        """
         self._measures.append(f"measure {name} = {value}{labels(unit, about)}")
         if self._current == "output":
             self.add(self._measures.pop())
@@ -154,6 +191,10 @@ class Writer:
             values = resampled(values, self.slots)
         held = self.slots // values.shape[1]
         index = "slot_of_year" if held == 1 else f"ceil(slot_of_year / {held})"
+        return self.rows(name, values, index, unit, about)
+
+    def rows(self, name: str, values: np.ndarray, index: str, unit: str, about: str) -> str:
+        """Declare a table with a row for each year of a record, and return the look-up in this year's."""
         if len(values) == 1:
             return f"{self.table(name, values[0], unit, about)}[{index}]"
         return f"{self.table(name, values, unit, about)}[{self._sampled_year(len(values))}, {index}]"
@@ -173,7 +214,8 @@ class Writer:
         """Add a transition that fires once in each slot, after those of earlier phases and calls."""
         heading = f"transition {name}: {name}_due -> {', '.join(['<next>', *filter(None, outputs)])}"
         body = "\n    ".join([heading, "priority <priority>", *filter(None, clauses)])
-        self.stage(phase, f"{name}_due", f"place {name}_due\n{body}")
+        self.add(f"place {name}_due")
+        self.stage(phase, f"{name}_due", body)
 
     def stage(self, phase: Phase, entry: str, text: str) -> None:
         """Add transitions that take a token from `entry` and pass one to `<next>`.
@@ -181,12 +223,14 @@ class Writer:
         They may use the priorities from `<priority>` down to 9 below it.
         """
         statements = self._subnets[self._current]
-        self._steps.append(_Step(phase, self._current, entry, textwrap.dedent(text).strip(), len(statements)))
+        self.steps.append(Step(phase, self._current, entry, textwrap.dedent(text).strip(), len(statements)))
         statements.append("")
 
-    def finish(self) -> PlantNet:
+    def finish(self) -> NetDefinition:
         plant = self.plant
-        steps = sorted(self._steps, key=lambda step: step.phase)
+        if self.years:
+            self.years.finish()
+        steps = sorted(self.steps, key=lambda step: step.phase)
         # Falling priorities let the compiler settle a slot in one pass.
         for number, step in enumerate(steps, 1):
             last = number == len(steps)
@@ -196,10 +240,13 @@ class Writer:
             self._subnets[step.subnet][step.position] = text.replace("<priority>", str(priority))
         clauses = ["every slot_h", f"set slot_of_year = 1 + (slot - 1) % {self.slots}", *self.tick_clauses]
         self._subnets["input"].append("\n    ".join([f"transition tick: -> {steps[0].entry}", *clauses]))
-        lines = [f"net {plant.name} {quoted(plant.description)}", f"horizon {HOURS} {{h}}"]
-        lines += [statement for subnet in self._subnets.values() for statement in subnet]
+        lines = [
+            f"net {plant.name} {quoted(plant.description)}",
+            f"horizon {self.years.hours} {{h}}",
+            *self.statements(),
+        ]
         net = self._parsed("\n".join(lines))
-        return PlantNet(replace(net, elements=tuple(map(self._filled, net.elements))), self.keys)
+        return replace(net, elements=tuple(map(self._filled, net.elements)))
 
     def _parsed(self, text: str) -> NetDefinition:
         file = self.plant.document.file
@@ -224,11 +271,19 @@ class Writer:
 
 
 def total(terms: Iterable[str]) -> str:
-    return " + ".join(filter(None, terms)) or "0"
+    return " + ".join(_grouped(terms)) or "0"
 
 
 def minus(first: str, terms: Iterable[str]) -> str:
-    return " - ".join([first, *filter(None, terms)])
+    return " - ".join([first, *_grouped(terms)])
+
+
+def _grouped(terms: Iterable[str]) -> list[str]:
+    """Put many terms in brackets, some at a time, since a long row nests too deeply for the language."""
+    row = list(filter(None, terms))
+    while len(row) > _LONGEST_SUM:
+        row = [f"({' + '.join(row[start : start + 8])})" for start in range(0, len(row), 8)]
+    return row
 
 
 def quoted(text: str, marks: str = '""') -> str:

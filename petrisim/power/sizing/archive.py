@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from petrisim.power.plant import WANTED_HIGH, Limit
 from petrisim.power.sizing.simulator import Simulator
 from petrisim.power.sizing.space import Space
+from petrisim.records.limits import Limit, is_wanted_high
 from petrisim.records.sizing import SCREENING_YEARS
 
 SHOWN = ("coe", "npc", "capital", "co2", "lole", "eens", "renewable_share")
@@ -38,7 +38,7 @@ class Archive:
         self.objectives, self.limits = list(objectives), list(limits)
         wanted = dict.fromkeys([*objectives, *SHOWN, *(limit.measure for limit in limits)])
         self.names = [name for name in wanted if name in simulator.measures]
-        self.signs = np.array([-1.0 if name in WANTED_HIGH else 1.0 for name in objectives])
+        self.signs = np.array([-1.0 if is_wanted_high(name) else 1.0 for name in objectives])
         self.years = SCREENING_YEARS if simulator.model.random else 1
         self.evaluations = 0
         self.history: list[tuple[int, float]] = []
@@ -84,9 +84,15 @@ class Archive:
         self.on_round()
         return np.array([self._numbers[key] for key in keys], dtype=np.intp)
 
-    def revise(self, number: int, outputs: np.ndarray) -> None:
-        """Replace a design's figures with those from more years."""
-        self._figures[number] = self._scored(self.simulator.means(outputs[None], self.names))[0]
+    def revise(self, number: int, outputs: np.ndarray, simulator: Simulator | None = None) -> None:
+        """Replace a design's figures with those from more years, which another simulator may have run."""
+        self._figures[number] = self._scored((simulator or self.simulator).means(outputs[None], self.names))[
+            0
+        ]
+
+    def standing(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the scores and misses of designs with these outputs, without keeping them."""
+        return self._scored(self.simulator.means(outputs, self.names))[:, len(self.names) :]
 
     def _scored(self, values: np.ndarray) -> np.ndarray:
         scores = values[:, : len(self.objectives)] * self.signs

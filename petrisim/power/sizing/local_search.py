@@ -112,22 +112,6 @@ def polish(archive: Archive, generator: np.random.Generator, starts: np.ndarray,
                     break
 
 
-def polish_mixes(archive: Archive, count: int) -> None:
-    """Descend from the best design of each of the leading mixes of technologies, without leaving its mix."""
-    space = archive.space
-    for number in archive.first_of_each_mix(archive.feasible())[:count].tolist():
-        best, number = number, -1
-        while best != number:
-            number, design = best, archive.designs[best]
-            for around in (space.lines(design), space.pairs(design, 1)):
-                mixes = space.mixes(np.vstack([design, around]))
-                best = int(
-                    archive.ranked(np.append(number, archive.evaluate(around[mixes[1:] == mixes[0]])))[0]
-                )
-                if best != number:
-                    break
-
-
 def extend_front(archive: Archive, wide: bool) -> None:
     """Evaluate the neighbours of each design on the front, until no newcomer joins it."""
     space, seen = archive.space, set[int]()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
 
@@ -10,10 +9,12 @@ import numpy as np
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.power.components import Engine
-from petrisim.power.plant import options
+from petrisim.power.nets.commitment import MOST_COMBINATIONS, combinations
 from petrisim.power.sizing import local_search
 from petrisim.power.sizing.archive import Archive
 from petrisim.power.sizing.evolution import evolve
+from petrisim.power.sizing.mixes import search_mixes
+from petrisim.power.sizing.space import Space
 
 METHODS = ("auto", "exhaustive", "tabu", "genetic", "annealing", "genetic-tabu", "annealing-tabu", "pareto")
 MOST_DEPENDABLE = "genetic-tabu"
@@ -27,14 +28,17 @@ _FRONT_POPULATION, _FRONT_GENERATIONS = 96, 50
 _TABU_ITERATIONS, _SHORT_TABU_ITERATIONS = 150, 20
 
 
-def automatic(archive: Archive) -> str:
-    """The choice rests on a count of work and not on a clock, so a seed gives one answer on any machine."""
-    plant = archive.space.plant
-    combinations = math.prod(max(options(part.keys.count)) + 1 for part in plant.all(Engine))
-    slots = 8760 * 60 / plant.project.slot_minutes * archive.years
-    if archive.space.size <= max(2000, _QUICK_WORK / (slots * (2 + combinations))):
+def automatic(space: Space, years: int, objectives: int) -> str:
+    """The choice rests on a count of work and not on a clock, so a seed gives one answer on any machine.
+
+    `years` are those that it takes to screen one design.
+    """
+    plant = space.plant
+    slots = 8760 * 60 / plant.project.slot_minutes * years
+    compared = min(combinations(plant.all(Engine)), MOST_COMBINATIONS)
+    if space.size <= max(2000, _QUICK_WORK / (slots * (2 + compared))):
         return "exhaustive"
-    return "pareto" if len(archive.objectives) > 1 else MOST_DEPENDABLE
+    return "pareto" if objectives > 1 else MOST_DEPENDABLE
 
 
 class Search:
@@ -59,6 +63,11 @@ class Search:
             "pareto": self._pareto,
         }
         plans[self._method if self._archive.space.size > 1 else "exhaustive"]()
+
+    def finish_mixes(self) -> None:
+        """Search within each mix, if the method has not. The best design may come of it too."""
+        if self._method in ("tabu", "genetic", "annealing") and self._archive.space.size > 1:
+            search_mixes(self._archive)
 
     def _runs(self, usual: int) -> int:
         return max(1, round(usual * self._effort))
@@ -107,7 +116,7 @@ class Search:
             return archive.first_of_each_mix(archive.ranked())[: self._runs(count)]
 
         local_search.tabu(archive, np.append(found, leaders(8)), _SHORT_TABU_ITERATIONS)
-        local_search.polish_mixes(archive, self._runs(12))
+        search_mixes(archive)
         local_search.polish(
             archive, self._generator, np.append(leaders(6), found[: self._runs(4)]), self._exact
         )
@@ -122,5 +131,5 @@ class Search:
             archive.first_of_each_mix(archive.ranked())[: self._runs(3)],
             self._exact,
         )
-        local_search.polish_mixes(archive, self._runs(12))
+        search_mixes(archive)
         local_search.extend_front(archive, wide=self._exact and len(archive.objectives) == 2)

@@ -53,6 +53,26 @@ class Space:
             1
         ].ravel()
 
+    @property
+    def optional_technologies(self) -> list[str]:
+        return [label for label, sizes in self._sizes.items() if sizes and is_technology(label)]
+
+    def within_mix(self, designs: np.ndarray, mix: dict[str, bool]) -> np.ndarray:
+        """Return the designs without the technologies that a mix lacks, and with all the rest."""
+        designs = designs.copy()
+        for label, has in self.built(designs).items():
+            if not mix.get(label, True):
+                designs[:, self._sizes[label]] = 0
+            else:
+                owned = self._owned[label]
+                designs[np.ix_(~has, np.array(owned, dtype=int))] = self.counts[owned] // 2
+        return designs
+
+    def lighter(self, design: np.ndarray) -> np.ndarray:
+        """Return the designs that lack one of this design's components."""
+        built = (label for label, has in self.built(design[None]).items() if has[0] and self._sizes[label])
+        return self.canonical(self._moved(design, [[(self._sizes[label][0], 0)] for label in built]))
+
     def canonical(self, designs: np.ndarray) -> np.ndarray:
         """No turbines of one size are the same as none of another."""
         designs = np.array(designs, dtype=np.int32)
@@ -117,4 +137,4 @@ class Space:
 
 
 def is_technology(label: str) -> bool:
-    return not label.startswith(("converter", "hydrogen_tank"))
+    return not label.startswith(("converter", "hydrogen_tank", "fuel_tank", "deferrable"))

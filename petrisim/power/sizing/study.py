@@ -12,25 +12,32 @@ import numpy as np
 
 from petrisim.errors import Location, PetrisimError, suggestion
 from petrisim.net.elements import Measure
-from petrisim.power.findings import check_limits, plant_written
+from petrisim.power.dates import HOURS
+from petrisim.power.findings import check_base_case, check_limits, flattered_share, plant_written
 from petrisim.power.nets.build import Extension, plant_net
 from petrisim.power.plant import PlantFile
 from petrisim.power.sizing.archive import Archive
 from petrisim.power.sizing.methods import METHODS, Search, automatic
+from petrisim.power.sizing.mixes import Passengers, descend
 from petrisim.power.sizing.race import Race
 from petrisim.power.sizing.simulator import OutOfTime, Simulator
 from petrisim.power.sizing.space import Space, is_technology
+from petrisim.power.years import key_years
 from petrisim.records.limits import verdicts
-from petrisim.records.sizing import Checked, Design, Sized
+from petrisim.records.sizing import SCREENING_YEARS, Checked, Design, Sized
 from petrisim.study.options import Options
 from petrisim.study.outcomes import named_samples
 from petrisim.study.progress import Progress
 from petrisim.study.sampling import estimates, sampled_measures
 
 CONFIRMING_YEARS = 4000
+CONFIRMING_LIVES = 1000
+"""The same where a replication is the whole life of the project."""
 RUNNERS_UP = 10
+_NEAR_MISS = 0.6
+_RIVALS_IN_A_MIX = 3
 _MOST_CONFIRMATIONS = 5
-_MOST_LISTING_ROUNDS = 16
+_MOST_LISTING_ROUNDS = 48
 _MOST_MIXES = 12
 _MOST_IN_CLOUD = 1500
 
@@ -65,7 +72,12 @@ def size_plant(plant: PlantFile, extension: Extension | None, request: Request, 
     if plant.can_fail and not sized.stopped:
         try:
             sound = _Study(
-                plant.without_failures(), extension, request, deadline, f"{label} without failures"
+                plant.without_failures(),
+                extension,
+                request,
+                deadline,
+                f"{label} without failures",
+                is_comparison=True,
             )
             ideal = sound.run(listing=False)
             sized.stopped = "interrupted" if ideal.stopped == "interrupted" else ""
@@ -111,22 +123,41 @@ def _objectives(plant: PlantFile, request: Request, measures: Sequence[str]) -> 
 
 class _Study:
     def __init__(
-        self, plant: PlantFile, extension: Extension | None, request: Request, deadline: float, label: str
+        self,
+        plant: PlantFile,
+        extension: Extension | None,
+        request: Request,
+        deadline: float,
+        label: str,
+        is_comparison: bool = False,
     ) -> None:
         self._request = request
         self._label = label.strip()
         built = plant_net(plant, extension)
         measures = [measure.name for measure in built.net.all(Measure)]
         check_limits(plant, measures)
+        check_base_case(plant)
         objectives = _objectives(plant, request, measures)
         self._space = Space(plant)
-        self._simulator = Simulator(self._space, plant_written(plant, built), request.options)
+        self._whole = self._simulator = Simulator(self._space, plant_written(plant, built), request.options)
+        """It plays all the project's years. The search's own simulator may play only a few of them."""
+        self._random = self._whole.model.random
+        screening = (SCREENING_YEARS if self._random else 1) * max(len(built.years), 1)
+        self._method = request.method
+        if request.method == "auto":
+            self._method = automatic(self._space, screening, len(objectives))
+        is_proof = self._method == "exhaustive" and not self._random and not is_comparison
+        if key_years(plant) != built.years and not is_proof:
+            fewer = plant_net(plant, extension, key_years(plant))
+            self._simulator = Simulator(self._space, plant_written(plant, fewer), request.options)
         self._simulator.deadline = deadline
         self._archive = Archive(
-            self._space, self._simulator, objectives, plant.limits, request.options.fixed_seed
+            self._space, self._simulator, objectives, built.limits, request.options.fixed_seed
         )
-        self._random = self._simulator.model.random
-        self._years = max(request.options.replications or CONFIRMING_YEARS, 2) if self._random else 1
+        usual = CONFIRMING_LIVES if built.years else CONFIRMING_YEARS
+        self._years = max(request.options.replications or usual, 2) if self._random else 1
+        self._passengers = Passengers(self._archive)
+        self._challenged: set[int] = set()
         self._race = Race(self._archive, self._years, request.effort)
         self._confirmed: Checked | None = None
         self._winner: int | None = None
@@ -135,14 +166,18 @@ class _Study:
         archive = self._archive
         request = self._request
         stopped = ""
-        method = automatic(archive) if request.method == "auto" else request.method
+        method = self._method
         search = Search(archive, method, request.effort, request.time_limit)
         try:
             with Progress(request.options.progress, "designs") as progress:
                 archive.on_round = lambda: self._show(progress, self._space.size * (method == "exhaustive"))
                 search.run()
+                if listing:
+                    search.finish_mixes()
                 if self._random:
                     self._confirm(listing)
+                else:
+                    self._settle_listed()
         except (KeyboardInterrupt, OutOfTime) as cause:
             if not len(archive):
                 raise
@@ -178,13 +213,53 @@ class _Study:
             self._race.reject(number)
 
     def _promote_listed(self) -> bool:
-        shown = dict.fromkeys(np.concatenate(self._listed(self._eligible(hopeful=True))).tolist())
-        self._race.promote(wanted := [each for each in shown if not self._race.is_settled(each)])
-        return bool(wanted)
+        """Take one step towards a list that can be trusted. Return whether there was one to take."""
+        race = self._race
+        listed = self._listed(self._eligible(hopeful=True))
+        shown = dict.fromkeys(np.concatenate(listed).tolist())
+        if wanted := [each for each in shown if not race.is_settled(each)]:
+            race.promote(wanted)
+            return True
+        if self._passengers.check({each: race.years(each) for each in shown}):
+            if race.leader in self._passengers.carriers:
+                race.reject(race.leader)
+            return True
+        leaders = [each for each in listed[1].tolist() if each not in self._challenged]
+        self._challenge(leaders)
+        return bool(leaders)
+
+    def _challenge(self, leaders: list[int]) -> None:
+        """Search around the best of each mix again, and give more years to cheaper near misses."""
+        archive = self._archive
+        self._challenged.update(leaders)
+        descend(archive, leaders)
+        mixes = archive.space.mixes(archive.designs)
+        rivals = []
+        for leader in leaders:
+            better = (mixes == mixes[leader]) & (archive.scores[:, 0] < archive.scores[leader, 0])
+            near = archive.ranked(np.flatnonzero(better & (archive.penalties < _NEAR_MISS))).tolist()
+            rivals += [each for each in near if not self._race.is_settled(each)][:_RIVALS_IN_A_MIX]
+        self._race.promote(rivals)
+
+    def _settle_listed(self) -> None:
+        """Where nothing is random: run the designs to be shown over all the years, and weed them."""
+        archive = self._archive
+        exact: set[int] = set()
+        while True:
+            shown = np.unique(np.concatenate(self._listed(self._eligible(hopeful=False)))).tolist()
+            rough = [each for each in shown if each not in exact and self._simulator is not self._whole]
+            if rough:
+                exact.update(rough)
+                outputs = self._whole.run(archive.designs[rough], range(1, 2), archive.seed)
+                for number, own in zip(rough, outputs, strict=True):
+                    archive.revise(number, own, self._whole)
+            elif not self._passengers.check(dict.fromkeys(shown, 1)):
+                return
 
     def _eligible(self, hopeful: bool) -> np.ndarray:
         """Return the designs within the limits, best first. If `hopeful`, a few years will do."""
         numbers, race = self._archive.feasible(), self._race
+        numbers = numbers[~np.isin(numbers, list(self._passengers.carriers - {self._winner}))]
         if not self._random:
             return numbers
         kept = [
@@ -209,8 +284,8 @@ class _Study:
         )
 
     def check(self, design: np.ndarray, seed: int, years: int) -> Checked:
-        model = self._simulator.model
-        outputs = self._simulator.run(design[None], range(1, years + 1), seed)[0]
+        model = self._whole.model
+        outputs = self._whole.run(design[None], range(1, years + 1), seed)[0]
         found = estimates(model, sampled_measures(model, outputs), not self._random)
         shown = self._design(design, [found[name].mean for name in self._archive.names], years)
         return Checked(
@@ -256,7 +331,7 @@ class _Study:
             history=archive.history,
             cloud=cloud,
             seed=archive.seed,
-            horizon=self._simulator.model.horizon,
+            horizon=self._whole.model.horizon,
         )
         if sized.feasible:
             sized.at_largest = self._space.at_largest(self.chosen)
@@ -269,5 +344,8 @@ class _Study:
                 sized.binding[limit] = self._archived(barred[0])
             if archive.misses[nearest := archive.misses[:, position].argmin(), position] > 0:
                 sized.unreached[limit] = float(archive.values[nearest, archive.names.index(limit.measure)])
-        sized.years_run, sized.compile_seconds = self._simulator.years_run, self._simulator.compile_seconds
+        sized.cautions = flattered_share(archive.limits, chosen.estimates)
+        for simulator in {self._simulator, self._whole}:
+            sized.years_run += simulator.years_run * round(simulator.model.horizon / HOURS)
+            sized.compile_seconds += simulator.compile_seconds
         return sized
