@@ -76,9 +76,7 @@ class PlantFile:
 
     @property
     def in_turn(self) -> list[Part]:
-        """The components in the order in which they take turns: by name, unless the listing is to decide."""
-        if self.dispatch.strategy == sections.FIXED_ORDER:
-            return list(self.parts)
+        """The components by name, so that the order in which the file lists them changes nothing."""
         return sorted(self.parts, key=lambda part: part.key)
 
     def all(self, kind: type[Kind]) -> list[Part[Kind]]:

@@ -90,7 +90,9 @@ def island():
     report("its winner's LOLE in 20,000 other years", str(lole), f"{limit} h/yr", lole.high <= limit)
     _, growing = timed("island-sizing", 1, params={"load.growth": 0.02})
     ratio = growing / seconds
-    report("island-sizing with 2% growth over 20 years, over that without", f"{ratio:.1f} times", "5", ratio <= 5)
+    report(
+        "island-sizing with 2% growth over 20 years, over that without", f"{ratio:.1f} times", "5", ratio <= 5
+    )
 
 
 def published():

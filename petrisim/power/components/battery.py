@@ -113,7 +113,7 @@ class Battery(Component):
         writer.define(f"{name}_can_take", can_take + while_working, "kW")
         writer.define(f"{name}_charge_state", f"100 * {stored} / {full} if {full} > 0 else 0", "%", name)
         room = _room(writer, part)
-        if len(writer.plant.all(Battery)) > 1 and writer.plant.dispatch.strategy != FIXED_ORDER:
+        if len(writer.plant.all(Battery)) > 1:
             lasts = f"({stored} - {empty}) * {out} / max({name}_discharge_rate * {new}, {TINY})"
             writer.define(f"{name}_lasts", lasts, "h", "How long it could give its full power")
             room = _allotted(writer, part)

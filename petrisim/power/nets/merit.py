@@ -70,9 +70,9 @@ def share_out(
         return named(name)
 
     def ahead(of: Supplier, among: list[Supplier], amount: Callable[[Supplier], str]) -> list[str]:
-        position = everyone.index(of)
+        listed = as_listed(writer)
         if rank is None:
-            return [amount(each) for each in among if everyone.index(each) < position]
+            return [amount(each) for each in among if listed.index(each) < listed.index(of)]
         others = (each for each in among if each is not of)
         return [f"({amount(each)} if {goes_before(writer, each, of, rank)} else 0)" for each in others]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from petrisim.records.sizing import SCREENING_YEARS
 
 SHOWN = ("coe", "npc", "capital", "co2", "lole", "eens", "renewable_share")
 """The measures that are kept for each design, beside its objectives and limits."""
+_SERVICE = re.compile(r"eens|capacity_shortage|survival_\d+h|\w+_(fuel|bill|exported)")
+"""The measures in which the loss of a useful component would show."""
 _WORST_PENALTY = 1e6
 _KEPT = 4000
 
@@ -47,6 +50,8 @@ class Archive:
         self._numbers: dict[bytes, int] = {}
         self._designs = np.empty((0, len(space.counts)), dtype=np.int32)
         self._figures = np.empty((0, len(self.names) + len(objectives) + len(limits) + 2))
+        self.service = [name for name in simulator.measures if _SERVICE.fullmatch(name)]
+        self._marks = np.empty((0, len(self.service) + len(objectives) + len(limits) + 2))
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -80,7 +85,8 @@ class Archive:
         if new:
             fresh = designs[list(new.values())]
             outputs = self.simulator.run(fresh, range(1, self.years + 1), self.seed)
-            self._add(list(new), fresh, self._scored(self.simulator.means(outputs, self.names)))
+            figures = self._scored(self.simulator.means(outputs, self.names))
+            self._add(list(new), fresh, figures, self.marks(outputs, figures))
         self.on_round()
         return np.array([self._numbers[key] for key in keys], dtype=np.intp)
 
@@ -90,9 +96,14 @@ class Archive:
             0
         ]
 
-    def standing(self, outputs: np.ndarray) -> np.ndarray:
-        """Return the scores and misses of designs with these outputs, without keeping them."""
-        return self._scored(self.simulator.means(outputs, self.names))[:, len(self.names) :]
+    def marks(self, outputs: np.ndarray, figures: np.ndarray | None = None) -> np.ndarray:
+        """Return the measures in `service`, the scores and the misses of designs with these outputs."""
+        figures = self._scored(self.simulator.means(outputs, self.names)) if figures is None else figures
+        return np.column_stack([self.simulator.means(outputs, self.service), figures[:, len(self.names) :]])
+
+    def screened(self, numbers: np.ndarray) -> np.ndarray:
+        """Return the `marks` of designs over the first `years` years, which no revision changes."""
+        return self._marks[numbers]
 
     def _scored(self, values: np.ndarray) -> np.ndarray:
         scores = values[:, : len(self.objectives)] * self.signs
@@ -104,11 +115,13 @@ class Archive:
         misses.append(np.isnan(scores).any(axis=1) * _WORST_PENALTY)
         return np.column_stack([values, np.nan_to_num(scores, nan=1e300), *misses, sum(misses)])
 
-    def _add(self, keys: list[bytes], designs: np.ndarray, figures: np.ndarray) -> None:
+    def _add(self, keys: list[bytes], designs: np.ndarray, figures: np.ndarray, marks: np.ndarray) -> None:
         start, stop = len(self), len(self) + len(keys)
         if stop > len(self._designs):
             self._designs = np.resize(self._designs, (2 * stop, self._designs.shape[1]))
             self._figures = np.resize(self._figures, (2 * stop, self._figures.shape[1]))
+            self._marks = np.resize(self._marks, (2 * stop, self._marks.shape[1]))
+        self._marks[start:stop] = marks
         self._designs[start:stop], self._figures[start:stop] = designs, figures
         self._numbers.update(zip(keys, range(start, stop), strict=True))
         scores = np.where(self.penalties[start:] == 0, self.scores[start:, 0], np.inf)
@@ -163,4 +176,5 @@ class Archive:
         cheaper = ranked[self.scores[ranked, 0] < self.scores[ranked[0], 0]]
         kept = np.unique(np.concatenate([*groups, cheaper[:_KEPT]]))
         self._designs, self._figures = self.designs[kept], self._figures[kept]
+        self._marks = self._marks[kept]
         self._numbers = {design.tobytes(): number for number, design in enumerate(self._designs)}

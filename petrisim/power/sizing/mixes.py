@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,8 +12,6 @@ from petrisim.power.sizing.archive import Archive
 _MOST_MIXES_TRIED = 64
 _HOPELESS = 30
 """A mix whose best start misses a limit by so many times is given up."""
-_SERVICE = re.compile(r"eens|capacity_shortage|survival_\d+h|\w+_(fuel|bill|exported)")
-"""The measures in which the loss of a useful component would show."""
 
 
 def search_mixes(archive: Archive) -> None:
@@ -64,42 +61,35 @@ class Passengers:
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
-        self._measures = [name for name in archive.simulator.measures if _SERVICE.fullmatch(name)]
         self._checked: set[int] = set()
         self.carriers: set[int] = set()
 
     def check(self, years: dict[int, int]) -> bool:
-        """Look at these designs, each over so many years. Return whether a new carrier was found."""
+        """Look at these designs, each over so many years. Return whether any was new."""
         archive = self._archive
         new = [number for number in years if number not in self._checked]
         self._checked.update(new)
-        pairs = [
-            (number, lighter) for number in new for lighter in archive.space.lighter(archive.designs[number])
-        ]
-        # A backup may be idle for years, so what seems idle is tried again for as long as its design was.
-        suspects = self._alike(pairs, archive.years)
-        found = [
-            pair
-            for pair in suspects
-            if years[pair[0]] <= archive.years or self._alike([pair], years[pair[0]])
-        ]
-        if found:
-            archive.evaluate(np.array([lighter for _, lighter in found]))
-        self.carriers.update(number for number, _ in found)
-        return bool(found)
+        lighter = [archive.space.lighter(archive.designs[number]) for number in new]
+        owners = np.repeat(np.array(new, dtype=int), list(map(len, lighter)))
+        if not len(owners):
+            return False
+        others = archive.evaluate(np.concatenate(lighter))
+        suspect = self._is_no_loss(archive.screened(owners), archive.screened(others))
+        for number, other in zip(owners[suspect].tolist(), others[suspect].tolist(), strict=True):
+            if years[number] > archive.years:
+                # A backup may be idle for years, so it is tried again for as long as its design was.
+                designs = archive.designs[[number, other]]
+                marks = archive.marks(
+                    archive.simulator.run(designs, range(1, years[number] + 1), archive.seed)
+                )
+                if not self._is_no_loss(marks[:1], marks[1:])[0]:
+                    continue
+            self.carriers.add(number)
+        return True
 
-    def _alike(self, pairs: list[tuple[int, np.ndarray]], years: int) -> list[tuple[int, np.ndarray]]:
-        """Return the pairs whose lighter design gives the same service, and is no worse in anything."""
-        if not pairs:
-            return []
-        archive = self._archive
-        both = np.array(
-            [design for number, lighter in pairs for design in (archive.designs[number], lighter)]
-        )
-        designs, which = np.unique(both, axis=0, return_inverse=True)
-        outputs = archive.simulator.run(designs, range(1, years + 1), archive.seed)
-        service = archive.simulator.means(outputs, self._measures)[which.ravel()]
-        standing = archive.standing(outputs)[which.ravel()]
-        same = np.isclose(service[::2], service[1::2], rtol=1e-9, atol=1e-9, equal_nan=True).all(axis=1)
-        no_worse = (standing[1::2] <= standing[::2] + 1e-12 * abs(standing[::2])).all(axis=1)
-        return list(itertools.compress(pairs, same & no_worse))
+    def _is_no_loss(self, own: np.ndarray, lighter: np.ndarray) -> np.ndarray:
+        """Return, for rows of marks, whether the lighter design serves alike and is no worse in anything."""
+        count = len(self._archive.service)
+        alike = np.isclose(own[:, :count], lighter[:, :count], rtol=1e-9, atol=1e-9, equal_nan=True)
+        no_worse = lighter[:, count:] <= own[:, count:] + 1e-12 * abs(own[:, count:])
+        return alike.all(axis=1) & no_worse.all(axis=1)
