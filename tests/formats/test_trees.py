@@ -229,3 +229,10 @@ def test_runs_agree_and_the_net_can_be_saved(tmp_path, name):
 )
 def test_published_trees(name, published, tolerance):
     assert chance(PUBLIC / "trees" / name) == pytest.approx(published, rel=tolerance, abs=0)
+
+
+def test_a_warm_spare_with_a_weibull_life_wears_more_slowly(tmp_path):
+    # With a shape of 1 it is the exponential spare, which can be solved.
+    exact = chance(galileo(tmp_path, "T wsp A B; A lambda=1; B lambda=2 dorm=0.3;"))
+    worn = galileo(tmp_path, "T wsp A B; A lambda=1; B rate=0.5 shape=1 dorm=0.3;")
+    assert_agrees(ps.simulate(worn, 3000, seed=1, engine="interpreter")["unreliability"], exact)

@@ -57,6 +57,8 @@ class Lifetimes:
         """Return the law of a delay that is written as a distribution, or as a number plus one."""
         written = transition.declaration
         assert written
+        if written.speed:
+            return None
         places = {place.cell for place in self._model.places}
         if not (written.delay and transition.timer) or places & nodes.cells_read(transition.timer.delay):
             return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from petrisim.errors import PetrisimError
 from petrisim.formats.foreign import combined
 from petrisim.formats.trees.logic import bernoulli, every, exponential, some, unless
 from petrisim.formats.trees.statements import Statements
@@ -44,22 +43,21 @@ class EventNet:
         """`active` is whether it is in use, and `allowed` what the restrictions ask before it may fail."""
         event = self._event
         guards = [self._exposed, *allowed]
-        warm = active != ONE and event.dormancy not in (None, ONE, ZERO)
+        speed = None
+        if active != ONE and event.dormancy and event.dormancy not in (ONE, ZERO):
+            speed = Conditional(active, ONE, self._value("dormancy", event.dormancy))
         if event.dormancy == ZERO:
             guards.append(active)
         if event.lifetime:
-            if warm:
-                raise PetrisimError(
-                    f"'{event.name}' is a warm spare, which needs an exponential lifetime; give it dorm=0 "
-                    "or dorm=1",
-                    event.location,
-                )
+            # A cold spare that goes back to standby keeps its wear.
             memory = "age" if event.dormancy == ZERO and active != ONE else None
-            self._add.marks(event, "fails", self.place, *guards, delay=event.lifetime, memory=memory)
+            self._add.marks(
+                event, "fails", self.place, *guards, delay=event.lifetime, speed=speed, memory=memory
+            )
         elif event.rate:
             rate: Expression = self._value("rate", event.rate)
-            if warm and event.dormancy:
-                rate = combined("*", rate, Conditional(active, ONE, self._value("dormancy", event.dormancy)))
+            if speed:
+                rate = combined("*", rate, speed)
             if self._testing and event.test and event.test.rate:
                 rate = Conditional(self._testing, self._value("rate_in_test", event.test.rate), rate)
             self._fail(exponential(rate), guards)
