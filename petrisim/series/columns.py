@@ -13,11 +13,11 @@ from petrisim.series.numbers import NUMBER, TEXT
 from petrisim.series.statements import Source
 from petrisim.series.units import find_unit, is_unit_label, split_unit, stated_units, unit_names
 
-_UNIT_COLUMN = r"(.* )?(units?|uom|einheit|unite|unidad|unidade|eenheid)( of measure\w*)?"
+_UNIT_COLUMN = r"(.* )?(units?|uom|einheit|enhet|unite|unidad|unidade|eenheid)( of measure\w*)?"
 _EVERY_COLUMN = (
     r"((all|the) )?(values?|data|readings|figures|numbers|werte|angaben|valeurs|valores)?"
     r"( are| given)*( in| en)?"
-    r"|(.* )?(units?|uom|einheit|unite|unidad)( of measure\w*)?"
+    r"|(.* )?(units?|uom|einheit|enhet|unite|unidad)( of measure\w*)?"
 )
 
 
@@ -29,7 +29,8 @@ def likely_columns(standard_name: str, layout: Layout, columns: list[int], units
             column for column in columns if column in layout.descriptions and find_unit(units[column])
         )
         fits = {
-            column: fit(standard_name, layout.descriptions[column], units[column]) for column in described
+            column: fit(standard_name, words(layout.descriptions[column]), units[column])
+            for column in described
         }
     return [column for column in fits if fits[column] == max(1, *fits.values())]
 

@@ -122,6 +122,11 @@ class _Finder:
         named = sum(kind(row[column]) == TEXT for column in self.valued if column < len(row))
         return named > len(self.valued) / 2 or (named > 0 and self.key_kind(row) == EMPTY)
 
+    def is_unlike_data(self, row: list[str]) -> bool:
+        """Whether a row differs from stamped data in its width, or in what its cells hold."""
+        pairs = set(zip(map(kind, row), self.kinds, strict=False))
+        return self.stamped and (len(row) != self.width or bool(pairs & {(NUMBER, TEXT), (STAMP, NUMBER)}))
+
     def is_damaged_data(self, row: list[str], above: list[str] | None) -> bool:
         """Whether a row just before the data belongs to it, though its first cell is empty or mistyped."""
         if is_comment(row) or self.is_units(row) or self.is_heights(row) or self.is_numbered_header(row):
@@ -185,8 +190,18 @@ class _Finder:
                 and any(map(is_full, rows[position + 1 : position + 5]))
             ):
                 before = rows[first:position]
-                if all(_filled(row) <= self.valued[-1] or not self.is_data(row) for row in before) or (
-                    self.key and not self.stamped and not any(map(self.is_names, rows[:first]))
+                # So does a line of facts that opens with a date, under names of its own.
+                is_facts = (
+                    first
+                    and len(before) < 3
+                    and self.is_unlike_data(rows[first])
+                    and self.is_names(rows[first - 1])
+                )
+                is_facts = is_facts and rows[position] not in rows[:first]
+                if (
+                    is_facts
+                    or all(_filled(row) <= self.valued[-1] or not self.is_data(row) for row in before)
+                    or (self.key and not self.stamped and not any(map(self.is_names, rows[:first])))
                 ):
                     first = next(later for later in range(position + 1, len(rows)) if is_full(rows[later]))
                 break
@@ -257,6 +272,8 @@ class _Finder:
         for position in reversed(above[-2:]):
             row = self.rows[position]
             cells = [cell for cell in (row[0].lstrip("#/% "), *row[1:]) if cell]
+            if row[0] == "#" and len(row) == self.width:  # the name of a column that counts the rows
+                cells = row
             if not is_comment(row) or row[0].startswith("`") or len(cells) != self.width:
                 break
             fitting.insert(0, cells)

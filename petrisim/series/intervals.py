@@ -75,7 +75,8 @@ def _in_order(seconds: Seconds, step: int, notes: list[str]) -> RowNumbers:
     begins = seconds[rows[firsts]]
     if (np.diff(begins) >= 0).all():
         return rows
-    notes.append("the rows are put in order of time")
+    if clock.typical_year(seconds - step // 2) is None:
+        notes.append("the rows are put in order of time")
     return rows[np.argsort(np.repeat(begins, np.diff(firsts, append=len(rows))), kind="stable")]
 
 

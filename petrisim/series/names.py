@@ -37,13 +37,14 @@ MEANINGS = {
     "load": Meaning(
         "kW", 0, _ANY,
         f"({_LOAD}|charge)|(ac )?prim(ary)? load|actual total load.*|electricity facility.*",
-        _LOAD,
+        _LOAD + r"|\w+(demand|verbrauch)|netzlast",
         "served|unmet|shed|dump|thermal|deferrable|fuel|water",
     ),
     "wind_speed": Meaning(
         "m/s", 0, 120,
         r"(wind|wind ?speed|wspd|ws|wind ?spd|vent|viento|windgeschwindigkeit) ?(at )?(\d+ ?m)?",
-        r"wind ?(speed|spd|velocity)|wspd|ws ?\d*|spd|speed|anem\w*|windgeschwindigkeit|vitesse|velocidad",
+        r"wind ?(speed|spd|velocity)|wspd|ws ?\d*|spd|speed|anem\w*|windgeschwindigkeit|vitesse|velocidad"
+        "|vindhastighet|windsnelheid",
         "gusts?|dir|direction|rotor|generator|rpm|vertical|ti|component|[uv] ?\\d*|sound",
     ),
     "ghi": Meaning(

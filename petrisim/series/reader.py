@@ -264,7 +264,7 @@ class DataFile:
     def _meaning(self, column: int) -> str | None:
         if self._is_bare_letter(column) and len(self._valued) > 1:
             return None
-        for text in (self.layout.names[column], self.layout.descriptions.get(column, "")):
+        for text in (self.layout.names[column], words(self.layout.descriptions.get(column, ""))):
             fits = {name: fit(name, text, self._units[column]) for name in MEANINGS}
             best = max(fits, key=lambda name: fits[name])
             if fits[best] or not find_unit(self._units[column]):

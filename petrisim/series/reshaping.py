@@ -24,7 +24,7 @@ from petrisim.series.units import find_unit, split_unit
 LARGEST_TURBINE_KW = 30_000
 _PER_DAY = (24, 48, 96, 144, 288)
 _MOST_CHANNELS = 1000
-_IDENTIFIER = r"(.* )?(id|customer|station|stn|site( no)?|meter|nmi|mpan|zone|channel)"
+_IDENTIFIER = r"(.* )?(id|customer|station|stn|site( no)?|meter|nmi|mpan|zone|channel|param)"
 _SLOT = r"|h|he|hr|hh|t|p|sp|v|q|int|interval|period|hour( end.*)?|hora|heure|stunde|ora|value|[km]wh?|load"
 _CURVES = r"(?i)turbine|speed|wind|m/s|model|^v\b"
 
@@ -33,6 +33,7 @@ def unfold_days(layout: Layout) -> Layout | None:
     """Return a table with a row for each day as one with a row for each interval, or None if it is not."""
     if len(layout.names) < 24:
         return None
+    layout = _days_as_rows(layout)
     parts = time_parts(layout)
     slots = _named_slots(layout) if any(layout.names) else _unnamed_slots(layout)
     if slots is None:
@@ -69,7 +70,7 @@ def unfold_days(layout: Layout) -> Layout | None:
     kinds = [layout.kinds[column] for column in kept] if dated else [NUMBER]
     said = [layout.written_unit(first), *(split_unit(name)[1] for name in names)]
     unit = next(filter(find_unit, said), "")
-    layout.grid.notes.append(f"each row is a day, with {len(hours) - len(repeats)} values")
+    layout.grid.notes.append(f"each day's {len(hours) - len(repeats)} values are put one after another")
     return replace(
         layout,
         names=[*names, "hour ending" if ending else "hour", layout.descriptions.get(first, "value")],
@@ -79,6 +80,22 @@ def unfold_days(layout: Layout) -> Layout | None:
         descriptions={},
         aliases={},
     )
+
+
+def _days_as_rows(layout: Layout) -> Layout:
+    """Turn a table that has a column for each day and a row for each time of day."""
+    days = [column for column, name in enumerate(layout.names) if kind(name) == STAMP and len(name) > 7]
+    is_dated = len(days) > 23 and all(
+        re.search(r"\d[-/. ]\w+[-/. ]\d", layout.names[column]) for column in days
+    )
+    if not is_dated or days[0] != 1 or not 24 <= len(layout.rows) <= 300:
+        return layout
+    names = ["date", *layout.cells(0)]
+    rows = ([layout.names[column], *layout.cells(column)] for column in days)
+    kinds = [STAMP, *[NUMBER] * len(layout.rows)]
+    units = [layout.written_unit(0), *[layout.written_unit(1)] * len(layout.rows)]
+    turned = replace(Rows.of(rows, [layout.header_line] * len(days)), width=len(names))
+    return replace(layout, names=names, units=units, kinds=kinds, rows=turned, descriptions={})
 
 
 def _named_slots(layout: Layout) -> tuple[dict[int, float], bool] | None:

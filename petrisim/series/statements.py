@@ -233,7 +233,8 @@ def _altitude(text: str) -> float | None:
 def _wind_height(clauses: list[str]) -> float | None:
     """Return the one height at which the wind is said to be measured."""
     heights = set()
-    key = r"(?:measur\w+|sensor|anemometer|wind(?: speed)?|hub)[ _]height|height above ground|messh(?:ö|oe)he"
+    key = r"(?:measur\w+|sensor|anemometer|wind(?: speed)?|hub)[ _-]height|height above ground"
+    key += "|messh(?:ö|oe)he|mäthöjd"
     for clause in clauses:
         if found := re.search(
             rf"(?i)\b(?:{key})(?:_m)?{_BRACKET}(?: of| is)?{_IS}{_NUMBER} ?(f(?:ee)?t)?", clause

@@ -26,8 +26,9 @@ def json_rows(file: str, text: str) -> Rows:
     except (ValueError, RecursionError) as error:
         where = Location(file, getattr(error, "lineno", 0))
         raise PetrisimError("this JSON is damaged or cut short", where) from None
-    columns = max((_columns(node) for _, node in nodes), key=_length)
-    if len(columns) < 2:
+    tables = (_columns(node) for _, node in nodes)
+    columns = max((table for table in tables if len(table) > 1), key=_length, default={})
+    if not _length(columns):
         raise PetrisimError("this JSON holds no table; download the data as CSV", Location(file))
     leaves = {path: _cell(node) for path, node in nodes if path and not isinstance(node, dict | list)}
     # PVGIS writes variables.NAME.units, and Open-Meteo hourly_units.NAME.

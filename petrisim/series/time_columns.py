@@ -18,12 +18,12 @@ from petrisim.series.splitting import spread
 from petrisim.series.stamps import DAY, HOUR, Stamps, day_number, is_hour_ending, parse_stamps
 
 _PARTS = {
-    "year": "year|yr|yy|yyyy|jahr|annee|ano",
+    "year": "year|yr|yy|(.* in )?yyyy|jahr|annee|ano",
     "month": "month|mo|mon|monat|mois|mes",
     "day": "day|dy|dd|tag|jour|dia|day of month",
     "day_of_year": "doy|day of year|julian day",
-    "hour": r"(hours?|hrs?|hh?|he|stunde|heure|hora)( (end(ing)?|beginning|of( the)? (day|year)|no))?",
-    "minute": "minutes?|min|mi|mn",
+    "hour": r"(hours?|hrs?|hh?|hh24|hh ?mm|he|stunde|heure|hora)( (end(ing)?|beginning|of( the)? (day|year)|no))?",
+    "minute": "minutes?|min|mi( format.*)?|mn",
     "period": "(settlement |trading )?(period|interval)|periodo",
     "second": "seconds?|sec",
     "time": r"t|yyyymmdd\w*|(local |unix |utc |mess |settlement )?"
@@ -55,6 +55,10 @@ def time_parts(layout: Layout) -> dict[str, int]:
         if plain == "mm":  # "MM DD hh mm"
             following = [words(each) for each in layout.names[max(column - 1, 0) : column + 2]]
             part = "minute" if "hour" in parts else "month" if "dd" in following else None
+        if plain in ("m", "d") and column - 1 == parts.get("year" if plain == "m" else "month"):
+            part = "month" if plain == "m" else "day"
+        if plain == "dd" and "time" in parts:  # the wind's direction, beside a whole date
+            continue
         # Without an hour before it, "min" is a minimum.
         if part == "minute" and "hour" not in parts and plain == "min":
             continue

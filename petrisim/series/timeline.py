@@ -76,6 +76,9 @@ def read_timeline(layout: Layout, source: Source, options: ReadOptions) -> Timel
         _find_step(found, stamps.seconds, layout)
         found.stamp_at = options.stamp_at or _stamp_place(stamps, found.step, source, label)
         if not stamps.dated:
+            if "year" in parts and "month" not in parts and stamped:
+                cause = "the day of each row is not found, so the rows are taken to start on 1 January"
+                found.doubts.append(f"{cause}; if they do not, give the file columns month and day")
             found.seconds = stamps.seconds + _new_year(int(np.ptp(stamps.seconds)) + (found.step or 0))
     found.utc_offset = _site_offset(found, source, options)
     _check_site(found, source, options)

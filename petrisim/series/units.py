@@ -22,6 +22,7 @@ _SPELLINGS = {
     Unit("W", "kW", 1e-3): "watt watts",
     Unit("kW", "kW"): "kilowatt kilowatts kwe kwac kwel kwh/h квт",
     Unit("MW", "kW", 1e3): "megawatt megawatts mwe mwh/h мвт",
+    Unit("万kW", "kW", 1e4): "",
     Unit("GW", "kW", 1e6): "",
     Unit("Wh", "kW", 1e-3, amount=True): "",
     Unit("kWh", "kW", amount=True): "kwhr kwhrs",
@@ -32,7 +33,9 @@ _SPELLINGS = {
     Unit("MJ", "kW", 1 / 3.6, amount=True): "",
     Unit("GJ", "kW", 1e3 / 3.6, amount=True): "",
     Unit("kBtu", "kW", 0.29307107, amount=True): "",
-    Unit("m/s", "m/s"): "ms-1 mps ms m/sec meters/second metres/second meter/second metre/second",
+    Unit(
+        "m/s", "m/s"
+    ): "ms-1 mps ms m/sec meters/second metres/second meter/second metre/second meter/sekund",
     Unit("0.1 m/s", "m/s", 0.1): "0.1m/s 0,1m/s 1/10m/s",
     Unit("cm/s", "m/s", 0.01): "",
     Unit("km/h", "m/s", 1 / 3.6): "kmh kph kmph km/hr kmh-1 km/hour kilometers/hour kilometres/hour",
@@ -48,7 +51,7 @@ _SPELLINGS = {
     Unit("kJ/m2", "W/m2", 1e3 / 3600, amount=True): "",
     Unit("MJ/m2", "W/m2", 1e6 / 3600, amount=True): "mjm-2",
     Unit("MJ/m2/h", "W/m2", 1e6 / 3600): "mj/hr mj/m2/hr",
-    Unit("°C", "°C"): "c degc celsius degreec degreesc degreecelsius degreescelsius",
+    Unit("°C", "°C"): "c degc deg.c gradc gradcelsius celsius degreec degreesc degreecelsius degreescelsius",
     Unit("0.1 °C", "°C", 0.1): "0.1°c 0,1°c 0.1degreescelsius",
     Unit("°F", "°C", 5 / 9, -160 / 9): "f degf fahrenheit degreesf",
     Unit("K", "°C", 1.0, -273.15): "kelvin",
@@ -102,6 +105,7 @@ def is_unit_label(cell: str) -> bool:
 def split_unit(label: str) -> tuple[str, str]:
     """Part a column's name from its unit: "Load (kW)", "load_kw", "Load in MW", "Load [MW] - Malta"."""
     label = unicodedata.normalize("NFKC", label[:300].replace("º", "°"))
+    label = re.sub(r" ?\([^()]*S/N[^()]*\)", "", label)  # a sensor's serial number
     brackets = list(re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", label))
     for found in brackets:
         if re.search(_SCALED, found[1]) and any(map(find_unit, found[1].split())):
@@ -136,7 +140,7 @@ def split_unit(label: str) -> tuple[str, str]:
         if glued := re.fullmatch(pattern, label):
             return glued[1], glued[2]
     for found in brackets:
-        if (re.search(r"[/%°]", found[1]) and ":" not in found[1] and found[1].count("/") < 3) or (
+        if (re.search(r"[/%°]|[kMG]Wh?$", found[1]) and ":" not in found[1] and found[1].count("/") < 3) or (
             is_unit_label(found[1]) and found[1].casefold() not in ("avg", "min", "max", "std", "a")
         ):
             return label[: found.start()].strip(), found[1].strip()
@@ -151,7 +155,7 @@ def stated_units(text: str) -> Iterator[tuple[str, str]]:
     text = unicodedata.normalize("NFKC", text[:400])
     done = 0
     for opening in re.finditer(
-        r"(?i)^|[(\[]|\b(?:in|en|units?|einheit|unit[eé]|unidad|uom)\b[ :=]*|[,:=] ?", text
+        r"(?i)^|[(\[]|\b(?:in|en|units?|einheit|enhet|unit[eé]|unidad|uom)\b[ :=]*|[,:=] ?", text
     ):
         rest = re.match(r"""["']?([^,;()\[\]"']*)[)\]"']?( ?[:=]? ?[-+]?\d)?""", text[opening.end() :])
         if opening.start() < done or not rest or rest[2]:
