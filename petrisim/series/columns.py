@@ -24,14 +24,14 @@ _EVERY_COLUMN = (
 def likely_columns(standard_name: str, layout: Layout, columns: list[int], units: list[str]) -> list[int]:
     """Return those of `columns` that fit a standard name best: by name, or else by their description."""
     fits = {column: fit(standard_name, layout.names[column], units[column]) for column in columns}
-    if not any(fits.values()):
-        described = (
-            column for column in columns if column in layout.descriptions and find_unit(units[column])
-        )
-        fits = {
-            column: fit(standard_name, words(layout.descriptions[column]), units[column])
-            for column in described
-        }
+    if 2 not in fits.values():
+        for column in columns:
+            if (
+                column in layout.descriptions
+                and find_unit(units[column])
+                and not fit(standard_name, layout.names[column], "")
+            ):
+                fits[column] = min(1, fit(standard_name, words(layout.descriptions[column]), units[column]))
     return [column for column in fits if fits[column] == max(1, *fits.values())]
 
 

@@ -16,7 +16,7 @@ from petrisim.series.names import height_in, words
 from petrisim.series.numbers import NUMBER, TEXT, kind, parse
 from petrisim.series.options import find_zone
 from petrisim.series.stamps import ZONES
-from petrisim.series.units import split_unit, stated_units
+from petrisim.series.units import find_unit, split_unit, stated_units
 
 _NUMBER = r"([-+−]?\d+(?:[.,]\d+)?)"
 _LATITUDE = r"(?:lat(?:itude?)?|breite(?:ngrad)?)"
@@ -115,7 +115,7 @@ def statements(layout: Layout) -> str:
     while position < len(rows):
         keys = rows[position]
         values = rows[position + 1] if position + 1 < len(rows) else []
-        if _heads(keys, values):
+        if _heads(keys, values, layout.grid.delimiter == " "):
             lines += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key and value]
             position += 2
         else:
@@ -125,14 +125,19 @@ def statements(layout: Layout) -> str:
     return "\n".join(" ".join(line[:2000].split()).lstrip("#/%* ") for line in lines)
 
 
-def _heads(keys: list[str], values: list[str]) -> bool:
+def _heads(keys: list[str], values: list[str], is_spaced: bool) -> bool:
     """Whether one row names the cells of the next. "Site, North" over "Latitude, 45" does not."""
     named = [key for key in keys if key]
     if len(named) < 2 or is_comment(keys) or any(kind(key) != TEXT for key in named):
         return False
     if not len(named) - 2 <= sum(map(bool, values)) or is_comment(values or ["#"]):
         return False
-    return kind(values[0]) == NUMBER if len(named) == 2 else not named[0].endswith(":")
+    numbers = sum(kind(value) == NUMBER for value in values)
+    if is_spaced:  # any sentence is a row of words there
+        return len(values) == len(keys) < 2 * numbers
+    if len(named) == 2:
+        return kind(values[0]) == NUMBER
+    return not named[0].endswith(":") and (numbers > 0 or any(map(find_unit, values)))
 
 
 def read_statements(layout: Layout, text: str) -> Source:

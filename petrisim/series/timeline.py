@@ -74,7 +74,7 @@ def read_timeline(layout: Layout, source: Source, options: ReadOptions) -> Timel
         found.offsets = _offsets_beside(layout, source) if stamps.offsets is None else stamps.offsets
         found.notes += [stamps.note] if stamps.note else []
         _find_step(found, stamps.seconds, layout)
-        found.stamp_at = options.stamp_at or _stamp_place(stamps, found.step, source, label)
+        found.stamp_at = options.stamp_at or _stamp_place(stamps, found, source, label)
         if not stamps.dated:
             if "year" in parts and "month" not in parts and stamped:
                 cause = "the day of each row is not found, so the rows are taken to start on 1 January"
@@ -116,7 +116,8 @@ def _find_step(found: Timeline, seconds: Seconds, layout: Layout) -> None:
     found.step = step
 
 
-def _stamp_place(stamps: Stamps, step: int | None, source: Source, label: str) -> str:
+def _stamp_place(stamps: Stamps, found: Timeline, source: Source, label: str) -> str:
+    step = found.step
     if stamps.intervals or not step or len(stamps.seconds) < 2:
         return "start"
     if source.stamp_at:
@@ -127,10 +128,11 @@ def _stamp_place(stamps: Stamps, step: int | None, source: Source, label: str) -
         return "start"
     # Whole days that run from 01:00 to midnight, in any order.
     earliest = stamps.seconds.argmin()
-    # So do days of UTC that are written on a clock one hour ahead of it.
-    utc_days = stamps.offsets is not None and stamps.offsets[earliest] == step
-    if stamps.seconds[earliest] % DAY == step and stamps.seconds.max() % DAY == 0 and not utc_days:
-        return "end"
+    if stamps.seconds[earliest] % DAY == step and stamps.seconds.max() % DAY == 0:
+        if stamps.offsets is None or stamps.offsets[earliest] != step:
+            return "end"
+        cause = "these stamps may end the hours of local days, or start those of days in UTC"
+        found.doubts.append(f"{cause}; the start is taken, and stamp_at settles it")
     return "middle" if 600 <= step <= HOUR and (stamps.seconds % step * 2 == step).all() else "start"
 
 

@@ -16,9 +16,15 @@ from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.series import read_series, whole_years
 
 YEAR = np.random.default_rng(1).integers(20, 400, 8760) / 4
-"""By hour of local standard time, in kW or in tenths of m/s. No two neighbours need be alike."""
+"""By hour of local standard time, in kW or in tenths of m/s."""
 
-SITES = {"Europe/Berlin": 1, "America/New_York": -5, "Australia/Sydney": 10, "Asia/Tokyo": 9, "Europe/Lisbon": 0}
+SITES = {
+    "Europe/Berlin": 1,
+    "America/New_York": -5,
+    "Australia/Sydney": 10,
+    "Asia/Tokyo": 9,
+    "Europe/Lisbon": 0,
+}
 # What a standard unit is in each other one; an amount is for an hour.
 UNITS = {
     "load": {"kW": 1, "W": 1e3, "MW": 1e-3, "kWh": 1, "Wh": 1e3, "MJ": 3.6},
@@ -32,7 +38,17 @@ CHOICES = {
     "meaning": list(UNITS),
     "minutes": (60, 60, 60, 30),
     "layout": ("long", "long", "split", "parts", "days", "stacked", "sparse", "json"),
-    "clock": ("standard", "wall", "wall named", "padded", "padded named", "offsets", "utc", "utc remark", "utc key"),
+    "clock": (
+        "standard",
+        "wall",
+        "wall named",
+        "padded",
+        "padded named",
+        "offsets",
+        "utc",
+        "utc remark",
+        "utc key",
+    ),
     "stamp_at": ("start", "end"),
     "date": DATES,
     "time": TIMES,
@@ -56,7 +72,7 @@ def choose(seed):
     if how["layout"] == "days":
         how["clock"] = how["clock"].replace("wall", "padded")
         how["unit_at"] = rng.choice(("column", "remark", "keyed"))
-        how["order"] = how["order"].replace("days ", "").replace("backward", "days backward").replace("shuffled", "days shuffled")
+        how["order"] = "days backward" if how["order"] == "backward" else how["order"]
     if how["layout"] == "json":
         how |= {"unit_at": "name", "clock": how["clock"].replace("remark", "key"), "marks": (",", ".")}
     if how["layout"] == "sparse":
@@ -85,7 +101,8 @@ def starts(site, clock, minutes):
 def table(how, rng):
     """Return the names and the rows."""
     minutes = how["minutes"]
-    factor = UNITS[how["meaning"]][how["unit"]] * (minutes / 60 if how["unit"][-1] in "hJ" and "/" not in how["unit"] and how["unit"] != "mph" else 1)
+    hours = minutes / 60 if how["unit"] in ("kWh", "Wh", "MJ") else 1
+    factor = UNITS[how["meaning"]][how["unit"]] * hours
     cells = [f"{value:.10g}".replace(".", how["marks"][1]) for value in YEAR * factor]
     padding = rng.choice(["0", ""])
     ending = dt.timedelta(minutes=minutes * (how["stamp_at"] == "end"))
@@ -93,7 +110,9 @@ def table(how, rng):
     time = functools.cache(lambda clock: clock.strftime(how["time"]))
     days = {}
     for start, offset, hour in starts(how["site"], how["clock"], minutes):
-        days.setdefault(start.date(), []).append((start + ending, offset, padding if hour is None else cells[hour]))
+        days.setdefault(start.date(), []).append(
+            (start + ending, offset, padding if hour is None else cells[hour])
+        )
     days = list(days.items())
     if how["order"] == "days shuffled":
         rng.shuffle(days)
@@ -128,7 +147,11 @@ def table(how, rng):
         return ["Date", f"Time{utc}", how["name"]], rows
     rows = [[f"{day} {clock}", cell] for day, clock, cell in rows]
     if how["layout"] == "stacked":
-        rows = [[meter, stamp, cell if meter == "Süd" else "7"] for stamp, cell in rows for meter in ("Nord", "Süd")]
+        rows = [
+            [meter, stamp, cell if meter == "Süd" else "7"]
+            for stamp, cell in rows
+            for meter in ("Nord", "Süd")
+        ]
         return ["Meter", f"Time{utc}", how["name"]], rows
     return [f"Time{utc}", how["name"]], rows
 
@@ -174,7 +197,10 @@ def packed(content, packing):
 
 
 def round_trip(seed, path):
-    """Return "same", "refused: ..." or "WRONG ...", and how the year was written."""
+    """Return "same", "asked" if a warning named the key that makes it so, "refused: ..." or "WRONG ...".
+
+    Also return how the year was written.
+    """
     how, rng = choose(seed)
     path.write_bytes(packed(text(how, rng).encode(how["encoding"]), how["packing"]))
     keys = {"standard_name": how["meaning"]}
@@ -187,9 +213,12 @@ def round_trip(seed, path):
     if how["clock"] == "utc key":
         keys["time_zone"] = "UTC"
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PetrisimWarning)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PetrisimWarning)
             series = read_series(path, **keys)
+            # Hours that end on a clock one hour east of UTC are also a year of UTC. The key must settle it.
+            if asked := any("stamp_at settles it" in str(each.message) for each in caught):
+                series = read_series(path, stamp_at=how["stamp_at"], **keys)
             values = whole_years(series, utc_offset=SITES[how["site"]])
     except PetrisimError as error:
         return f"refused: {error}", how
@@ -197,4 +226,6 @@ def round_trip(seed, path):
     if values.shape != (1, 8760):
         return f"WRONG shape {values.shape}", how
     wrong = np.flatnonzero(~np.isclose(values[0], expected, rtol=1e-8))
-    return f"WRONG in {len(wrong)} hours from {wrong[0]}" if len(wrong) else "same", how
+    if len(wrong):
+        return f"WRONG in {len(wrong)} hours from {wrong[0]}", how
+    return "asked" if asked else "same", how

@@ -113,7 +113,10 @@ def test_days_of_23_and_25_numbered_hours(years):
 
 
 def test_a_utc_year_on_a_local_clock_is_not_hour_ending(years):
-    same(years(stamped(hours(tz="UTC").tz_convert("Europe/Paris"))), np.roll(HOURS, 1))
+    lines = stamped(hours(tz="UTC").tz_convert("Europe/Paris"))
+    with pytest.warns(PetrisimWarning, match="start is taken, and stamp_at settles it"):
+        same(years(lines), np.roll(HOURS, 1))
+    same(years(lines, stamp_at="end"), HOURS)
 
 
 def test_daylight_saving_without_the_repeated_hour(years):
