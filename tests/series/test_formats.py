@@ -13,6 +13,8 @@ from petrisim.series import DataFile, read_power_curve, read_series, whole_years
 
 PUBLIC = Path(__file__).parents[3] / "shared" / "public" / "series"
 MANIFEST = list(csv.DictReader((PUBLIC / "MANIFEST.csv").read_text().splitlines())) if PUBLIC.is_dir() else []
+LAYOUTS = PUBLIC.with_name("layouts")
+OTHERS = list(csv.DictReader((LAYOUTS / "MANIFEST.csv").read_text().splitlines())) if LAYOUTS.is_dir() else []
 public = pytest.mark.skipif(not MANIFEST, reason="the public files are absent")
 
 TIMES = list(pd.date_range("2021", periods=8760, freq="h").to_pydatetime())
@@ -215,6 +217,15 @@ def test_public_files_give_their_manifest(entry):
     assert (series.rows, series.missing) == (int(entry["data_rows"]), int(entry["missing_in_main"]))
     assert series.mean == pytest.approx(float(entry["mean_of_valid"]), abs=5e-7)
     assert series.unit == entry["unit"]
+
+
+@pytest.mark.parametrize("entry", OTHERS, ids=lambda entry: entry["file"])
+def test_public_layouts_give_their_manifest(entry):
+    series = read_series(
+        LAYOUTS / entry["file"], entry["main_column"].removeprefix("row ").partition(" (column")[0]
+    )
+    assert (series.rows, series.unit) == (int(entry["data_rows"]), entry["unit"])
+    assert series.mean == pytest.approx(float(entry["mean_of_valid"]), rel=5e-7)
 
 
 @public
