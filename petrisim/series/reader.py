@@ -122,6 +122,9 @@ class DataFile:
         part.channels = {}
         part._by_day = None
         part._take(replace(layout, channel=None))
+        for doubt in part.timeline.doubts:
+            if doubt not in self.timeline.doubts:
+                warn(doubt, layout.at())
         return part
 
     @property

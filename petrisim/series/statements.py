@@ -23,12 +23,9 @@ _LATITUDE = r"(?:lat(?:itude?)?|breite(?:ngrad)?)"
 _LONGITUDE = r"(?:lon(?:g|gitude?)?|lng|l(?:ä|ae)nge(?:ngrad)?)"
 _BRACKET = r"(?: ?[(\[]([^)\]\n]*)[)\]])?"
 _IS = r"[\"':=;, \t]+"
-_ANGLE = (
-    r"(?:([NSEW]) ?)?"
-    + _NUMBER
-    + r"(?: ?[°º] ?(?:(\d+(?:\.\d+)?) ?['′] ?(?:(\d+(?:\.\d+)?) ?(?:\"|″|''))?)?)?"
-    r" ?(?:deg(?:rees)? )?([NSEWO]\b(?![ ]?[-+]?\d)|(?:[Nn]orth|[Ss]outh|[Ee]ast|[Ww]est)\b)?"
-)
+_DEGREES = r"[-+−]?\d+(?:[.,]\d+)?(?: ?[°º](?: ?\d+(?:\.\d+)? ?['′](?: ?\d+(?:\.\d+)? ?(?:\"|″|''))?)?)?"
+_COMPASS = r"(?: ?deg(?:rees)?)? ?(?:[NSEWO]|(?i:north|south|east|west))\b"
+_ANGLE = rf"([NSEW] ?{_DEGREES}|{_DEGREES}(?:{_COMPASS})?)"
 _CLOCK_NAMES = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
 _ZONE = (
     r"(?<![A-Z])[CEW]ET/[CEW]EST|(?:(?<![A-Z])(?:UTC|GMT)|(?<![a-zA-Z])(?:utc|gmt))"
@@ -180,23 +177,24 @@ def _site(text: str, layout: Layout) -> tuple[float | None, float | None]:
     for first, second in ((_LATITUDE, _LONGITUDE), (_LONGITUDE, _LATITUDE)):
         both = rf"(?i:\b{first}[ ,/&]+(?:and )?{second}\b){_BRACKET}[)\]]?{_IS}[(\[]?{_ANGLE}[,;/ ]+{_ANGLE}"
         if found := re.search(both, text):
-            pair = [_degrees("", *found.groups()[start : start + 5]) for start in (1, 6)]
-            return (pair[0], pair[1]) if first == _LATITUDE else (pair[1], pair[0])
+            angles = {first: _degrees(found[2]), second: _degrees(found[3])}
+            return angles[_LATITUDE], angles[_LONGITUDE]
     latitude, longitude = (_coordinate(word, text, layout) for word in (_LATITUDE, _LONGITUDE))
     if latitude is None or longitude is None:
         # Letters tell which is which without names: 53°32'N 8°35'E.
-        lettered = {
-            (each[5] or " ")[0].upper() in "NS": each for each in re.finditer(_ANGLE, text) if each[5]
-        }
-        if len(lettered) == 2 and all("°" in each[0] for each in lettered.values()):
-            return _degrees("", *lettered[True].groups()), _degrees("", *lettered[False].groups())
+        lettered = [angle for angle in re.findall(_DEGREES + _COMPASS, text) if "°" in angle]
+        pair = sorted(lettered, key=lambda angle: re.search(r"(?i)(n|s|north|south)$", angle) is None)
+        if len(pair) == 2 and re.search(r"(?i)\b(n|s|north|south)$", pair[0]) and pair[1][-1] in "EWOt":
+            return _degrees(pair[0]), _degrees(pair[1])
     return latitude, longitude
 
 
 def _coordinate(word: str, text: str, layout: Layout) -> float | None:
-    if found := re.search(rf"(?i:\b{word}(?:[ _]?(?:dd|deg\w*))?){_BRACKET}{_IS}{_ANGLE}( ?\d)?", text):
+    if found := re.search(rf"(?i:\b{word}(?:[ _]?(?:dd|deg\w*))?){_BRACKET}{_IS}{_ANGLE}( \d)?", text):
         # "45 30 15" may be degrees, minutes and seconds.
-        return None if found[7] and found[3].lstrip("+-").isdecimal() else _degrees(*found.groups()[:6])
+        return (
+            None if found[3] and re.fullmatch(r"\D*\d+°?", found[2]) else _degrees(found[2], found[1] or "")
+        )
     for column, name in enumerate(layout.names):
         if re.fullmatch(word + "( [xy]| deg.*)?", words(name)):
             cells = list(itertools.islice(layout.distinct(column), 2))
@@ -204,24 +202,14 @@ def _coordinate(word: str, text: str, layout: Layout) -> float | None:
     return None
 
 
-def _degrees(
-    remark: str | None,
-    before: str | None,
-    whole: str,
-    minutes: str | None,
-    seconds: str | None,
-    after: str | None,
-) -> float | None:
+def _degrees(angle: str, remark: str = "") -> float:
     """Return degrees north or east. The `remark` is the bracket of "Long (deg W)"."""
-    value = number(whole)
-    if value is None:
-        return None
-    size = abs(value) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
-    remark = remark or ""
-    counts_backwards = re.search(r"(?i)\b([SW]|south|west)\b", remark) and not re.search(
-        r"(?i)neg|-|\b[NE]\b", remark
-    )
-    is_negative = whole[0] in "-−" or (before or after or " ")[0].upper() in "SW" or counts_backwards
+    parts = re.findall(r"\d+(?:[.,]\d+)?", angle)
+    size = sum(float(part.replace(",", ".")) / 60**place for place, part in enumerate(parts))
+    backwards = r"(?i)(?<![a-z])([SW]|south|west)\b"
+    if re.search(r"(?i)neg|-|\b([NE]|north|east)\b", remark):  # it only explains the sign
+        remark = ""
+    is_negative = re.search("[-−]", angle) or re.search(backwards, f"{re.sub('[0-9]', ' ', angle)} {remark}")
     return round(-size if is_negative else size, 10)
 
 
