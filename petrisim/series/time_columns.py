@@ -22,7 +22,8 @@ _PARTS = {
     "month": "month|mo|mon|monat|mois|mes",
     "day": "day|dy|dd|tag|jour|dia|day of month",
     "day_of_year": "doy|day of year|julian day",
-    "hour": r"(hours?|hrs?|hh?|hh24|hh ?mm|he|stunde|heure|hora)( (end(ing)?|beginning|of( the)? (day|year)|no))?",
+    "hour": r"(hours?|hrs?|hh?|hh24|hh ?mm|he|stunde|heure|hora)"
+    r"( (end(ing)?|beginning|of( the)? (day|year)|no))?",
     "minute": "minutes?|min|mi( format.*)?|mn",
     "period": "(settlement |trading )?(period|interval)|periodo",
     "second": "seconds?|sec",

@@ -78,7 +78,7 @@ _OTHER_LABELS = (
 # A unit with no space before it: "SpeedMPH", "loadkw", "TemperatureF".
 _GLUED = (
     r"(.*?[a-z\d])([kKMG]Wh?|Wh|MPH|Mph|KMH|Kmh|KPH|Km/h|Knots|Kts|MPS|CFS|Watts(?:/m\^?2)?)",
-    r"(?i)(.*(?:load|demand|power|usage|energy|consumption))([kmg]wh?|w)",
+    r"(?i)(.*(?:load|demand|power|usage|energy|conso\w*?|consum\w*?|verbrauch|last|leistung))([kmg]wh?|w)",
     r"(?i)(.*(?:speed|spd|wind))(mph|kmh|kph|km/h|knots|kts|mps|m/s)",
     r"(?i)(.*(?:temp|temperature))([cfk])",
     r"(.+?) ?/ ?([kM]?Wh?)",

@@ -46,12 +46,17 @@ def workbook_sheets(file: str, content: bytes, from_1904: bool) -> tuple[dict[st
     program = Path(__file__).with_name("sheet_text.py")
     # -P keeps this folder's numbers.py from hiding Python's own.
     command = [sys.executable, "-P", str(program), "1904-01-01" if from_1904 else "1899-12-31"]
-    done = subprocess.run(command, input=content, capture_output=True, check=False)
+    damaged = "this workbook is damaged, has a password, or has a cell very far from the others"
+    refusal = PetrisimError(f"{damaged}; save it as .xlsx or CSV", Location(file))
+    try:
+        patience = 120 + len(content) / 20_000  # seconds, some hundred times what a sound file takes
+        done = subprocess.run(command, input=content, capture_output=True, check=False, timeout=patience)
+    except subprocess.TimeoutExpired:
+        raise refusal from None
+    if b"ModuleNotFoundError" in done.stderr:
+        raise PetrisimError("workbooks need python-calamine; install it with pip", Location(file))
     if done.returncode:
-        cause = "this workbook is damaged, has a password, or has a cell very far from the others"
-        if b"ModuleNotFoundError" in done.stderr:
-            raise PetrisimError("workbooks need python-calamine; install it with pip", Location(file))
-        raise PetrisimError(f"{cause}; save it as .xlsx or CSV", Location(file))
+        raise refusal
     sheets = json.loads(done.stdout.splitlines()[-1])
     hidden = {name for name, visible, _ in sheets if not visible}
     return {name: Rows.from_text([text]) for name, _, text in sheets}, hidden

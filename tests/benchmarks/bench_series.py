@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,19 @@ def measure(code, path):
     return map(float, done.stdout.split())
 
 
+def known_years(count):
+    """Write one year in random ways, and count how it comes back."""
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from series.known_year import round_trip
+
+    with tempfile.TemporaryDirectory() as folder:
+        outcomes = Counter(round_trip(seed, Path(folder, "year.csv"))[0][:5] for seed in range(count))
+    figure = (
+        f"{outcomes['same']} same, {outcomes['asked'] + outcomes['refus']} ask, {outcomes['WRONG']} wrong"
+    )
+    report(f"A known year, written in {count} ways", figure, "none wrong", not outcomes["WRONG"])
+
+
 def main():
     for name, (header, form, told) in LAYOUTS.items():
         with tempfile.TemporaryDirectory() as folder:
@@ -63,6 +77,7 @@ def main():
         figure = f"{seconds:.1f} s, {seconds / peer:.1f} × pandas"
         report(subject, figure, "at most 5 ×", seconds <= 5 * peer)
         report(f"{subject}: memory", f"{gigabytes:.2f} GB", "under 1 GB", gigabytes < 1)
+    known_years(400)
 
 
 if __name__ == "__main__":

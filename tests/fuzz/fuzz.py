@@ -9,6 +9,8 @@ or refused, and must read back the same from each format in which it can be save
 import argparse
 import contextlib
 import copy
+import gzip
+import io
 import itertools
 import json
 import random
@@ -19,6 +21,7 @@ import tempfile
 import time
 import traceback
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -29,6 +32,7 @@ import petrisim as ps
 from petrisim.engine.lowering.build import build_model
 from petrisim.models.net import definition
 from petrisim.series import read_power_curve, read_series, read_table
+from petrisim.series.overview import overview
 from petrisim.series.summary import describe, summarise
 
 HERE = Path(__file__).parent
@@ -85,7 +89,16 @@ PN = [
     ),
 ]
 TOML = ["[]", "{}", "[1, 2]", "true", '""', "inf", "-inf", "{ from = 3, to = 1 }", "[[1]]", "2020-01-01"]
-SERIES = ["24:00", "+14:00", "Z", "sep=", "NaN", "kW", "2021-02-30", "1,5", "Total"]
+SERIES = ["24:00", "+14:00", "Z", "sep=", "NaN", "kW", "2021-02-30", "1,5", "Total", "UTC", "height", "unit"]
+SERIES_KEYS = [
+    {},
+    {},
+    {},
+    {"standard_name": "load"},
+    {"time_zone": "Europe/Berlin"},
+    {"column": 2},
+    {"decimal": ","},
+]
 _TOKEN = re.compile(r'"[^"\n]*"|[0-9]+(?:\.[0-9]+)?|\w+|[^\w\s]+|\s+')
 
 
@@ -153,6 +166,51 @@ def mutated_xml(rng, text, words):
     return ElementTree.tostring(root, encoding="unicode")
 
 
+def packed(rng, text, content):
+    """Put a table into an archive or a workbook, and mostly damage that too."""
+    buffer = io.BytesIO()
+    kind = rng.choice(["gzip"] * 4 + ["zip"] * 8 + ["xls", "xlsx"])
+    rows = [re.sub(r"[\0-\x08\x0b-\x1f]", "", line).split(",")[:50] for line in text.split("\n")]
+    rows = [[float(cell) if re.fullmatch(r"[0-9]{1,9}", cell) else cell[:99] for cell in row] for row in rows]
+    if kind == "gzip":
+        buffer.write(gzip.compress(content, mtime=0))
+    elif kind == "xls":
+        import xlwt
+
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("Data")
+        for top, row in enumerate(rows):
+            for left, cell in enumerate(row):
+                sheet.write(top, left, cell)
+        book.save(buffer)
+    else:
+        members = {rng.choice(["a.csv", "../b.txt", "xl/workbook.xml", "c/", "d.zip"]): content for _ in "12"}
+        if kind == "xlsx":
+            members = workbook_parts(rows)
+            name = rng.choice(["xl/workbook.xml", "xl/styles.xml", *["xl/worksheets/sheet1.xml"] * 3])
+            members[name] = mutated_text(rng, members[name].decode(), ["XFD1048576", "A0", "ZZZZZZ9"])
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, member in members.items():
+                archive.writestr(
+                    zipfile.ZipInfo(name), member, rng.choice([0, 8, 8, 12, 14][: 3 if kind == "xlsx" else 5])
+                )
+    whole = bytearray(buffer.getvalue())
+    for _ in range(rng.choice([0, 0, 1, 1, 2, 8])):
+        whole[rng.randrange(len(whole))] = rng.choice([0, 255, rng.randrange(256)])
+    return bytes(whole)
+
+
+def workbook_parts(rows):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(buffer := io.BytesIO())
+    with zipfile.ZipFile(buffer) as archive:
+        return {name: archive.read(name) for name in archive.namelist() if not name.startswith("docProps")}
+
+
 def try_net(path):
     net = ps.load(path)
     for suffix in (".pn", ".pnml"):
@@ -174,7 +232,9 @@ def try_series(path):
     for read in (read_table, read_power_curve):
         with contextlib.suppress(ps.PetrisimError):
             read(path)
-    facts = summarise(read_series(path))
+    series = read_series(path, **SERIES_KEYS[path.stat().st_size % len(SERIES_KEYS)])
+    overview(series)
+    facts = summarise(series)
     json.dumps(facts, allow_nan=False)
     describe(facts)
 
@@ -213,6 +273,8 @@ def damaged(reader, texts, seed, number):
     for _ in range(rng.choice([1, 1, 1, 2, 2, 3, 6])):
         text = target.mutate(rng, text, target.words)
     content = text.encode(rng.choice(["utf-8"] * 30 + ["utf-8-sig", "utf-16", "cp1252"]), "replace")
+    if reader == "series" and rng.random() < 0.15:
+        content = packed(rng, text, content)
     return content[: rng.randrange(len(content) + 1)] if rng.random() < 0.02 else content
 
 

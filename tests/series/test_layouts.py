@@ -207,7 +207,7 @@ def test_wasp(write):
             f'<DataPoint WindSpeed="{speed}" PowerOutput="{speed * density}e3"/>' for speed in (2, 4, 25, 30)
         )
         stops = '<StartStopStrategy LowSpeedCutIn="3" HighSpeedCutOut="25"/>'
-        return f'<PerformanceTable AirDensity="{density}">{stops}<DataTable>{points}</DataTable></PerformanceTable>'
+        return f'<PerformanceTable AirDensity="{density}">{stops}{points}</PerformanceTable>'
 
     path = write(
         f'<?xml version="1.0"?>\n<WindTurbineGenerator>{table(1.0)}{table(1.225)}</WindTurbineGenerator>'
@@ -286,7 +286,7 @@ def test_times_of_day_in_1904(write):
 
 
 def test_formulas_without_values(write):
-    with pytest.raises(PetrisimError, match="formulas have no stored values; .* save it again"):
+    with pytest.raises(PetrisimError, match=r"formulas have no stored values; .* save it again"):
         read_series(write(workbook([["Date", "Load (kW)"], [dt.date(2023, 1, 1), "=1+1"]])))
 
 
@@ -295,8 +295,9 @@ def test_formulas_without_values(write):
     [
         "time\tkW\n1\t1.5\n2\t2.5",
         "<html><body><table><tr><th>Load<br>(kW)<th>x</tr><tr><td>1.5<td>a<tr><td><b>2.5</b><td>b</table>",
-        '<?xml version="1.0"?>\n<Workbook><Worksheet ss:Name="A"><Table><Row><Cell ss:Index="2"><Data>kW</Data>'
-        "</Cell></Row><Row><Cell/><Cell><Data>2</Data></Cell></Row></Table></Worksheet></Workbook>",
+        '<?xml version="1.0"?>\n<Workbook><Worksheet ss:Name="A"><Table><Row><Cell ss:Index="2">'
+        "<Data>kW</Data></Cell></Row><Row><Cell/><Cell><Data>2</Data></Cell></Row>"
+        "</Table></Worksheet></Workbook>",
     ],
 )
 def test_text_that_is_only_named_xls(write, text):
@@ -315,5 +316,5 @@ def test_the_plot_is_on_local_time_in_the_standard_unit(write, tmp_path):
     assert (found.unit, np.nanmean(found.values, axis=0)[14]) == ("kW", 1000)
     save_series_plot(found, path := tmp_path / "a.svg")
     assert "local standard time, UTC+2" in path.read_text(encoding="utf-8")
-    with pytest.raises(PetrisimError, match="saved as .png"):
+    with pytest.raises(PetrisimError, match=r"saved as \.png"):
         save_series_plot(found, tmp_path / "a.txt")

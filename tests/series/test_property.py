@@ -1,4 +1,4 @@
-"""One known year, however it is written, gives the same hours or a refusal. The benchmark tries more seeds."""
+"""One known year, however it is written, gives the same hours or a refusal."""
 
 from series.known_year import round_trip
 

@@ -119,7 +119,7 @@ def test_codes_for_no_value(write, remark, missing):
         ("DateUTC,Wind SpeedMPH\n2023-01-13 00:00,10\n2023-01-13 01:00,Calm", "mph", 5),
         ("#GHI in W/m2; no data = -9\nTime;GHI\n10:30;300\n11:30;-9\n12:30;500", "W/m2", 400),
         (
-            "FH = Mean wind (in 0.1 m/s)\nFX = Top gust (in 0.1 m/s)\n\n# YYYYMMDD,HH,FH,FX\n20230113,1,40,80",
+            "FH = Mean wind (in 0.1 m/s)\nFX = Gust (in 0.1 m/s)\n\n# YYYYMMDD,HH,FH,FX\n20230113,1,40,80",
             "0.1 m/s",
             40,
         ),
