@@ -203,6 +203,7 @@ def _srw(source: Source, layout: Layout, text: str) -> None:
     if len(layout.rows) > 1 and not layout.aliases:
         layout.add_heights(layout.rows[0])
         layout.rows = layout.rows[1:]
+        layout.short = [row - 1 for row in layout.short if row]
     if source.zone is None and re.search("(?i)wind toolkit", text):
         source.clock_doubt = "the rows are taken as local time, but the WIND Toolkit often gives UTC"
 
