@@ -32,6 +32,8 @@ def simulate(
     progress: bool = True,
     client: Any = None,
     checkpoint: PathLike | None = None,
+    rare: str | None = None,
+    importance: str | None = None,
 ) -> Results:
     """Run a Monte Carlo study. On Ctrl-C it warns and returns what has finished.
 
@@ -51,6 +53,10 @@ def simulate(
         progress: Whether long work shows its progress on standard error.
         client: A Dask client, whose workers run the replications. It does not change the results.
         checkpoint: A file that keeps finished replications. Run the same study again with it to resume.
+        rare: A measure to estimate by splitting, because plain replications would seldom see it. With neither
+            `replications` nor `precision`, the study runs until that measure is known to 10%.
+        importance: With `rare`: an expression on the marking that tells how near the failure is. Without it
+            that is worked out from the net.
 
     Returns:
         The estimate of each measure.
@@ -61,7 +67,17 @@ def simulate(
         0.98
     """
     options = Options(
-        replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
+        replications,
+        precision,
+        seed,
+        workers,
+        engine,
+        max_firings,
+        progress,
+        client,
+        checkpoint,
+        rare,
+        importance,
     )
     (outcome,) = run_scenarios(subject(model, params, horizon, measures).scenario, [{}], options)
     return results_of(with_returns(outcome.record(), options))
@@ -83,6 +99,8 @@ def sweep(
     progress: bool = True,
     client: Any = None,
     checkpoint: PathLike | None = None,
+    rare: str | None = None,
+    importance: str | None = None,
 ) -> SweepResults:
     """Run scenarios on the same random numbers, and compare each with the first.
 
@@ -104,6 +122,10 @@ def sweep(
         progress: Whether long work shows its progress on standard error.
         client: A Dask client, whose workers run the replications. It does not change the results.
         checkpoint: A file that keeps finished replications. Run the same study again with it to resume.
+        rare: A measure to estimate by splitting, because plain replications would seldom see it. With neither
+            `replications` nor `precision`, the study runs until that measure is known to 10%.
+        importance: With `rare`: an expression on the marking that tells how near the failure is. Without it
+            that is worked out from the net.
 
     Returns:
         The results of each scenario, and the paired differences.
@@ -113,7 +135,17 @@ def sweep(
         [{'mttr': 4}, {'mttr': 8}, {'mttr': 12}]
     """
     options = Options(
-        replications, precision, seed, workers, engine, max_firings, progress, client, checkpoint
+        replications,
+        precision,
+        seed,
+        workers,
+        engine,
+        max_firings,
+        progress,
+        client,
+        checkpoint,
+        rare,
+        importance,
     )
     rows = expand(vary)
     studied = subject(model, params, horizon, measures)

@@ -26,6 +26,16 @@ Precision = Annotated[
         metavar="[NAME=]1%", help="Run until each 95% interval, or the named one, is within this of its mean."
     ),
 ]
+Rare = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MEASURE", help="Estimate this measure of a rare failure by splitting, which is far faster."
+    ),
+]
+Importance = Annotated[
+    str | None,
+    typer.Option(metavar="EXPR", help="With --rare: how near a marking is to the failure. Seldom needed."),
+]
 Seed = Annotated[
     int | None, typer.Option(metavar="N", help="Fix the random numbers. Without it, one is drawn and shown.")
 ]

@@ -33,6 +33,8 @@ class _Shared(NamedTuple):
 _SHARED = {
     "replications": _Shared(options.Replications),
     "precision": _Shared(options.Precision, read=options.precision_targets),
+    "rare": _Shared(options.Rare),
+    "importance": _Shared(options.Importance),
     "seed": _Shared(options.Seed),
     "settings": _Shared(options.Settings, None, "params", lambda texts: options.assignments(texts, "--set")),
     "horizon": _Shared(options.Horizon),

@@ -18,7 +18,7 @@ _SAMPLING = ("replications", "precision", "seed", "max_firings")
 """A report repeats a study with the count of replications that it came to, in place of these."""
 
 
-@sharing(*_SAMPLING, *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING)
+@sharing(*_SAMPLING, "rare", "importance", *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING)
 def run(
     delivery: Delivery,
     model: options.Model,
@@ -54,7 +54,7 @@ def run(
     exit_if_interrupted(results)
 
 
-@sharing(*_SAMPLING, *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING)
+@sharing(*_SAMPLING, "rare", "importance", *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING)
 def sweep(
     delivery: Delivery,
     model: options.Model,

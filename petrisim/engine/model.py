@@ -184,6 +184,8 @@ class Transition:
     period: Fraction | None = None
     offset: Fraction | None = None
     """The time of the first tick, where that is not one period."""
+    ticks: int | None = None
+    """The cell that counts its ticks, if a run may start after some. Only the sparse kernel keeps it."""
     clock: int | None = None
     """The cell with the time at which it will fire, if it has a delay."""
     rate: Node | None = None
@@ -270,6 +272,22 @@ class Alert:
     """Whether it tells of a deadlock. Otherwise the column is a cell that an observer sets."""
 
 
+@dataclass(frozen=True)
+class LongShot:
+    """A random event that may be rare. One digit of an output, in base 4, gives its status."""
+
+    POSSIBLE = 1
+    HAPPENED = 2
+    IN_A_COLUMN = 26
+
+    words: str
+    """That it happened, as in "'fail' fired"."""
+    source: Transition | Node
+    status: Node
+    column: int
+    digit: int
+
+
 @dataclass
 class Model:
     """Immediate and timed transitions are each in the order in which they take precedence.
@@ -307,6 +325,7 @@ class Model:
     disturbed: Effects = field(default_factory=dict)
     """What must be assigned when a marking is changed from outside the net."""
     alerts: list[Alert] = field(default_factory=list)
+    long_shots: list[LongShot] = field(default_factory=list)
     thresholds: dict[Node, tuple[Node, Node]] = field(default_factory=dict)
     """For each comparison that wakes the run: `time` or a flowing level, and what it is compared with."""
     calls_python: bool = False

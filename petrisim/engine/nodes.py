@@ -300,6 +300,8 @@ class Rewriter:
             return node
         if node.operation in OPERATIONS:
             return apply(node.operation, *operands)
+        if node.operation == "if":
+            return where(*operands)
         return make(node.operation, operands, node.data, node.range)
 
 

@@ -16,10 +16,10 @@ from petrisim.net.printing import text
 
 
 def timing_warnings(model: Model) -> list[Problem]:
-    return list(dict.fromkeys([*_unwatched_time(model), *_odd_delays(model)]))
+    return list(dict.fromkeys([*unwatched_time(model), *_odd_delays(model)]))
 
 
-def _unwatched_time(model: Model) -> Iterator[Problem]:
+def unwatched_time(model: Model) -> Iterator[Problem]:
     periods = [float(each.period) for each in model.timed if each.period]
     if periods and min(periods) <= max(1, model.horizon / FEWEST_SLOTS if model.horizon < math.inf else 0):
         return

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.net.elements import DataFile, NetDefinition
+from petrisim.records.acceleration import Acceleration
 from petrisim.records.command import typed_command
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import about, json_ready
@@ -62,6 +63,7 @@ class Run:
     """The unit of each of `params`."""
     plant: PlantFindings | None = None
     system: SystemFindings | None = None
+    rare: Acceleration | None = None
     model: Any = None
     """The object that was run, with its settings written in. A file does not keep it."""
     engine: str = "compiled"
@@ -82,9 +84,11 @@ class Run:
 
     @property
     def varying(self) -> list[str]:
-        """The listed measures whose samples differ by more than rounding. Of equal ones, the first."""
+        """The listed measures whose plain samples differ by more than rounding. Of equal ones, the first."""
         distinct: dict[int, str] = {}
         for name in filter(self.samples.__contains__, self.listed):
+            if self.estimates[name].accelerated:
+                continue
             finite = self.samples[name][np.isfinite(self.samples[name])]
             if len(finite) and np.ptp(finite) > 1e-9 * np.abs(finite).max():
                 distinct.setdefault(hash(self.samples[name].tobytes()), name)
@@ -111,6 +115,8 @@ class Run:
             "measures": {name: estimate.to_dict() for name, estimate in self.estimates.items()},
             "warnings": self.warnings,
         }
+        if self.rare:
+            found["rare"] = self.rare.to_dict()
         found |= self.system.to_dict(self.estimates) if self.system else {}
         return found | self.plant.to_dict(self.estimates) if self.plant else found
 

@@ -78,6 +78,10 @@ class Checked:
     def met(self) -> bool:
         return all(each.met for each in self.verdicts)
 
+    @property
+    def broken(self) -> bool:
+        return any(each.broken for each in self.verdicts)
+
 
 @dataclass
 class Sized:
@@ -110,6 +114,8 @@ class Sized:
     """For each limit that bars a better design, the best such design that was met."""
     unreached: dict[Limit, float] = field(default_factory=dict)
     """The limits that no design kept, each with the nearest value."""
+    not_shown: Design | None = None
+    """A better design than the winner, which is shown neither to keep the limits nor to break them."""
     at_largest: list[str] = field(default_factory=list)
     promised: Design | None = None
     """The optimum of the plant without failures."""
@@ -125,6 +131,13 @@ class Sized:
     @property
     def proven(self) -> bool:
         return self.method == "exhaustive" and not self.stopped and not self.random
+
+    @property
+    def verdict(self) -> str:
+        """Whether the chosen design's limits are "met", "broken" or "not shown"."""
+        if self.chosen.broken or not (self.feasible or self.random):
+            return "broken"
+        return "met" if self.feasible and self.chosen.met else "not shown"
 
     @property
     def best(self) -> Design | None:
@@ -155,6 +168,8 @@ class Sized:
             "seconds": self.timings,
             "best": chosen.design.to_dict() if self.feasible else None,
             "nearest": None if self.feasible else chosen.design.to_dict(),
+            "verdict": self.verdict,
+            "better_not_shown": self.not_shown.to_dict() if self.not_shown else None,
             "confirmation": {"seed": chosen.seed, "replications": chosen.design.years},
             "measures": {name: estimate.to_dict() for name, estimate in chosen.estimates.items()},
             "limits": [each.to_dict() | {"binds": each.limit in self.binding} for each in chosen.verdicts],

@@ -21,6 +21,7 @@ from petrisim.formats.pn_reader import parse_pn
 from petrisim.limits import MOST_SAMPLE_BYTES, MOST_TABLE_ENTRIES
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, NetDefinition
+from petrisim.records.acceleration import Acceleration
 from petrisim.records.calendar import HOUR, Calendar
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import RESULTS_FORMAT
@@ -147,6 +148,7 @@ class _Reader:
             seconds=file.seconds,
             interrupted=file.interrupted,
             warnings=findings.warnings,
+            rare=_acceleration(findings.rare) if findings.rare else None,
             net=net,
             units={each.name: each.unit for each in net.all(elements.Parameter)} if net else {},
             plant=self._plant(scenario.plant, findings, estimates) if scenario.plant else None,
@@ -221,6 +223,10 @@ def _system(stored: schema.StoredSystem, findings: schema.Findings) -> SystemFin
     parts = [Calendar.regular(stored.step_seconds, steps, start).starts for start, steps in stored.stretches]
     calendar = Calendar(stored.step_seconds, np.concatenate(parts), stored.dated)
     return SystemFindings(stored.regions, calendar, tuple(findings.notes))
+
+
+def _acceleration(stored: schema.StoredAcceleration) -> Acceleration:
+    return Acceleration(**{key: getattr(stored, key) for key in schema.StoredAcceleration.model_fields})
 
 
 def _limit(stored: schema.StoredLimit, estimates: Mapping[str, Estimate]) -> Limit:

@@ -26,6 +26,8 @@ class StoredEstimate(_Table):
     undefined_replications: Count
     nonzero_chance_bound: Annotated[float, Field(gt=0, le=1)] | None
     exact: bool
+    caution: str = ""
+    accelerated: bool = False
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -33,6 +35,15 @@ class StoredEstimate(_Table):
         if known != sorted(known) or (known and self.mean is None):
             raise ValueError("the interval does not hold the mean")
         return self
+
+
+class StoredAcceleration(_Table):
+    measure: str
+    importance: str
+    reason: str
+    reached: bool
+    pilot_steps: Count
+    plain_replications: NotNegative | None
 
 
 class StoredLimit(_Table):
@@ -102,6 +113,7 @@ class Findings(_Table):
     measures: Annotated[dict[str, StoredEstimate], Field(min_length=1)]
     warnings: list[str]
     notes: list[str] = []
+    rare: StoredAcceleration | None = None
     limits: list[StoredLimit] = []
     economics: StoredEconomics | None = None
     by_year: dict[str, list[float | None]] = {}

@@ -87,14 +87,14 @@ class Checkpoint:
                 Location(str(self._path)),
             ) from None
 
-    def register(self, model: Model) -> int:
+    def register(self, model: Model, method: str) -> int:
         """Return the model's number in the file. A study must meet its models in the same order again."""
         if model.calls_python or any(table.drawing for table in model.tables):
             cause = (
                 "a net with Python functions cannot have a checkpoint, since a change to them would go unseen"
             )
             raise PetrisimError(cause, model.net.location)
-        digest = fingerprint(model)
+        digest = fingerprint(model) + method
         if digest not in self._models:
             with self._database() as database:
                 if not self._begun:
@@ -133,11 +133,14 @@ class Checkpoint:
 
 
 class ResumingEngine(Wrapper):
-    """Runs only the rows that the checkpoint lacks, and adds them to it."""
+    """Runs only the rows that the checkpoint lacks, and adds them to it.
 
-    def __init__(self, inner: Engine, checkpoint: Checkpoint) -> None:
+    `method` tells accelerated rows from the plain ones of the same model.
+    """
+
+    def __init__(self, inner: Engine, checkpoint: Checkpoint, method: str = "") -> None:
         super().__init__(inner)
-        self._checkpoint, self._number = checkpoint, checkpoint.register(inner.model)
+        self._checkpoint, self._number = checkpoint, checkpoint.register(inner.model, method)
         self._stored: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._lock = threading.Lock()
 

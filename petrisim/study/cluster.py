@@ -11,7 +11,7 @@ import uuid
 import warnings
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from petrisim.engine.batches import Batch, Engine, make_engine
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.version import __version__
+
+if TYPE_CHECKING:
+    from petrisim.study.rare.runner import Plans
 
 _CONNECTION_SECONDS = 10
 _MOST_TASKS_IN_FLIGHT = 512
@@ -64,7 +67,7 @@ class RemoteEngine:
     seconds_per_batch = 0.5
     compile_seconds = 0.0
 
-    def __init__(self, model: Model, name: str, client: Any) -> None:
+    def __init__(self, model: Model, name: str, client: Any, plans: Plans | None = None) -> None:
         if not hasattr(client, "nthreads"):
             raise PetrisimError(f"client must be a dask.distributed.Client, not {client!r:.60}")
         import cloudpickle
@@ -72,7 +75,8 @@ class RemoteEngine:
         self.model, self._client = model, client
         # Tasks, not scattered data, hold the model, so that it too can be made again after a worker dies.
         # It goes in pieces, because the scheduler does nothing else while it takes in one task.
-        pickled = zlib.compress(cloudpickle.dumps(model), 1)
+        pickled = zlib.compress(cloudpickle.dumps((model, plans)), 1)
+        self.block_size = 256 if plans else self.block_size
         key = f"petrisim-model-{uuid.uuid4().hex}"
         with _failing_plainly():
             pieces = [
@@ -130,7 +134,12 @@ def _run_here(
     if token not in engines:
         if len(engines) >= _MODELS_KEPT_BY_A_THREAD:
             del engines[next(iter(engines))]
-        engines[token] = make_engine(pickle.loads(pickled), name)
+        model, plans = pickle.loads(pickled)
+        engines[token] = make_engine(model, name)
+        if plans:
+            from petrisim.study.rare.runner import RareEngine
+
+            engines[token] = RareEngine(engines[token], plans)
     try:
         return engines[token].run(seed, replications, inputs, ctypes.c_int32())
     except PetrisimError as fault:

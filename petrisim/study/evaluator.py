@@ -12,7 +12,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,12 @@ from petrisim.records.runs import settings_label
 from petrisim.study.drawn_tables import share_tables, with_rows
 from petrisim.study.options import Options
 from petrisim.study.parallel import run_rows
+from petrisim.study.rare.importance import hide_importance, with_importance
 from petrisim.study.scenarios import Scenario
 from petrisim.study.settings import Settings, naming
+
+if TYPE_CHECKING:
+    from petrisim.study.rare.runner import Planner, Plans
 
 _ROWS_AT_ONCE = 2**18
 
@@ -60,11 +64,12 @@ class Kernel:
         self.label = label
         self._options = options
         self._engine: Engine | None = None
+        self._planner: Planner | None = None
         started = time.perf_counter()
         with naming(label):
-            self.model = build_model(
-                scenario.net, varying, files=scenario.files, max_firings=options.max_firings
-            )
+            net = with_importance(scenario.net, options.importance) if options.importance else scenario.net
+            self.model = build_model(net, varying, files=scenario.files, max_firings=options.max_firings)
+            self._expert = hide_importance(self.model, scenario.net) if options.importance else None
             check_runnable(self.model)
         self._lowering_seconds = time.perf_counter() - started
 
@@ -76,10 +81,28 @@ class Kernel:
 
     @property
     def compile_seconds(self) -> float:
-        return self._lowering_seconds + (self._engine.compile_seconds if self._engine else 0.0)
+        compilers = filter(None, (self._engine, self._planner))
+        return self._lowering_seconds + sum(each.compile_seconds for each in compilers)
+
+    def accelerated(self, columns: Sequence[int], seed: int, inputs: np.ndarray) -> tuple[Engine, Plans]:
+        """Return an engine that accelerates these columns under these rows of inputs, and how it does."""
+        # Imported late, because it loads LLVM.
+        from petrisim.study.rare.runner import Planner
+
+        options = self._options
+        direct = options.client is None and options.journal is None
+        self._planner = self._planner or Planner(self.model, self._expert, self.engine if direct else None)
+        with naming(self.label):
+            plans = self._planner.plans(columns, seed, inputs)
+        return options.engine_for(self.model, plans, self._planner) if plans.shape else self.engine, plans
 
     def run(
-        self, seed: int, inputs: np.ndarray, replications: np.ndarray, show: OnProgress = lambda rows: None
+        self,
+        seed: int,
+        inputs: np.ndarray,
+        replications: np.ndarray,
+        show: OnProgress = lambda rows: None,
+        engine: Engine | None = None,
     ) -> np.ndarray:
         """Run each row of `inputs` for its row of `replications`.
 
@@ -90,7 +113,9 @@ class Kernel:
         numbers = replications.T.ravel()
         given = with_rows(self.model, np.tile(inputs, (count, 1)), numbers)
         with naming(self.label):
-            outputs = run_rows(self.engine, seed, numbers, given, self._options.workers, show).outputs
+            outputs = run_rows(
+                engine or self.engine, seed, numbers, given, self._options.workers, show
+            ).outputs
         return outputs.reshape(count, rows, outputs.shape[1])
 
 

@@ -16,6 +16,7 @@ from petrisim.limits import MAX_FIRINGS
 
 if TYPE_CHECKING:
     from petrisim.study.checkpoint import Checkpoint
+    from petrisim.study.rare.runner import Planner, Plans
 
 Precision = float | str | Mapping[str, float | str]
 
@@ -33,11 +34,14 @@ class Options:
     progress: bool = True
     client: Any = None
     checkpoint: PathLike | None = None
+    rare: str | None = None
+    importance: str | None = None
     journal: Checkpoint | None = None
     """The opened checkpoint, which copies of these options share."""
 
     def __post_init__(self) -> None:
         check_engine_name(self.engine)
+        self._check_rare()
         given_seed = None if self.seed is None else whole_number("the seed", self.seed, 0)
         self.seed = secrets.randbelow(10**9) if given_seed is None else given_seed
         if self.checkpoint is not None and self.journal is None:
@@ -54,25 +58,40 @@ class Options:
         wanted = given if isinstance(given, Mapping) else {"": given}
         self.targets = {name: _share(value) for name, value in wanted.items()}
 
+    def _check_rare(self) -> None:
+        if self.rare is not None and not isinstance(self.rare, str):
+            raise PetrisimError(f"rare takes the name of one measure, not {self.rare!r:.60}")
+        if self.importance is not None and self.rare is None:
+            raise PetrisimError("an importance function guides --rare (rare=); name the rare measure too")
+        if self.rare is not None and self.engine != "compiled":
+            raise PetrisimError("--rare (rare=) needs the compiled engine")
+
     @property
     def fixed_seed(self) -> int:
         assert self.seed is not None
         return self.seed
 
-    def engine_for(self, model: Model) -> Engine:
-        """Return what runs a model's replications: here or on the cluster, and through the checkpoint."""
+    def engine_for(self, model: Model, plans: Plans | None = None, planner: Planner | None = None) -> Engine:
+        """Return what runs a model's replications: here or on the cluster, and through the checkpoint.
+
+        With `plans` they are accelerated, on the kernels that their `planner` has compiled.
+        """
         engine: Engine
-        if self.client is None:
-            engine = make_engine(model, self.engine)
-        else:
+        if self.client is not None:
             from petrisim.study.cluster import RemoteEngine
 
-            engine = RemoteEngine(model, self.engine, self.client)
+            engine = RemoteEngine(model, self.engine, self.client, plans)
+        elif plans and planner:
+            from petrisim.study.rare.runner import RareEngine
+
+            engine = RareEngine(planner.plain, plans, planner.splitter)
+        else:
+            engine = make_engine(model, self.engine)
         if self.journal is None:
             return engine
         from petrisim.study.checkpoint import ResumingEngine
 
-        return ResumingEngine(engine, self.journal)
+        return ResumingEngine(engine, self.journal, f"rare {plans.shape}" if plans else "")
 
 
 def whole_number(subject: str, value: Any, least: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 from warnings import warn
 
 import numpy as np
@@ -11,11 +12,15 @@ import numpy as np
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimWarning
 from petrisim.net.elements import Parameter
+from petrisim.records.acceleration import Acceleration
 from petrisim.records.estimates import Estimate, Sampled
 from petrisim.records.runs import Run, Sweep
 from petrisim.study.options import Options
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.study.scenarios import Scenario
+
+if TYPE_CHECKING:
+    from petrisim.study.rare.runner import Plan
 
 
 @dataclass(frozen=True)
@@ -29,9 +34,26 @@ class Outcome:
     seconds: dict[str, float]
     interrupted: bool
     warnings: tuple[str, ...]
+    plan: Plan | None = None
+    """How its rare measure was run, if it has one."""
 
     def sampled(self) -> dict[str, Sampled]:
-        return sampled_measures(self.model, self.outputs)
+        return sampled_measures(
+            self.model, self.outputs, accelerated=self.plan.columns if self.plan else None
+        )
+
+    def _acceleration(self) -> Acceleration | None:
+        plan = self.plan
+        if not plan or self.options.rare is None:
+            return None
+        return Acceleration(
+            self.options.rare,
+            self.options.importance or "",
+            plan.reason,
+            reached=not plan.learnt or bool(plan.columns),
+            pilot_steps=plan.learnt.steps if plan.learnt else 0,
+            plain_replications=plan.plain_replications(self.outputs),
+        )
 
     def record(self) -> Run:
         found = estimates(self.model, self.sampled(), not self.model.random)
@@ -48,6 +70,7 @@ class Outcome:
             seconds=self.seconds,
             interrupted=self.interrupted,
             warnings=[*self.warnings, *cautions],
+            rare=self._acceleration(),
         )
 
 
@@ -66,6 +89,7 @@ def run_record(
     seconds: dict[str, float],
     interrupted: bool = False,
     warnings: Sequence[str] = (),
+    rare: Acceleration | None = None,
 ) -> Run:
     net = scenario.net
     units = {each.name: each.unit for each in net.all(Parameter)}
@@ -83,6 +107,7 @@ def run_record(
         seconds=seconds,
         interrupted=interrupted,
         warnings=list(warnings),
+        rare=rare,
         net=net,
         files=scenario.files,
         units={key: units[name] for key, name in scenario.keys.items()},

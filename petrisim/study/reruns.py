@@ -75,6 +75,8 @@ class Rerun:
         return seen
 
     def _has_sample(self, name: str, value: float, seen: Replay) -> bool:
+        if self._run.estimates[name].accelerated:
+            return True
         stored = self._run.samples[name][seen.replication - 1]
         return bool(value == stored) or not (math.isfinite(value) or math.isfinite(stored))
 

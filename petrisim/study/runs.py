@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,19 +15,29 @@ from petrisim.engine.model import Model
 from petrisim.engine.timing_warnings import timing_warnings
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.net.elements import Measure
-from petrisim.records.estimates import rounded
+from petrisim.records.estimates import Sampled
 from petrisim.study.evaluator import Evaluator
 from petrisim.study.options import Options
 from petrisim.study.outcomes import Outcome
 from petrisim.study.parallel import Interrupted, check_size
+from petrisim.study.precision import standing
 from petrisim.study.progress import Progress
-from petrisim.study.sampling import estimates, sampled_measures
+from petrisim.study.rare.targets import named_measures, target_columns
+from petrisim.study.sampling import sampled_measures
 from petrisim.study.scenarios import Scenario
 from petrisim.study.settings import Settings
+
+if TYPE_CHECKING:
+    from petrisim.study.rare.runner import Plan
 
 DEFAULT_REPLICATIONS = 1000
 MOST_FOR_PRECISION = 1_000_000
 _FIRST_ROUND = 256
+RARE_PRECISION = 0.1
+"""That of an accelerated measure, if neither a precision nor a count is given."""
+# Unless -n says otherwise, an accelerated study ends after so many steps: some minutes, or some ten.
+_STEPS_BY_DEFAULT = 3e7
+_STEPS_FOR_PRECISION = 3e8
 
 
 def run_scenarios(
@@ -51,9 +62,9 @@ def run_scenarios(
     seconds = {"compile": compiling, "simulate": time.perf_counter() - started - compiling}
     outcomes = []
     timing = study.timing_warnings()
-    for scenario, (model, outputs) in zip(scenarios, study.by_scenario(), strict=True):
+    for scenario, (model, outputs), plan in zip(scenarios, study.by_scenario(), study.plans, strict=True):
         notes = (*timing[id(model)], *alerts(model, outputs, scenario.label), *study.notes)
-        outcomes.append(Outcome(scenario, model, outputs, options, seconds, interrupted, notes))
+        outcomes.append(Outcome(scenario, model, outputs, options, seconds, interrupted, notes, plan))
     for note in dict.fromkeys(note for outcome in outcomes for note in outcome.warnings):
         warnings.warn(note, PetrisimWarning, stacklevel=3)
     return outcomes
@@ -76,7 +87,14 @@ class _Study:
                 raise PetrisimError(
                     f"the precision is for '{name}', which is no measure{suggestion(name, labels)}"
                 )
-        self._engines = [group.kernel.engine for group in self._groups]
+        self._rare = (
+            []
+            if options.rare is None
+            else [target_columns(each.model, options.rare) for each in self._groups]
+        )
+        self._engines = [] if self._rare else [group.kernel.engine for group in self._groups]
+        self.plans: list[Plan | None] = [None] * len(self._scenarios)
+        """How each scenario is accelerated."""
         self._outputs = [
             np.empty((0, len(group.members), len(group.model.outputs))) for group in self._groups
         ]
@@ -99,24 +117,49 @@ class _Study:
 
     def run(self, progress: Progress) -> None:
         options = self._options
+        for group, columns in zip(self._groups, self._rare, strict=False):
+            progress.update(0, 0, "learning what leads to the failure")
+            engine, plans = group.kernel.accelerated(columns, options.fixed_seed, group.inputs)
+            self._engines.append(engine)
+            for member, inputs in zip(group.members.tolist(), group.inputs, strict=True):
+                self.plans[member] = plans.of(inputs)
         random = any(group.model.random for group in self._groups)
-        if not options.targets or not random:
+        accelerated = [plan for plan in self.plans if plan and plan.columns]
+        targets = self._targets(bool(accelerated))
+        if not targets or not random:
             return self._reach(options.replications or (DEFAULT_REPLICATIONS if random else 1), progress)
-        most = options.replications or MOST_FOR_PRECISION
-        wanted = _FIRST_ROUND
+        steps = _STEPS_FOR_PRECISION if options.targets else _STEPS_BY_DEFAULT
+        most = min([MOST_FOR_PRECISION, *(plan.most_replications(steps) for plan in accelerated)])
+        most = options.replications or max(int(most), DEFAULT_REPLICATIONS)
+        # Sums over copies are skewed, and a small sample of them may look more precise than it is.
+        wanted = DEFAULT_REPLICATIONS if self._rare else _FIRST_ROUND
         while True:
             self._reach(min(wanted, most), progress)
-            shortfalls = self._shortfalls()
-            if not shortfalls or self.finished() >= most:
+            found = standing(self._sampled(), targets)
+            if not found.shortfalls or self.finished() >= most:
                 break
-            wanted = math.ceil(
-                self.finished() * min(10.0, 1.1 * max(shortfalls.values()) * max(shortfalls.values()))
-            )
-        if shortfalls:
-            self.notes.append(
-                f"{', '.join(shortfalls)} did not reach the precision in {most:,} replications; "
-                "allow more with -n (replications=)"
-            )
+            worst = min(max(found.shortfalls.values()), 10.0)
+            wanted = math.ceil(self.finished() * min(10.0, 1.1 * worst * worst))
+        self.notes += found.notes(self.finished(), bool(self._rare))
+
+    def _targets(self, accelerated: bool) -> dict[str, float]:
+        """Return the precision by measure. With a rare measure, one that names none is for that alone."""
+        options = self._options
+        if options.rare is None:
+            return options.targets
+        by_default = (
+            RARE_PRECISION if accelerated and not options.replications and not options.targets else None
+        )
+        share = options.targets.get("", by_default)
+        labels = (each.label for group in self._groups for each in named_measures(group.model, options.rare))
+        named = {name: each for name, each in options.targets.items() if name}
+        return dict.fromkeys(labels, share) | named if share else named
+
+    def _sampled(self) -> Iterator[dict[str, Sampled]]:
+        for (model, outputs), plan in zip(self.by_scenario(), self.plans, strict=True):
+            # No number of plain replications will find what the search could not.
+            if not (plan and plan.learnt and not plan.columns):
+                yield sampled_measures(model, outputs, accelerated=plan.columns if plan else None)
 
     def _reach(self, total: int, progress: Progress) -> None:
         """Run up to this count. Several groups take turns, so that Ctrl-C finds work finished in all."""
@@ -143,42 +186,16 @@ class _Study:
 
         numbers = np.broadcast_to(replications, (width, len(replications)))
         try:
-            keep(group.kernel.run(self._options.fixed_seed, group.inputs, numbers, show))
+            keep(
+                group.kernel.run(
+                    self._options.fixed_seed, group.inputs, numbers, show, self._engines[position]
+                )
+            )
         except Interrupted as interruption:
             rows = interruption.finished.outputs
             count = len(rows) // width
             keep(rows[: count * width].reshape(count, width, rows.shape[1]))
             raise
-
-    def _shortfalls(self) -> dict[str, float]:
-        """Return, for each measure that misses its target, how many times too wide its interval is.
-
-        A measure that has never varied has no relative error. It keeps the run going only if it was asked
-        for by name, or if nothing else has varied either.
-        """
-        targets = self._options.targets
-        ratios: dict[str, float] = {}
-        unvaried: list[str] = []
-        steady: list[str] = []
-        varied = False
-        for model, outputs in self.by_scenario():
-            for name, estimate in estimates(
-                model, sampled_measures(model, outputs), not model.random
-            ).items():
-                if not (target := targets.get(name, targets.get(""))):
-                    continue
-                if rounded(estimate)[1]:
-                    varied = True
-                    allowed = target * abs(estimate.mean)
-                    ratio = (estimate.high - estimate.mean) / allowed if allowed else math.inf
-                    ratios[name] = max(ratio, ratios.get(name, 0.0))
-                elif not estimate.undefined_replications:
-                    doubtful = estimate.nonzero_chance_bound or math.isnan(estimate.stderr)
-                    (unvaried if doubtful else steady).append(name)
-        # What is constant in one scenario and varies in another is taken to be switched off in the first.
-        unvaried += [name for name in steady if name not in ratios]
-        ratios |= {name: math.inf for name in unvaried if name in targets or not varied}
-        return {name: ratio for name, ratio in ratios.items() if ratio > 1}
 
 
 def alerts(model: Model, outputs: np.ndarray, label: str) -> list[str]:

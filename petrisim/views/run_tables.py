@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from petrisim.net.printing import number_text
 from petrisim.records.estimates import Estimate, every_replication, remark, rounded
 from petrisim.records.runs import Run, Sweep
+from petrisim.views.cautions import acceleration_notes, few_cases_notes
 from petrisim.views.plant_tables import findings_text, returns_facts
 from petrisim.views.system_tables import regions_text
 from petrisim.views.text import columns, counted
@@ -42,16 +43,23 @@ def run_display(run: Run) -> Display:
     rows = [("measure", "mean", "", "unit", "95% interval", "")]
     for name, each in run.listed.items():
         mean, error, interval = rounded(each)
+        interval += " !" if interval and each.few_cases else ""
         rows.append(
             (name, mean, error and f"± {error}", each.unit, interval or _short_remark(each), each.description)
         )
     more = "\n\n".join(findings_text(run.plant, run.estimates)) if run.plant else ""
     more = regions_text(run.system, run.estimates) if run.system else more
-    return Display(run_title(run), rows, [1], footnotes(run.listed.values()), more)
+    return Display(
+        run_title(run),
+        rows,
+        [1],
+        footnotes(run.listed.items(), bool(run.rare)) + acceleration_notes([run]),
+        more,
+    )
 
 
 def run_rows(run: Run) -> list[list[Any]]:
-    fields = (*NUMBERS, "unit", "description", *CAVEATS)
+    fields = (*NUMBERS, "unit", "description", *CAVEATS, "few_cases")
     return [["measure", *fields], *([name, *cells(each, fields)] for name, each in run.estimates.items())]
 
 
@@ -70,8 +78,9 @@ def sweep_display(sweep: Sweep) -> Display:
             difference = _mean_and_error(sweep.differences[at].get(name), "+")
             rows.append((*heading, labels[at], *_mean_and_error(found[at][name]), *difference))
     title = f"{run_title(sweep.runs[0])}\n± is the 95% interval. Differences are from the first scenario."
-    everything = [estimate for each in (*found, *sweep.differences) for estimate in each.values()]
-    return Display(title, rows, [3, 5], footnotes(everything), _returns_text(sweep))
+    everything = [named for each in (*found, *sweep.differences) for named in each.items()]
+    notes = footnotes(everything, bool(sweep.runs[0].rare)) + acceleration_notes(sweep.runs, labels)
+    return Display(title, rows, [3, 5], notes, _returns_text(sweep))
 
 
 def _returns_text(sweep: Sweep) -> str:
@@ -93,14 +102,21 @@ def _returns_text(sweep: Sweep) -> str:
 def sweep_rows(sweep: Sweep) -> list[list[Any]]:
     varied = list(dict.fromkeys(name for run in sweep.runs for name in run.settings))
     own = [*NUMBERS, "unit", *CAVEATS]
-    fixed = ["measure", *own, "difference", *(f"difference_{name}" for name in NUMBERS[1:])]
+    fixed = ["measure", *own, "difference", *(f"difference_{name}" for name in NUMBERS[1:]), "few_cases"]
     headings = (f"param_{name}" if name in ("scenario", *fixed) else name for name in varied)
     rows: list[list[Any]] = [["scenario", *headings, *fixed]]
     for number, (run, differences) in enumerate(zip(sweep.runs, sweep.differences, strict=True), 1):
         values = [run.settings.get(name, run.params.get(name)) for name in varied]
         for name, estimate in run.estimates.items():
             rows.append(
-                [number, *values, name, *cells(estimate, own), *cells(differences.get(name), NUMBERS)]
+                [
+                    number,
+                    *values,
+                    name,
+                    *cells(estimate, own),
+                    *cells(differences.get(name), NUMBERS),
+                    estimate.few_cases,
+                ]
             )
     return rows
 
@@ -115,7 +131,7 @@ def _mean_and_error(estimate: Estimate | None, plus: str = "") -> tuple[str, str
     mean, error, _ = rounded(estimate)
     mean = plus + mean if estimate.mean > 0 else mean
     if error:
-        return mean, f"± {error}"
+        return mean, f"± {error} !" if estimate.few_cases else f"± {error}"
     if estimate.nonzero_chance_bound:
         return mean, "*"
     return mean, remark(estimate) if math.isnan(estimate.stderr) else ""
@@ -128,11 +144,14 @@ def _short_remark(estimate: Estimate) -> str:
         return remark(estimate).replace(" replications gave a value", " gave a value")
     if estimate.exact:
         return "exact"
-    return "never varied" if math.isfinite(estimate.stderr) else remark(estimate)
+    if math.isfinite(estimate.stderr):
+        return "never varied !" if estimate.few_cases else "never varied"
+    return remark(estimate)
 
 
-def footnotes(shown: Iterable[Estimate]) -> list[str]:
-    estimates = list(shown)
+def footnotes(shown: Iterable[tuple[str, Estimate]], is_rare_run: bool = False) -> list[str]:
+    named = list(shown)
+    estimates = [each for _, each in named]
     notes = []
     if unseen := next((each for each in estimates if each.nonzero_chance_bound), None):
         notes += [
@@ -140,6 +159,10 @@ def footnotes(shown: Iterable[Estimate]) -> list[str]:
             f"* It was zero, or rests on what was zero, in {every_replication(unseen.replications)}.",
             f"  The chance of a nonzero one is below {unseen.nonzero_chance_bound:.2g} (95% bound).",
         ]
+        if not is_rare_run:
+            notes.append("  If it is rare and not impossible, --rare MEASURE will estimate it.")
+    if lines := few_cases_notes(named, is_rare_run):
+        notes += ["", f"! {lines[0]}", *(f"  {line}" for line in lines[1:])]
     if any(each.undefined_replications for each in estimates):
         notes += [
             "",

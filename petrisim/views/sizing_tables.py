@@ -38,23 +38,39 @@ def confirmation(sized: Sized) -> str:
         return ""
     chosen = sized.chosen
     runs = "runs of the project's years" if sized.horizon > 8760 else "years"
-    return f"Its figures are from {chosen.design.years:,} fresh {runs}, with seed {chosen.seed}."
+    split = [name for name in chosen.design.measures if chosen.estimates[name].accelerated]
+    how = f" Splitting, as with --rare, gave {', '.join(split)}." if split else ""
+    return f"Its figures are from {chosen.design.years:,} fresh {runs}, with seed {chosen.seed}.{how}"
 
 
-def untested(sized: Sized) -> list[str]:
-    """Warn of limits that the winner meets only because no year happened to test them."""
-    return [
+def doubts(sized: Sized) -> list[str]:
+    """Warn of limits that the winner meets only because nothing tested them, and of an undecided rival."""
+    notes = [
         f"{each.limit} rests on {each.estimate.replications:,} years without one case, so a rarer and long "
         "outage could still break it; give more years with -n"
         for each in sized.chosen.verdicts
-        if each.untested
+        if each.untested and sized.can_fail and not each.unreached
     ]
+    if rival := sized.not_shown:
+        sizes = ", ".join(f"{key} = {setting(value)}" for key, value in rival.design.items())
+        notes.append(
+            f"a better design ({sizes}) is not shown to keep the limits, nor to break them; give it more "
+            "years with -n"
+        )
+    return notes
 
 
 def failure(sized: Sized) -> str:
     """Say which limit cannot be kept."""
     opening = "no design keeps the limits" if sized.proven else "no design was found that keeps the limits"
     advice = "Relax a limit, or allow other sizes"
+    doubtful = [each for each in sized.chosen.verdicts if not each.met]
+    if sized.verdict == "not shown" and doubtful:
+        limits = " and ".join(f"{each.limit} ({estimate_text(each.estimate)})" for each in doubtful)
+        return (
+            f"not shown: the nearest design may keep {limits}, but {sized.chosen.design.years:,} years "
+            "cannot tell. Give it more years with -n"
+        )
     if sized.unreached:
         about = "about " if sized.random else ""
         causes = [
@@ -175,7 +191,8 @@ def without_failures(sized: Sized, promised: Design, delivered: Checked) -> list
             )
             hoped = figure(promised.measures[limit.measure])
             lines.append(
-                f"It misses {limit}: it promises {hoped} and has {estimate_text(each.estimate)}{times}."
+                f"It {'misses' if each.broken else 'may miss'} {limit}: it promises {hoped} "
+                f"and has {estimate_text(each.estimate)}{times}."
             )
     if delivered.met and delivered.verdicts:
         lines.append("It keeps the limits all the same.")
@@ -186,16 +203,16 @@ def warnings_of(sized: Sized) -> list[str]:
     notes = [f"{sized.stopped}: this is the best design so far"] if sized.stopped else []
     if not sized.feasible:
         return [*notes, failure(sized)]
-    notes += sized.cautions
-    return notes + untested(sized) if sized.can_fail else notes
+    return [*notes, *sized.cautions, *doubts(sized)]
 
 
 def sizing_text(name: str, sized: Sized, cases: Sequence[Sized]) -> str:
     title = ", ".join(filter(None, [name, sized.case, f"seed {sized.seed}"]))
+    keeps = "is shown to keep" if sized.verdict == "not shown" else "keeps"
     goal = (
         f"Best design for {sized.objectives[0]}"
         if sized.feasible
-        else "No design keeps the limits. The nearest"
+        else f"No design {keeps} the limits. The nearest"
     )
     opening = "\n".join(filter(None, [title, standing(sized), confirmation(sized)]))
     parts = [opening, f"{goal}:\n{columns(chosen_rows(sized))}\n{edges(sized)}".strip()]

@@ -56,4 +56,10 @@ def estimate_text(estimate: Estimate) -> str:
         numbers = [
             f"{int(each):,}" if each.isdigit() and estimate.mean >= 1e4 else each for each in (mean, error)
         ]
-    return f"{' ± '.join(numbers)} {estimate.unit}".strip()
+    mark = " (few cases)" if estimate.few_cases and error and _is_vague(estimate) else ""
+    return f"{' ± '.join(numbers)} {estimate.unit}".strip() + mark
+
+
+def _is_vague(estimate: Estimate) -> bool:
+    """A cost that a few outages move in its sixth digit needs no mark in a line of prose."""
+    return estimate.unit == "fraction" or estimate.stderr > 1e-4 * abs(estimate.mean)

@@ -37,8 +37,10 @@ def test_a_ratio_that_rests_on_one_replication_has_no_error_bar():
 def test_a_ratio_of_rare_things_has_the_interval_of_the_cases_that_were_seen(failures):
     results = first_with(failures)
     seen = results.samples.query("failures > 0")["loss"]
-    expected = stats.t.interval(0.95, failures - 1, seen.mean(), stats.sem(seen))
-    assert results["each"].interval == pytest.approx(expected, rel=1e-6)
+    each = results["each"]
+    assert (each.mean, each.stderr) == pytest.approx((seen.mean(), stats.sem(seen)), rel=1e-6)
+    assert each.high >= stats.t.interval(0.95, failures - 1, seen.mean(), stats.sem(seen))[1] * (1 - 1e-6)
+    assert each.low >= 0 and each.few_cases
 
 
 def test_precision_goes_on_until_there_is_an_error_bar():
@@ -50,11 +52,11 @@ def test_precision_goes_on_until_there_is_an_error_bar():
         ps.simulate(net(LOSSES), 3000, precision={"one": "1%"}, measures="one = peak(up)", seed=1)
 
 
-def test_a_limit_that_no_year_has_tested_says_so():
-    sets = {"count": [1, 2], "rated_kw": 10, "fuel_price": 1, "failure": {"mttf_h": 1e6, "mttr_h": 500}}
-    plant = ps.Plant(load={"values": 5}, generator=sets, limits={"lole": 0.01})
-    with pytest.warns(ps.PetrisimWarning, match="lole <= 0.01 rests on 20 years without one case"):
-        assert "as far as 20 years" in str(ps.size(plant, replications=20, seed=1))
+def test_a_limit_that_no_year_has_tested_is_not_called_met():
+    sets = {"count": 2, "rated_kw": 10, "fuel_price": 1, "failure": {"mttf_h": 1e6, "mttr_h": 500}}
+    results = ps.simulate(ps.Plant(load={"values": 5}, generator=sets, limits={"lole": 0.01}), 20, seed=1)
+    assert "not shown: too few cases in 20 years" in str(results)
+    assert [(each["met"], each["verdict"]) for each in results.to_dict()["limits"]] == [(False, "not shown")]
 
 
 def test_a_scenario_in_which_a_measure_is_constant_does_not_hold_up_the_precision():

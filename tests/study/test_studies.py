@@ -62,10 +62,13 @@ def test_over_400_seeds_the_intervals_cover_the_known_means():
     assert all(0.92 <= count / 400 <= 0.98 for count in covered.values()), covered
 
 
-def test_the_interval_is_students_and_a_ratio_has_the_delta_methods_error():
+def test_the_interval_is_near_students_and_a_ratio_has_the_delta_methods_error():
     results = ps.simulate(net(DRAWS), 12, seed=1)
     x, y = results.samples.x, results.samples.y
-    assert results["x"].interval == pytest.approx(stats.t.interval(0.95, 11, x.mean(), stats.sem(x)))
+    assert results["x"].stderr == pytest.approx(stats.sem(x))
+    # The sample is nearly symmetric, and its interval leans a little to the side of its skew.
+    shifts = np.subtract(results["x"].interval, stats.t.interval(0.95, 11, x.mean(), stats.sem(x)))
+    assert (np.sign(shifts) == np.sign(stats.skew(x))).all() and (abs(shifts) < 0.2 * stats.sem(x)).all()
     ratio = x.mean() / y.mean()
     assert results["ratio"].mean == pytest.approx(ratio)
     assert results["ratio"].stderr == pytest.approx(stats.sem(x - ratio * y) / y.mean())

@@ -46,8 +46,6 @@ class Substitution(nodes.Rewriter):
         if operands == node.operands or node.operation in OPERATIONS:
             return super()._rebuilt(node)
         match node.operation:
-            case "if":
-                return nodes.where(*operands)
             case "and":
                 return nodes.all_of(*operands)
             case "or":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 import time
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from petrisim.engine.compiler.native import NativeKernel, Target, host_target, n
 from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.servers import server_count
 from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
-from petrisim.engine.model import Model
+from petrisim.engine.model import Model, Table
 from petrisim.engine.rows import Batch
 
 _MOST_RECOMPILATIONS = 3
@@ -71,6 +72,10 @@ class CompiledEngine:
         )
         self._kernel(self.speculation)
 
+    @property
+    def skips_slots(self) -> bool:
+        return self.sparse and self._usual_slot is not None
+
     def threads(self, wanted: int) -> int:
         return wanted
 
@@ -87,10 +92,21 @@ class CompiledEngine:
             self._judge_skipping()
         return Batch(by_replication(outputs)[:count], by_replication(records)[:count])
 
-    def run_blocks(self, seed: int, given: np.ndarray, cancel: ctypes.c_int32) -> tuple[np.ndarray, ...]:
+    def fixed_entries(self, values: Mapping[Table, np.ndarray]) -> np.ndarray:
+        """Return the model's fixed tables for `run_blocks`, with other values at the start of some."""
+        entries = self._layout.fixed_entries.copy()
+        for table, own in values.items():
+            if (offset := self._layout.offsets.get(table)) is not None:
+                entries[offset : offset + table.size][: own.size] = own.ravel()
+        return entries
+
+    def run_blocks(
+        self, seed: int, given: np.ndarray, cancel: ctypes.c_int32, fixed: np.ndarray | None = None
+    ) -> tuple[np.ndarray, ...]:
         """Return the outputs and records of the blocks that finish. Arrays are by block, row and lane."""
         blocks = len(given)
         arrays = Arrays.of(self.model, self._layout, given)
+        arrays = arrays if fixed is None else arrays._replace(fixed=fixed)
         state = arrays.state
         done = 0
         while done < blocks and not cancel.value:

@@ -211,9 +211,7 @@ class _SparseKernel:
         }
         for cell, value in (inputs | given).items():
             self._number(cell).set(value)
-        repeated = Integers.constant(
-            code, "repeated", (tasks.all[task].condition is not nodes.TRUE for task in tasks.start)
-        )
+        repeated = Integers.constant(code, "repeated", (tasks.all[task].repeats for task in tasks.start))
         with integers.counting(code, 0, len(tasks.start)) as position, code.loop() as done:
             outcome = self._perform(position + tasks.start.start)
             code.go_on_while(outcome.equals(DONE) & repeated[position].equals(1), done)

@@ -56,6 +56,8 @@ class Task:
     call: Call | None = None
     """What to do to a row of servers."""
     subject: str = ""
+    repeats: bool = False
+    """Whether, as a step of the start, it is repeated while its condition holds."""
 
     def roots(self) -> list[Node]:
         stored = (node for _, *pair in self.stores for node in pair)
@@ -273,9 +275,8 @@ class Tasks:
         return self._task(condition, transition.effects | {FIRINGS: counted})
 
     def _start_tasks(self, step: Rule | Table) -> list[Task]:
-        """A start task with a condition is repeated while it holds."""
         if isinstance(step, Rule):
-            return [Task(effects=step.effects)]
+            return [Task(step.condition, step.effects, repeats=step.repeats)]
         offset = nodes.constant(self._layout.offsets[step])
         position = self._cell(TICK)
         if step.drawing or step.entries:
@@ -285,6 +286,7 @@ class Tasks:
         filling = Task(
             position < step.size, {TICK: position + 1}, [("%filled", offset + position, step.formula)]
         )
+        filling.repeats = True
         return [Task(effects={TICK: FALSE}), filling]
 
     def _turn(self, rank: int, transition: Transition) -> list[Task]:
@@ -295,12 +297,13 @@ class Tasks:
             return [firing]
         assert transition.period
         clock = self._new_cell(NOT_NEGATIVE)
-        ticks = self._new_cell(COUNT)
+        ticks = self._new_cell(COUNT) if transition.ticks is None else self._cell(transition.ticks)
         if transition is self._fastest:
             self.metronome = Metronome(rank, transition, clock, ticks)
         else:
             self._clocks[rank] = clock
-        first = tick_time(transition.period, 1.0, transition.offset)
+        number = 1.0 if transition.ticks is None else ticks + 1
+        first = tick_time(transition.period, number, transition.offset)  # type: ignore[arg-type]
         self._starting.append(Task(effects={clock.data: nodes.constant(first)}))
         rows, columns = self.model.record_shape
         for column, node in enumerate(transition.records):

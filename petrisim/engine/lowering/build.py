@@ -15,6 +15,7 @@ from petrisim.engine.lowering.flows import Flows
 from petrisim.engine.lowering.frames import Frame, View
 from petrisim.engine.lowering.functions.paths import Functions
 from petrisim.engine.lowering.functions.symbols import Untranslatable
+from petrisim.engine.lowering.long_shots import add_long_shots
 from petrisim.engine.lowering.measures import Measures
 from petrisim.engine.lowering.passage import add_passage, add_snapshots
 from petrisim.engine.lowering.passing import Passing
@@ -250,6 +251,7 @@ class _Build:
             add_passage(scope, measures.following)
         self._raise_gathered()
         self._conflicts()
+        add_long_shots(scope)
         _drop_unread_tables(model)
         everything = list(nodes.walk(*model.roots()))
         filled = [step for step in model.start if isinstance(step, Table)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from petrisim.power.sizing.archive import Archive
 from petrisim.records.estimates import Estimate, Sampled
-from petrisim.records.limits import verdicts
+from petrisim.records.limits import Verdict, verdicts
 
 LISTED_YEARS = 256
 """A design is listed among the results only after this many years."""
@@ -35,6 +35,7 @@ class Race:
         self._budget = math.inf
         """The count of simulated years beyond which only leaders get more."""
         self._rejected: set[int] = set()
+        self._untried: list[int] = []
         self.leader: int | None = None
 
     def years(self, number: int) -> int:
@@ -62,6 +63,22 @@ class Race:
         """Strike out a winner that has missed a limit on fresh years, and allow some years for the next."""
         self._rejected.add(number)
         self._budget = max(self._budget, self._archive.simulator.years_run + self._allowance / 5)
+
+    def set_aside(self, count: int) -> None:
+        """Strike out the best designs that are left, untried, so that the next winner is a sturdier one."""
+        left = (each for each in self._archive.feasible().tolist() if each not in self._rejected)
+        untried = list(left)[:-1][:count]
+        self._rejected.update(untried)
+        self._untried += untried
+
+    def undecided(self) -> list[int]:
+        """Return the designs that were set aside, or whose means keep the limits with too little to spare."""
+        raced = (
+            each for each in self._outputs if self.years(each) >= self._most and each not in self._rejected
+        )
+        return self._untried + [
+            each for each in raced if not self._archive.penalties[each] and not self.keeps_limits(each)
+        ]
 
     def _admit(self) -> bool:
         """Take in the screened designs that come nearest to beating the leader. Return whether to go on."""
@@ -145,8 +162,17 @@ class Race:
         return number in self._outputs and self.years(number) >= min(LISTED_YEARS, self._most)
 
     def keeps_limits(self, number: int) -> bool:
-        met = all(each.met for each in verdicts(self._archive.limits, self._estimates(number)))
+        found = verdicts(self._archive.limits, self._estimates(number))
+        # What rests on few cases has the benefit of the doubt here. The winner's confirmation settles it.
+        met = all(each.met or (each.estimate.few_cases and self._is_open(each)) for each in found)
         return met and number not in self._rejected and not self._archive.misses[number, -1]
+
+    @staticmethod
+    def _is_open(verdict: Verdict) -> bool:
+        """Whether the near end of the interval keeps the limit."""
+        estimate = verdict.estimate
+        near = estimate.low if verdict.limit.is_upper else estimate.high
+        return not verdict.limit.excess(near) > 0 and not verdict.broken
 
     def _possible(self, number: int) -> bool:
         found = self._estimates(number)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from petrisim.study.evaluator import Evaluator, Variable
 from petrisim.study.options import Options
 from petrisim.study.sampling import formula_values, sampled_measures
 from petrisim.study.scenarios import Written, scenario_of
+
+if TYPE_CHECKING:
+    from petrisim.study.rare.runner import Plan
 
 _ROWS_AT_ONCE = 16_384
 
@@ -56,8 +59,7 @@ class Simulator:
 
     def run(self, designs: np.ndarray, years: range, seed: int) -> np.ndarray:
         """Return outputs by design, year and column. Year k is replication k, for every design alike."""
-        columns = [values[designs[:, at]] for at, values in self._columns.values()]
-        inputs = np.column_stack([np.empty((len(designs), 0)), *columns])
+        inputs = self._inputs(designs)
         # Lanes that share a year meet its failures together, which is faster.
         replications = np.repeat(np.array(years), len(designs))
         inputs = np.tile(inputs, (len(years), 1))
@@ -69,6 +71,25 @@ class Simulator:
             outputs[rows] = self._simulate(seed, replications[rows], inputs[rows])
             self.years_run += len(inputs[rows])
         return outputs.reshape(len(years), len(designs), outputs.shape[1]).swapaxes(0, 1)
+
+    def _inputs(self, designs: np.ndarray) -> np.ndarray:
+        columns = [values[designs[:, at]] for at, values in self._columns.values()]
+        return np.column_stack([np.empty((len(designs), 0)), *columns])
+
+    def accelerated(
+        self, design: np.ndarray, columns: Sequence[int], seed: int
+    ) -> tuple[Plan, Callable[[range], np.ndarray]]:
+        """Learn to accelerate some columns of one design. Return the plan, and what runs years under it."""
+        ((kernel, _, inputs),) = self._evaluator.groups(np.zeros(1, dtype=int), self._inputs(design[None]))
+        engine, plans = kernel.accelerated(columns, seed, inputs)
+
+        def run(years: range) -> np.ndarray:
+            if time.monotonic() > self.deadline:
+                raise OutOfTime
+            self.years_run += len(years)
+            return kernel.run(seed, inputs, np.array([years]), engine=engine)[:, 0]
+
+        return plans.of(inputs[0]), run
 
     def _simulate(self, seed: int, replications: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         parts = self._evaluator.run(seed, np.zeros(len(inputs), dtype=int), inputs, replications[:, None])
@@ -82,6 +103,4 @@ class Simulator:
 
     def sampled(self, outputs: np.ndarray, names: Sequence[str]) -> dict[str, Sampled]:
         """Return the named measures of one design, ready for their error bars."""
-        fewer = copy.copy(self.model)
-        fewer.measures = [self.measures[name] for name in names]
-        return sampled_measures(fewer, outputs)
+        return sampled_measures(self.model, outputs, names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 import time
@@ -17,18 +18,17 @@ from petrisim.power.findings import check_base_case, check_limits, flattered_sha
 from petrisim.power.nets.build import Extension, plant_net
 from petrisim.power.plant import PlantFile
 from petrisim.power.sizing.archive import Archive
+from petrisim.power.sizing.evidence import Evidence, evidence
 from petrisim.power.sizing.methods import METHODS, Search, automatic
 from petrisim.power.sizing.mixes import Passengers, descend
 from petrisim.power.sizing.race import Race
 from petrisim.power.sizing.simulator import OutOfTime, Simulator
 from petrisim.power.sizing.space import Space, is_technology
 from petrisim.power.years import key_years
-from petrisim.records.limits import verdicts
 from petrisim.records.sizing import SCREENING_YEARS, Checked, Design, Sized
 from petrisim.study.options import Options
 from petrisim.study.outcomes import named_samples
 from petrisim.study.progress import Progress
-from petrisim.study.sampling import estimates, sampled_measures
 
 CONFIRMING_YEARS = 4000
 CONFIRMING_LIVES = 1000
@@ -37,7 +37,11 @@ RUNNERS_UP = 10
 _NEAR_MISS = 0.6
 _RIVALS_IN_A_MIX = 3
 _MOST_CONFIRMATIONS = 5
+_MOST_SEARCHES = 12
+_SEARCHES_IN_TURN = 5
 _MOST_LISTING_ROUNDS = 48
+_WORTH_TELLING = 0.005
+"""An undecided design is named if it is better than the winner by this share."""
 _MOST_MIXES = 12
 _MOST_IN_CLOUD = 1500
 
@@ -82,7 +86,7 @@ def size_plant(plant: PlantFile, extension: Extension | None, request: Request, 
             ideal = sound.run(listing=False)
             sized.stopped = "interrupted" if ideal.stopped == "interrupted" else ""
             if ideal.feasible and not ideal.stopped:
-                sized.delivered = study.check(sound.chosen, sized.chosen.seed, sized.chosen.design.years)
+                sized.delivered = study.check_ideal(sound.chosen, sized.chosen.seed)
                 sized.promised = ideal.chosen.design
             sized.years_run += ideal.years_run
             sized.compile_seconds += ideal.compile_seconds
@@ -161,6 +165,7 @@ class _Study:
         self._race = Race(self._archive, self._years, request.effort)
         self._confirmed: Checked | None = None
         self._winner: int | None = None
+        self._checked: dict[int, Checked] = {}
 
     def run(self, listing: bool = True) -> Sized:
         archive = self._archive
@@ -197,20 +202,44 @@ class _Study:
 
     def _confirm(self, listing: bool) -> None:
         """A winner is picked partly for its luck, so it must keep the limits on fresh years too."""
-        for attempt in range(1, _MOST_CONFIRMATIONS + 1):
+        searches = 0
+        for attempt in itertools.count(1):
             number = self._race.run()
             # The designs that will be shown need more years too, and may then overtake the leader.
             for _ in range(_MOST_LISTING_ROUNDS * listing):
                 if not self._promote_listed():
                     break
                 number = self._race.run()
-            if number is None:
+            last_hope = number is None
+            number = self._nearest() if number is None else number
+            if number in self._checked:
                 return
-            checked = self.check(self._archive.designs[number], self._archive.seed + attempt, self._years)
-            if checked.met:
+            seed = self._archive.seed + attempt
+            found = evidence(
+                self._whole, self._archive.limits, self._archive.designs[number], seed, self._years, True
+            )
+            checked = self._checked[number] = self._record(self._archive.designs[number], seed, found)
+            if found.searched:
+                # The race's plain years could not tell this design's rare measures.
+                self._archive.revise(number, found.outputs, self._whole)
+            if checked.met and not self._archive.misses[number, -1]:
                 self._winner, self._confirmed = number, checked
                 return
             self._race.reject(number)
+            searches += found.searched
+            if last_hope or attempt - searches >= _MOST_CONFIRMATIONS or searches >= _MOST_SEARCHES:
+                return
+            # Very many designs may look alike on plain years, so go through them in ever longer strides.
+            if found.searched and searches > _SEARCHES_IN_TURN:
+                self._race.set_aside(3 ** (searches - _SEARCHES_IN_TURN))
+
+    def _nearest(self) -> int:
+        """Return the design that comes nearest to the limits, of those that are not known to break one."""
+        ranked = self._archive.ranked().tolist()
+        return next(
+            (each for each in ranked if each not in self._checked or not self._checked[each].broken),
+            ranked[0],
+        )
 
     def _promote_listed(self) -> bool:
         """Take one step towards a list that can be trusted. Return whether there was one to take."""
@@ -283,13 +312,23 @@ class _Study:
             front,
         )
 
-    def check(self, design: np.ndarray, seed: int, years: int) -> Checked:
-        model = self._whole.model
-        outputs = self._whole.run(design[None], range(1, years + 1), seed)[0]
-        found = estimates(model, sampled_measures(model, outputs), not self._random)
-        shown = self._design(design, [found[name].mean for name in self._archive.names], years)
+    def check_ideal(self, design: np.ndarray, seed: int) -> Checked:
+        """Return the figures of the design that would be best without failures."""
+        same = (
+            each for number, each in self._checked.items() if (self._archive.designs[number] == design).all()
+        )
+        return next(same, None) or self.check(design, seed, self._years, patient=False)
+
+    def check(self, design: np.ndarray, seed: int, years: int, patient: bool) -> Checked:
+        return self._record(
+            design, seed, evidence(self._whole, self._archive.limits, design, seed, years, patient)
+        )
+
+    def _record(self, design: np.ndarray, seed: int, found: Evidence) -> Checked:
+        means = [found.estimates[name].mean for name in self._archive.names]
+        samples = named_samples(self._whole.model, found.outputs)
         return Checked(
-            shown, seed, named_samples(model, outputs), found, verdicts(self._archive.limits, found)
+            self._design(design, means, len(found.outputs)), seed, samples, found.estimates, found.verdicts
         )
 
     def _design(self, design: np.ndarray, values: Sequence[float], years: int) -> Design:
@@ -313,10 +352,10 @@ class _Study:
         eligible = self._eligible(hopeful=bool(stopped))
         if self._winner is None and (stopped or not self._random) and len(eligible):
             self._winner = int(eligible[0]) if self._race.leader is None else self._race.leader
-        number = int(archive.ranked()[0]) if self._winner is None else self._winner
+        number = self._nearest() if self._winner is None else self._winner
         self.chosen = archive.designs[number]
         fresh = (archive.seed + self._random, min(self._years, 256) if stopped else self._years)
-        chosen = self._confirmed = self._confirmed or self.check(self.chosen, *fresh)
+        chosen = self._confirmed = self._checked.get(number) or self.check(self.chosen, *fresh, patient=False)
         within = archive.feasible()
         cloud = archive.scores[within[:: len(within) // _MOST_IN_CLOUD + 1]] * archive.signs
         sized = Sized(
@@ -333,6 +372,14 @@ class _Study:
             seed=archive.seed,
             horizon=self._whole.model.horizon,
         )
+        undecided = [
+            each for each, checked in self._checked.items() if not checked.met and not checked.broken
+        ]
+        undecided += [each for each in self._race.undecided() if each not in self._checked]
+        to_beat = archive.scores[number, 0] - _WORTH_TELLING * abs(archive.scores[number, 0])
+        better = [each for each in undecided if archive.scores[each, 0] < to_beat]
+        if sized.feasible and better:
+            sized.not_shown = self._archived(min(better, key=lambda each: archive.scores[each, 0]))
         if sized.feasible:
             sized.at_largest = self._space.at_largest(self.chosen)
             sized.ranking, sized.mixes, sized.front = (

@@ -1,0 +1,268 @@
+"""The few numbers of a state that may tell how near it is to a failure, found from the net alone."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from petrisim.engine import nodes
+from petrisim.engine.arrays import ArrayEvaluator
+from petrisim.engine.evaluation import Evaluator, Faulted
+from petrisim.engine.model import FARTHEST_TIME, TICK, TIME, Model, Observation, Place, Rule, Transition
+from petrisim.engine.nodes import FALSE, Node, apply, where
+from petrisim.engine.ranges import TRUTH
+
+MOST_FEATURES = 2000
+MOST_AXES = 6
+DISTANCE = "the distance from the failure"
+_TRIAL_STATES = 3
+_FEWEST_SLOTS = 50
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A marking, or how long a delay has run. `speed` is how fast it changes between events."""
+
+    label: str
+    family: str
+    value: Node
+    speed: Node = FALSE
+    low: float = -math.inf
+    high: float = math.inf
+    whole: bool = False
+    """Whether it counts things, and so moves in steps of about 1."""
+
+
+def at_median() -> nodes.Rewriter:
+    """Return a rewriter that gives every draw its median."""
+    drawn = ("draw", "redraw", "standard_gamma")
+    return nodes.Rewriter(
+        lambda node: (
+            FALSE
+            if node.operation == "standard_normal"
+            else nodes.constant(0.5)
+            if node.operation in drawn
+            else None
+        )
+    )
+
+
+def markings(
+    model: Model, places: Sequence[Place], watched: Sequence[Observation], inputs: Sequence[float]
+) -> list[Feature]:
+    """Return those of the places that hold the state of a model, without any that follow from others.
+
+    If they are many, the net's own sums stand for the places in them, and the conditions that the measures
+    have `watched` tell how many more things must go wrong.
+    """
+    start = _median_start(model, inputs)
+    totals = _totals(model, {each.watched for each in watched if each.kind == "final"})
+    held = [place for place in _with_memory(model, places) if place.marking not in totals]
+    # Of `up` and `down`, the one that is empty at first is kept, since it counts what has gone wrong.
+    held.sort(key=lambda place: start[place.cell] != 0)
+    held = held[: 2 * MOST_FEATURES]
+    kept = set(_independent(model, held, start))
+    summaries: list[Feature] = []
+    if len(kept) > MOST_AXES:
+        counted = {place.cell for place in held if not place.declaration.fluid}
+        others = {TIME, TICK, *(place.cell for place in model.places)} - counted
+        sums = _sums(model, counted, others)
+        covered = set().union(*sums.values())
+        held.sort(key=lambda place: place.cell not in covered)
+        kept = {place for place in _independent(model, held, start) if place.cell not in covered}
+        summaries = [*_distances(watched, counted, others), *map(_sum, sums)]
+    return [*summaries, *(_marking(place) for place in model.places if place in kept)][:MOST_FEATURES]
+
+
+def _marking(place: Place) -> Feature:
+    low, high, whole, _ = place.marking.range
+    # Of a level that curves only the direction is known. The steps of its integration wake the run instead.
+    speed = place.speed if place.speed and place.speed.range.high > 1 else FALSE
+    return Feature(place.label, place.declaration.name, place.marking, speed, low, high, whole)
+
+
+def _is_plain(node: Node, others: set[int]) -> bool:
+    """Tell whether a value may be looked at in any state, and reads none of these other cells."""
+    return not node.can_fault and not nodes.is_random(node) and others.isdisjoint(nodes.cells_read(node))
+
+
+def _sums(model: Model, counted: set[int], others: set[int]) -> dict[Node, set[int]]:
+    """Return disjoint sums of three or more `counted` places, such as the capacity in service."""
+    found = []
+    for node in nodes.walk(*model.roots(with_start=False)):
+        if node.operation == "add" and len(node.operands) > 2 and _is_plain(node, others):
+            inside_loop = any(part.operation == "index" for part in nodes.walk(node))
+            if len(cells := nodes.cells_read(node) & counted) > 2 and not inside_loop:
+                found.append((node, cells))
+    sums: dict[Node, set[int]] = {}
+    taken: set[int] = set()
+    for node, cells in sorted(found, key=lambda each: len(each[1])):
+        if taken.isdisjoint(cells):
+            sums[node] = cells
+            taken |= cells
+    return sums
+
+
+def _sum(node: Node) -> Feature:
+    whole = all(term.operation == "cell" or term.range.within(TRUTH) == term.range for term in node.operands)
+    return Feature("a sum", f"sums of {len(node.operands)}", node, FALSE, *node.range[:2], whole)
+
+
+def _distances(watched: Sequence[Observation], counted: set[int], others: set[int]) -> Iterator[Feature]:
+    """Yield how many steps the first logical condition among those watched is from its other value."""
+    conditions = (each.watched for each in watched if each.watched.operation in ("and", "or", "not"))
+    for condition in conditions:
+        if _is_plain(condition, others) and not counted.isdisjoint(nodes.cells_read(condition)):
+            try:
+                steps = _steps_to(condition, True, {}) - _steps_to(condition, False, {})
+            except RecursionError:
+                return
+            yield Feature(DISTANCE, DISTANCE, steps, whole=True)
+            return
+
+
+def _steps_to(node: Node, wanted: bool, known: dict[tuple[Node, bool], Node]) -> Node:
+    """Count the changes that give a condition this value: all of them for `and`, and the fewest for `or`."""
+    if (node, wanted) in known:
+        return known[node, wanted]
+    if node.operation == "not":
+        steps = _steps_to(node.operands[0], not wanted, known)
+    elif node.operation in ("and", "or"):
+        parts = [_steps_to(operand, wanted, known) for operand in node.operands]
+        steps = apply("add" if (node.operation == "and") == wanted else "min", *parts)
+    elif node.operation in ("less", "at_most", "equal") and all(map(_counts, node.operands)):
+        gap = node.operands[0] - node.operands[1]
+        if node.operation == "equal":
+            steps = apply("abs", gap) if wanted else node
+        else:
+            strict = float(node.operation == "less")
+            steps = apply("max", 0, gap + strict if wanted else 1 - strict - gap)
+    else:
+        steps = ~node if wanted else nodes.truth(node)
+    known[node, wanted] = steps
+    return steps
+
+
+def _counts(node: Node) -> bool:
+    return node.range.whole and (node.operation in ("cell", "constant") or _sum(node).whole)
+
+
+def ages(model: Model, delays: Mapping[Transition, Node]) -> Iterator[Feature]:
+    """Yield the age of each delay whose running out may be the rare part: a fixed one, or one in a race.
+
+    `delays` has the cell with the whole length of each delay that is under way.
+    """
+    takers = Counter(
+        cell
+        for each in model.immediates + model.timed
+        for cell in each.footprint.consumes | each.footprint.overwrites
+    )
+    time = nodes.make("cell", (), TIME, model.cells[TIME])
+    for transition, delay in delays.items():
+        assert transition.timer and transition.declaration
+        touched = transition.footprint
+        racing = touched.tests or touched.inhibits or any(takers[cell] > 1 for cell in touched.consumes)
+        # A random delay that is seldom cut short says little by its age, and would spread the pilot thin.
+        known = transition.timer.delay.range
+        if nodes.is_random(transition.timer.delay) and not (racing and known.low > 0):
+            continue
+        due = transition.timer.dues[0]
+        running = due < FARTHEST_TIME
+        age = where(running, delay - (due - time), 0)
+        name = transition.declaration.name
+        yield Feature(f"the time that '{transition.label}' has waited", name, age, running, 0.0, known.high)
+
+
+def _median_start(model: Model, inputs: Sequence[float]) -> list[float]:
+    evaluate = Evaluator(len(model.cells))
+    median = at_median()
+    for cell, value in zip(model.inputs.values(), inputs, strict=True):
+        evaluate.assign(cell, float(value))
+    for step in model.start:
+        for cell, node in step.effects.items() if isinstance(step, Rule) else ():
+            if not _reads_filled_table(node):
+                try:
+                    evaluate.assign(cell, evaluate(median(node)))
+                except Faulted:
+                    continue
+    return evaluate.cells
+
+
+def _reads_filled_table(node: Node) -> bool:
+    return any(part.operation == "lookup" and part.data.values is None for part in nodes.walk(node))
+
+
+def _with_memory(model: Model, places: Sequence[Place]) -> Iterator[Place]:
+    """Leave out what never changes, and what every slot works out afresh, such as the load."""
+    ticking = [each for each in model.timed if each.period and _FEWEST_SLOTS * each.period <= model.horizon]
+    remembering = set(model.drift)
+    cleared = set()
+    for transition in model.immediates + model.timed:
+        in_every_slot = transition in ticking or (
+            ticking and transition.clock is None and not transition.period
+        )
+        for cell, value in transition.effects.items():
+            if not in_every_slot or cell in nodes.cells_read(value):
+                remembering.add(cell)
+            elif transition in ticking and transition.enabled is nodes.TRUE:
+                cleared.add(cell)
+    # A place that only the start sets is a feature if that draws.
+    remembering |= {place.cell for place in places if place.initial.value is None}
+    return (place for place in places if place.cell in remembering - cleared)
+
+
+def _totals(model: Model, scored: set[Node]) -> set[Node]:
+    """Return those of the scored places that only add up a result, and bear on nothing."""
+    read = nodes.cells_read(model.stop)
+    for rule in model.observers + model.scheduling:
+        read |= nodes.cells_read(rule.condition)
+    for transition in model.immediates + model.timed:
+        read |= nodes.cells_read(transition.enabled, transition.chance)
+        for cell, value in transition.effects.items():
+            read |= nodes.cells_read(value) - {cell}
+    return {node for node in scored if node.operation == "cell" and node.data not in read}
+
+
+def _independent(model: Model, places: Sequence[Place], start: Sequence[float]) -> Iterator[Place]:
+    """Yield each place whose changes are no linear mixture of those before it, in a few trial states."""
+    changes = _changes(model, places, start)
+    basis = np.zeros((len(places), changes.shape[1]))
+    count = 0
+    for place, change in zip(places, changes, strict=True):
+        rest = change - (basis[:count] @ change) @ basis[:count]
+        size = float(np.linalg.norm(rest))
+        if size > 1e-7 * float(np.linalg.norm(change)):
+            basis[count] = rest / size
+            count += 1
+            yield place
+
+
+def _changes(model: Model, places: Sequence[Place], start: Sequence[float]) -> np.ndarray:
+    """Return, by place, random mixtures of what the firings, the flows and the start do to it."""
+    generator = np.random.default_rng(0)
+    width = len(places) + 2
+    rows = {place.cell: row for row, place in enumerate(places)}
+    changes = np.zeros((len(places), width))
+    cells = dict(enumerate(map(np.float64, start)))
+    cells |= {cell: generator.integers(1, 4, _TRIAL_STATES).astype(float) for cell in rows}
+    evaluate = ArrayEvaluator(cells)
+    median = at_median()
+    moved = set()
+    for transition in model.immediates + model.timed:
+        mixture = generator.normal(size=(_TRIAL_STATES, width))
+        for cell in rows.keys() & transition.effects.keys():
+            value = transition.effects[cell]
+            moved.add(cell)
+            plain = not _reads_filled_table(value) and not nodes.is_random(value)
+            change = evaluate(median(value))[0] - cells[cell] if plain else math.nan
+            if not np.isfinite(change).all() or not np.any(change):
+                change = generator.normal(size=_TRIAL_STATES)
+            changes[rows[cell]] += change @ mixture
+    for cell, row in rows.items():
+        if cell in model.drift or cell not in moved:
+            changes[row] += generator.normal(size=width)
+    return changes

@@ -1,0 +1,429 @@
+"""Learns a guide from trial runs, none of which enters an estimate.
+
+First it *explores*: it spreads its runs evenly over all the cells that it has met, however rare, until the
+unknown ones are too rare to matter. It needs no hint of where the failure lies, and finds a second route as
+well as the first. Then it *aims*, and rehearses that guide to improve it.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from petrisim.engine.compiler.runner import CompiledEngine
+from petrisim.engine.model import LongShot
+from petrisim.study.rare.axes import Axes
+from petrisim.study.rare.branching import Brancher, Runs
+from petrisim.study.rare.chain import Chain, Round, Steering
+from petrisim.study.rare.guide import DONE, PERIODS, Grid, Guide
+from petrisim.study.rare.segments import Halt, Segments
+
+_PLAIN_RUNS = 32
+_FEWEST_RUNS = 4
+_STARTS = 256
+"""How many replications' starts a round tries, if they can be tilted."""
+_ROUND = 10_000
+"""Segments in a round, at first."""
+_FOR_A_CELL = 60
+_LARGEST_ROUND = 300_000
+_BUDGET = 1_500_000
+_USUAL_WIDTH = 150
+"""The numbers of segments are for rows of up to this many numbers, and shrink for wider ones."""
+_MOST_ROUNDS = 60
+_ROUNDS_KEPT = 4
+_MOST_CELLS_SEEN = 1000
+_NEGLIGIBLE = 0.03
+_ENOUGH_CASES = 40
+_REHEARSALS = 2
+_LEAST_SEASON = 0.1
+_UNEVEN = 1.0
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What the pilot found. With no `guide`, it never reached the failure.
+
+    `followers` are the positions among the scored columns of those that gain only when a target does.
+    `sizes` is, for each target, the mean square of a plain sample over its mean, both from the baseline.
+    """
+
+    guide: Guide | None
+    steps: int
+    work: float = 0.0
+    followers: tuple[int, ...] = ()
+    sizes: tuple[float, ...] = ()
+    unseen: str = ""
+    """A long shot that was possible and never happened."""
+
+
+class Pilot:
+    def __init__(self, segments: Segments, engine: CompiledEngine, seed: int, inputs: np.ndarray) -> None:
+        self._segments = segments
+        self._engine = engine
+        self._seed = seed
+        self._inputs = inputs
+        self._at = segments.layout.at
+        self._spans = segments.layout.spans
+        self._cancel = ctypes.c_int32()
+        self._thrift = min(1.0, max(_USUAL_WIDTH / len(segments.model.outputs), 0.02))
+        # In segments. A slot that is skipped costs next to nothing.
+        slot_cost = 0.002 if engine.skips_slots else 0.05
+        self._time_cost = sum(slot_cost / float(each.period) for each in segments.model.timed if each.period)
+        self._spent = 0
+        self._begun = 0
+        self._rounds: list[Round] = []
+        self._statuses = np.zeros(len(segments.long_shots))
+        self._follows = np.zeros((2, len(segments.scored)))
+        self._squares = np.zeros((2, segments.targets))
+        self._replications = _PLAIN_RUNS
+        self._size = _ROUND * self._thrift
+        features, observed = len(segments.features), len(segments.observations)
+        grid = Grid(
+            np.zeros((segments.axes, features)),
+            np.zeros(segments.axes),
+            np.ones(segments.axes, int),
+            np.zeros(features),
+        )
+        self._guide = Guide(
+            grid,
+            importance=np.zeros(2),
+            rows=np.zeros(2, dtype=np.intp),
+            forcing=np.zeros((1, len(segments.forced))),
+            seasons=np.ones(PERIODS),
+            usual=np.zeros(observed),
+            gradual=np.zeros(observed),
+            baselines=np.zeros(len(segments.scored)),
+            stepping=True,
+        )
+
+    def learn(self) -> Learnt:
+        self._survey()
+        chain = self._explore()
+        if not chain.mean:
+            return Learnt(None, self._spent)
+        for number in range(1, _MOST_ROUNDS):
+            if self._axes.are_shared:
+                self._weigh_axes()
+                chain = self._chain()
+            steering = self._aim(chain)
+            self._try(steering, max(self._replications, round(self._size / steering.work)))
+            chain = self._chain()
+            cases = sum(each.cases for each in self._rounds[-number:])
+            if (number >= _REHEARSALS and cases >= _ENOUGH_CASES) or self._spent > _BUDGET * self._thrift:
+                break
+            if self._rounds[-1].cases < _ENOUGH_CASES / _ROUNDS_KEPT:
+                self._size = min(1.5 * self._size, _LARGEST_ROUND * self._thrift)
+        steering = self._aim(chain)
+        alone, together = self._follows
+        return Learnt(
+            replace(self._steered(steering), stepping=False),
+            self._spent,
+            steering.work,
+            tuple(np.flatnonzero((together > 0) & (alone <= 0.01 * together)).tolist()),
+            tuple((self._squares[1] / np.where(self._squares[0] != 0, self._squares[0], math.inf)).tolist()),
+            self._unseen(),
+        )
+
+    def _unseen(self) -> str:
+        pairs = zip(self._segments.long_shots, self._statuses, strict=True)
+        return next((shot.words for shot, status in pairs if status == LongShot.POSSIBLE), "")
+
+    def _brancher(self) -> Brancher:
+        return Brancher(self._segments, self._engine, self._guide, self._seed)
+
+    def _numbers(self, count: int) -> np.ndarray:
+        """Return the numbers of new replications, far beyond those of any study."""
+        self._begun += count
+        return 2**40 + np.arange(self._begun - count, self._begun)
+
+    def _survey(self) -> None:
+        """Follow a few plain runs, to learn what is usual and to save a state from each period."""
+        at, spans = self._at, self._spans
+        brancher = self._brancher()
+        started, natural, _ = brancher.start(self._numbers(_PLAIN_RUNS), self._inputs, self._cancel)
+        first = started.rows[natural]
+        seen = [(first, np.arange(_PLAIN_RUNS))]
+        runs, _ = brancher.first_runs(started, natural, 1)
+        brancher.grow(
+            runs, _PLAIN_RUNS, 1, math.inf, self._cancel, lambda runs, _, out: seen.append((out, runs.owners))
+        )
+        rows, owners = map(np.concatenate, zip(*seen, strict=True))
+        saved = (rows[:, at["halt"]] == Halt.MOVED) & (rows[:, at["fired"]] < 0)
+        self._saved = Runs(rows[saved], owners[saved], np.ones(saved.sum()))
+        ended = rows[:, at["halt"]] == Halt.ENDED
+        during = rows[~ended]
+        is_final = np.array([each.kind == "final" for each in self._segments.observations], dtype=bool)
+        usual = np.where(is_final, *(_middle(part[:, spans["watched"]]) for part in (rows[ended], during)))
+        gradual = usual == _middle(first[:, spans["watched"]])
+        self._guide = replace(self._guide, usual=usual, gradual=gradual.astype(float))
+        self._find_baselines()
+        self._axes = Axes(self._segments.features, self._segments.axes, _middle(during[:, spans["features"]]))
+        grid = self._axes.grid(during[:, spans["features"]], _MOST_CELLS_SEEN)
+        regions = math.prod(grid.sizes) + 1
+        self._guide = replace(self._guide, grid=grid)
+        self._try(
+            Steering(np.zeros(regions), np.zeros(regions, dtype=np.intp), self._guide.forcing, 0.0),
+            _FEWEST_RUNS,
+        )
+        # A replication's own path may be long. Then a round takes fewer, and spends its work on the copies.
+        own = max(len(self._rounds[0].mass) / _FEWEST_RUNS, 1)
+        self._replications = int(np.clip(0.3 * self._size / own, _FEWEST_RUNS, _PLAIN_RUNS))
+
+    def _find_baselines(self) -> None:
+        self._guide = replace(self._guide, baselines=np.zeros(len(self._segments.scored)))
+        started, natural, _ = self._brancher().start(self._numbers(_PLAIN_RUNS), self._inputs, self._cancel)
+        self._guide = replace(self._guide, baselines=_middle(started.rows[natural, self._spans["running"]]))
+
+    def _explore(self) -> Chain:
+        chain = self._chain()
+        depth = math.inf
+        for number in range(_MOST_ROUNDS):
+            found = all(self._scales())
+            covered = number and (chain.unknown_share < _NEGLIGIBLE or chain.is_closed)
+            if (found and covered and not self._unseen()) or self._spent > _BUDGET * self._thrift:
+                break
+            # What cannot be forced takes more runs to be seen at all.
+            stalled = covered and chain.depth > depth / 10
+            depth = min(depth, chain.depth)
+            wanted = max(self._size * (3 if stalled else 1), _FOR_A_CELL * len(chain.cells) * self._thrift)
+            self._size = min(wanted, _LARGEST_ROUND * self._thrift)
+            self._try(chain.exploring(self._size / self._replications))
+            chain = self._chain()
+        return chain
+
+    def _scales(self) -> np.ndarray:
+        """Return 1 over each target's mean, or 0 if it was not reached, so that all count alike."""
+        means = np.array([each.gains.sum(axis=0) + each.last_gains.sum(axis=0) for each in self._rounds])
+        weights = np.array([[each.cases] for each in self._rounds]) * (means > 0)
+        return weights.sum(axis=0) / (weights * means).sum(axis=0).clip(1e-200)
+
+    def _rewards(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return each round's rewards, scaled to add up to its cases, so that no lucky run rules."""
+        scaled = []
+        for each in self._rounds:
+            on_the_way, at_once = each.rewards(self._scales())
+            scale = each.cases / max(on_the_way.sum() + at_once.sum(), 1e-300)
+            scaled.append((on_the_way * scale, at_once * scale))
+        return scaled
+
+    def _chain(self) -> Chain:
+        seen = np.concatenate(
+            [part for each in self._rounds for part in (each.before, each.after[~each.ended], each.starts)]
+        )
+        grid = self._axes.grid(seen, min(_MOST_CELLS_SEEN, self._segments.most_rows // 2))
+        self._guide = replace(self._guide, grid=grid)
+        return Chain(grid, self._rounds, self._scales(), len(self._segments.forced))
+
+    def _weigh_axes(self) -> None:
+        times = np.concatenate([each.mass * each.durations for each in self._rounds])
+        on_the_way, at_once = map(np.concatenate, zip(*self._rewards(), strict=True))
+        before = np.concatenate([each.before for each in self._rounds])
+        after = np.concatenate([each.after for each in self._rounds])
+        failing = np.concatenate([before[on_the_way > 0], after[at_once > 0]])
+        rewards = np.concatenate([on_the_way[on_the_way > 0], at_once[at_once > 0]])
+        usual = (before, times)
+        if not times.any() or self._segments.coins:
+            # What the start draws may never change again, so only the starts show how rare it is.
+            starts, masses = zip(*((each.starts, each.start_mass) for each in self._rounds), strict=True)
+            share = times.sum() / len(self._rounds) or 1.0
+            usual = (
+                np.concatenate([before, *starts]),
+                np.concatenate([times, *(share * each for each in masses)]),
+            )
+        self._axes.weigh(usual, (failing, rewards))
+
+    def _aim(self, chain: Chain) -> Steering:
+        model = self._segments.model
+        pairs = zip(self._rounds, self._rewards(), strict=True)
+        profile = _agreed(
+            np.array([np.bincount(each.periods, sum(rewards), PERIODS) for each, rewards in pairs])
+        )
+        profile = profile if model.horizon < math.inf else np.ones(PERIODS)
+        seasons = _seasons(profile, chain.lead_time / model.horizon * PERIODS)
+        self._guide = replace(self._guide, seasons=seasons)
+        return chain.aiming(self._time_cost, float(np.average(seasons, weights=profile)))
+
+    def _steered(self, steering: Steering) -> Guide:
+        return replace(
+            self._guide, importance=steering.importance, rows=steering.rows, forcing=steering.forcing
+        )
+
+    def _try(self, steering: Steering, replications: int | None = None) -> None:
+        """Run a round. Its replications are cut into periods, which run side by side from saved states."""
+        spans = self._spans
+        count = replications or self._replications
+        self._guide = self._steered(steering)
+        brancher = self._brancher()
+        if self._segments.model.horizon < math.inf:
+            # Each saved state may stand for several, whose copies are then as many times more.
+            factor = max(count / _PLAIN_RUNS, 1.0)
+            count = min(count, _PLAIN_RUNS)
+            more = replace(
+                steering, importance=steering.importance * factor, forcing=steering.forcing * factor
+            )
+            self._guide = self._steered(more)
+            brancher = self._brancher()
+        tried = max(count, _STARTS) if self._segments.coins else count
+        started, natural, chances = brancher.start(self._numbers(tried), self._inputs, self._cancel)
+        started.owners[:] = 0
+        started.shares /= tried
+        most_runs = int(self._size)
+        runs, parents = brancher.first_runs(started, natural, most_runs)
+        resumed = self._resumed(brancher, count)
+        runs = Runs(
+            np.concatenate([runs.rows, resumed[:, : runs.rows.shape[1]]]),
+            np.zeros(len(runs) + len(resumed), dtype=np.intp),
+            np.concatenate([runs.shares, np.full(len(resumed), 1 / count)]),
+        )
+        log = _Log(self._segments, self._guide, np.concatenate([started.rows[parents], resumed]))
+        _, work = brancher.grow(runs, 1, most_runs, 2 * most_runs, self._cancel, log.note)
+        self._spent += int(work[0] + self._time_cost * log.time)
+        if (returning := log.returning & (self._guide.gradual > 0)).any():
+            # What can go wrong and come right again counts only by how it ends.
+            self._guide = replace(self._guide, gradual=self._guide.gradual * ~returning)
+            for each in self._rounds:
+                each.gains[:] = each.last_gains[:] = each.cases = 0
+            return self._try(steering, replications)
+        self._keep(log, log.round(started.rows[:, spans["features"]], chances / tried))
+
+    def _resumed(self, brancher: Brancher, count: int) -> np.ndarray:
+        """Return the saved states of some plain runs, placed on the present grid."""
+        at, spans = self._at, self._spans
+        chosen = (self._saved.owners - self._begun // count * count) % _PLAIN_RUNS < count
+        rows = self._saved.rows[chosen, : self._segments.layout.width]
+        rows[:, at["region"]] = -1
+        rows[:, 0] = 2**41 + self._numbers(len(rows))
+        placed = brancher.segment(rows, self._cancel)
+        placed[:, 0] = rows[:, 0] + 2**42
+        placed[:, spans["scored_up_to"]] = placed[:, spans["running"]]
+        return placed
+
+    def _keep(self, log: _Log, latest: Round) -> None:
+        self._rounds = [*self._rounds, latest][-_ROUNDS_KEPT:]
+        self._statuses = np.maximum(self._statuses, log.statuses)
+        self._follows += log.follows
+        gains = latest.gains + latest.last_gains
+        lineages = np.bincount(
+            np.concatenate(log.lineages), (gains / gains.sum(axis=0).clip(1e-300)).sum(axis=1)
+        )
+        latest.cases = float(lineages.sum()) ** 2 / max(float(lineages @ lineages), 1e-300)
+        self._squares += latest.cases * log.squares / np.abs(log.squares[0]).clip(1e-300)
+
+
+class _Log:
+    """Writes down the segments of a round, and ends each replication's own run with its period."""
+
+    def __init__(self, segments: Segments, guide: Guide, outputs: np.ndarray) -> None:
+        self._segments = segments
+        self._guide = guide
+        self._last = outputs
+        self._parts: list[tuple[np.ndarray, ...]] = []
+        self._lineage = np.arange(len(outputs))
+        self._numbered = len(outputs)
+        self.time = 0.0
+        self.lineages: list[np.ndarray] = []
+        """For each segment, a number for the excursion from a replication's own path that it belongs to."""
+        self.statuses = np.zeros(len(segments.long_shots))
+        self.returning = np.zeros(len(segments.observations), dtype=bool)
+        self.follows = np.zeros((2, len(segments.scored)))
+        self.squares = np.zeros((2, segments.targets))
+        self._is_final = np.array([each.kind == "final" for each in segments.observations], dtype=bool)
+        self._late = self._is_final & (guide.gradual == 0) & (segments.model.horizon < math.inf)
+
+    def note(self, runs: Runs, parents: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        segments = self._segments
+        at, spans, targets = segments.layout.at, segments.layout.spans, segments.targets
+        halts, fired = outputs[:, at["halt"]], outputs[:, at["fired"]]
+        mass = runs.shares / runs.rows[:, at["standing"]]
+        stepped = (halts != Halt.FORCING) & (outputs[:, at["before"]] > 0)
+        last_mass = stepped * runs.shares / outputs[:, at["before"]].clip(1)
+        durations = outputs[:, at["time"]] - runs.rows[:, at["time"]]
+        self.time += float(durations.sum())
+        # Rounding is no gain, as where a mean that is usually 1 is worked out afresh.
+        noise = 1e-13 * np.abs(self._guide.baselines) * mass[:, None]
+        signed = outputs[:, spans["gains"]] * runs.shares[:, None]
+        gains = np.abs(signed) * (np.abs(signed) > noise)
+        last_gains = np.minimum(
+            np.abs(outputs[:, spans["last_gains"]]) * (runs.shares * stepped)[:, None], gains[:, :targets]
+        )
+        on_the_way = gains[:, :targets] - last_gains
+        periods = (
+            (outputs[:, at["time"]] / segments.model.horizon * PERIODS).clip(max=PERIODS - 1).astype(np.intp)
+        )
+        was, now = (
+            np.abs(rows - self._guide.usual)
+            for rows in (self._last[:, spans["watched"]][parents], outputs[:, spans["watched"]])
+        )
+        self.returning |= self._is_final & (now < was * (1 - 1e-9)).any(axis=0)
+        if self._late.any():
+            # Few runs end while they are failed. The time for which they are shows the way just as well.
+            amiss = was[:, self._late].sum(axis=1) * mass * durations / segments.model.horizon
+            on_the_way += amiss[:, None]
+            periods[(amiss > 0) & (not segments.has_curve)] = PERIODS - 1
+        gaining = gains[:, :targets].any(axis=1)
+        self.follows += gains[~gaining].sum(axis=0), gains[gaining].sum(axis=0)
+        reached = runs.rows[:, spans["scored_up_to"]] + outputs[:, spans["scored_up_to"]]
+        self.squares += signed[:, :targets].sum(axis=0), (signed * reached)[:, :targets].sum(axis=0)
+        self.statuses = np.maximum(self.statuses, outputs[:, spans["statuses"]].max(axis=0))
+        done = outputs[:, at["region"]] == DONE
+        part = (
+            self._last[:, spans["features"]][parents],
+            outputs[:, spans["features"]],
+            (halts == Halt.ENDED) | done,
+            runs.shares,
+            mass,
+            last_mass,
+            fired.clip(min=0).astype(np.intp),
+            durations,
+            periods,
+            on_the_way,
+            last_gains,
+        )
+        # A forced copy whose transition was not enabled tells nothing.
+        told = (stepped | (halts == Halt.FORCING)) & ((runs.rows[:, at["region"]] != DONE) | gaining)
+        self._parts.append(tuple(each[told] for each in part))
+        from_own = self._last[:, at["label"]][parents] <= 1
+        self._lineage = np.where(from_own, self._numbered + np.arange(len(runs)), self._lineage[parents])
+        self._numbered += len(runs)
+        self.lineages.append(self._lineage[told])
+        self._last = outputs
+        return (fired < 0) & (outputs[:, at["label"]] <= 1)
+
+    def round(self, starts: np.ndarray, start_mass: np.ndarray) -> Round:
+        columns = list(map(np.concatenate, zip(*self._parts, strict=True)))
+        return Round(*columns, starts, start_mass, 0.01 ** self._guide.grid.edges(columns[0]))  # type: ignore[call-arg]
+
+
+def _middle(rows: np.ndarray) -> np.ndarray:
+    """Return the median of each column, as a value that occurs in it."""
+    return np.nan_to_num(np.sort(rows, axis=0)[len(rows) // 2], posinf=0.0, neginf=0.0)
+
+
+def _agreed(profiles: np.ndarray) -> np.ndarray:
+    """Return how the rewards are spread over the periods, as far as the rounds agree on it. The mean is 1."""
+    cases = profiles.sum(axis=1)
+    departures = profiles * PERIODS - cases[:, None]
+    # Each round looks uneven by chance. What two rounds have in common is not chance.
+    products = departures @ departures.T / PERIODS
+    pairs = cases.sum() ** 2 - cases @ cases
+    common = (products.sum() - products.trace()) / pairs if pairs > _ENOUGH_CASES else 0.0
+    if common < _UNEVEN:
+        return np.ones(PERIODS)
+    seen = products.sum() / cases.sum() ** 2
+    return 1 + departures.sum(axis=0) / cases.sum() * min(1.0, 1.5 * common / seen)
+
+
+def _seasons(profile: np.ndarray, lead: float) -> np.ndarray:
+    """Return a factor for each period, from the rewards in it and in the `lead` periods or so after it."""
+    if profile.min() == profile.max():
+        return profile
+    later = np.arange(PERIODS) - np.arange(PERIODS)[:, None]
+    # The share of the excursions that end in a later period and have begun by this one.
+    lead = max(1.5 * lead, 1e-3)
+    covering = np.where(later > 0, min(lead, 1.0) * np.exp(-(later - 1).clip(min=0) / lead), later == 0)
+    seasons = covering @ profile
+    seasons = _LEAST_SEASON + (1 - _LEAST_SEASON) * seasons / seasons.mean()
+    return 2 ** np.round(np.log2(seasons))
