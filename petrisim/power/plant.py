@@ -22,7 +22,7 @@ from petrisim.records.limits import Limit, is_wanted_high
 
 __all__ = ["Limit", "Part", "PlantFile", "Variable", "is_priced", "options", "read_plant"]
 
-_SECTIONS: dict[str, Any] = {
+SECTIONS: dict[str, Any] = {
     "project": sections.Project,
     "weather": sections.Weather,
     "dispatch": sections.Dispatch,
@@ -41,7 +41,7 @@ _NET_WORDS = re.compile(
 
 
 def _top_keys() -> list[str]:
-    return ["name", "description", "load", *_SECTIONS, *KINDS, "limits", "case", "base_case"]
+    return ["name", "description", "load", *SECTIONS, *KINDS, "limits", "case", "base_case"]
 
 
 def is_priced(part: Part) -> bool:
@@ -53,7 +53,7 @@ def _misplaced(document: Document, name: str, value: Any) -> Iterator[Problem]:
     key = split_key(name)
     parts = list(_component_keys(document.tables))
     known = [dotted((*part, each)) for part in parts for each in KINDS[part[0]].model_fields]
-    known += [f"{table}.{each}" for table, kind in _SECTIONS.items() for each in kind.model_fields]
+    known += [f"{table}.{each}" for table, kind in SECTIONS.items() for each in kind.model_fields]
     known += [
         dotted((*load, each)) for load in _load_keys(document.tables) for each in sections.Load.model_fields
     ]
@@ -87,8 +87,8 @@ def read_plant(
             if key in KINDS:
                 wanted += f" or [{key}.NAME] with single brackets"
             problems.append(document.problem((key,), f"must be {wanted}, not {shown(tables[key])}"))
-    found: dict[str, Any] = dict.fromkeys(_SECTIONS)
-    for key, kind in _SECTIONS.items():
+    found: dict[str, Any] = dict.fromkeys(SECTIONS)
+    for key, kind in SECTIONS.items():
         with gathering(problems):
             found[key] = document.validated(kind, (key,)) if isinstance(tables.get(key, {}), dict) else None
     loads = _loads(document, problems)

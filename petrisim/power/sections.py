@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from petrisim.errors import suggestion
 from petrisim.power.documents import FileSection, NotNegative, Positive, Section, Share, shown
@@ -18,6 +18,9 @@ FIXED_ORDER = "fixed-order"
 BATTERY_RESERVE = "battery-reserve"
 PEAK_SHAVING = "peak-shaving"
 STRATEGIES = (LOAD_FOLLOWING, CYCLE_CHARGING, FIXED_ORDER, BATTERY_RESERVE, PEAK_SHAVING)
+_A_STRATEGY = WithJsonSchema(
+    {"anyOf": [{"enum": STRATEGIES}, {"type": "array", "items": {"enum": STRATEGIES}}]}
+)
 MOST_OUTAGE_HOURS = 2190
 MOST_CHOICES = 100_000
 MOST_UNITS = 1_000_000
@@ -39,6 +42,14 @@ def _one_or_choices(one: Callable[[Any], Any], ordered: bool = True) -> PlainVal
         return Choices(sorted(values) if ordered else values) if len(values) > 1 else values[0]
 
     return PlainValidator(validate)
+
+
+def _offered(kind: str) -> WithJsonSchema:
+    """Tell an editor the three ways to write a size: one value, a list and a range."""
+    one = {"type": kind, "minimum": 0}
+    ends = dict.fromkeys(("from", "to", "step"), one)
+    steps = {"type": "object", "properties": ends, "required": ["from", "to"], "additionalProperties": False}
+    return WithJsonSchema({"anyOf": [one, {"type": "array", "items": one}, steps]})
 
 
 def _steps(given: dict[str, Any]) -> list[float]:
@@ -125,8 +136,8 @@ def _price(given: Any) -> float | tuple[tuple[float, float], ...]:
 Growth = Annotated[float, _each_year(-0.25, 0.5)]
 Decline = Annotated[float, _each_year(0, 0.2)]
 Price = Annotated[Any, PlainValidator(_price)]
-Size = Annotated[Any, _one_or_choices(_size)]
-Count = Annotated[Any, _one_or_choices(_count)]
+Size = Annotated[Any, _one_or_choices(_size), _offered("number")]
+Count = Annotated[Any, _one_or_choices(_count), _offered("integer")]
 Numbers = Annotated[Any, PlainValidator(_numbers)]
 Hours = Annotated[Any, PlainValidator(Duration.parse)]
 Monthly = Annotated[list[NotNegative], AfterValidator(_twelve)]
@@ -265,7 +276,7 @@ class Weather(FileSection):
 
 
 class Dispatch(Section):
-    strategy: Annotated[Any, _one_or_choices(_strategy, ordered=False)] = LOAD_FOLLOWING
+    strategy: Annotated[Any, _one_or_choices(_strategy, ordered=False), _A_STRATEGY] = LOAD_FOLLOWING
     set_point: Annotated[Any, _one_or_choices(_share)] = 0.8
     reserve_load: Annotated[float, Field(ge=0, le=2)] = 0
     reserve_wind: Share = 0

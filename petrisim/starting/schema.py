@@ -83,7 +83,7 @@ def toml_schema() -> Schema:
 
 
 def _plant(definitions: _Definitions) -> dict[str, Schema]:
-    keys = {name: definitions.of(kind) for name, kind in plant._SECTIONS.items()}
+    keys = {name: definitions.of(kind) for name, kind in plant.SECTIONS.items()}
     for name, kind in KINDS.items():
         one = definitions.of(kind)
         keys[name] = {"anyOf": [one, _named(one)]}

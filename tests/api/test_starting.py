@@ -114,6 +114,8 @@ def test_the_schema_takes_every_bundled_stored_and_documented_file(schema):
         "[unit.a]\nmegawatts = 5",
         "[schedule]\nslot = 1",
         "[batery]",
+        "[pv]\nrated_kw = { from = 0, until = 5 }",
+        "[dispatch]\nstrategy = 'load-follow'",
     ],
 )
 def test_the_schema_finds_slips(schema, text):
