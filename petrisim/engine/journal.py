@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from petrisim.engine.compiler.journal import CompiledJournal
 
 
-# About as many as the interpreter fires in the time that compiling takes.
-_FIRINGS_WORTH_COMPILING = 15_000
+# The interpreter's work is counted in conditions looked at. This many, and this many more for each
+# transition, take less time than compiling does.
+_WORK_WORTH_COMPILING = 30_000
+_WORK_FOR_A_TRANSITION = 500
 
 
 class Journalist:
@@ -30,7 +32,8 @@ class Journalist:
         self._model = model
         self._notes = notes
         may_compile = engine == "compiled" and not model.calls_python
-        self._scribe = _Scribe(model, notes, _FIRINGS_WORTH_COMPILING if may_compile else math.inf)
+        most_work = _WORK_WORTH_COMPILING + _WORK_FOR_A_TRANSITION * len(model.immediates + model.timed)
+        self._scribe = _Scribe(model, notes, most_work if may_compile else math.inf)
         self._compiled: CompiledJournal | None = None
 
     def run(self, seed: int, replications: Sequence[int], stretch: Stretch) -> Journal:
@@ -52,16 +55,19 @@ class _Halted(Exception):
 
 
 class _Scribe(Interpreter):
-    def __init__(self, model: Model, notes: Notes, most_firings: float) -> None:
+    def __init__(self, model: Model, notes: Notes, most_work: float) -> None:
         super().__init__(model)
         self._notes = notes
-        self._firings_left = most_firings
+        self._work_left = most_work
         self._stretch = Stretch(0)
         self._written = array("d")
         self._settled_at = 0
         self._drew = False
 
     def journal(self, seed: int, replications: Sequence[int], stretch: Stretch) -> Journal:
+        # A stretch that begins after many ticks is known to be far off.
+        ticks = sum(stretch.begin / each.period for each in self.model.timed if each.period)
+        self._spend(ticks * len(self.model.immediates + self.model.timed))
         self._stretch = stretch
         self._written = array("d")
         ending = Ending.FINISHED
@@ -76,6 +82,11 @@ class _Scribe(Interpreter):
             fault = error
         outputs = outputs if ending is Ending.FINISHED else None
         return Journal(np.array(self._written).reshape(-1, 2), ending, list(self.cells), outputs, fault)
+
+    def _spend(self, work: float) -> None:
+        self._work_left -= work
+        if self._work_left < 0:
+            raise _WorthCompiling
 
     def _values(self, note: Note | None) -> list[float]:
         if not note or self.cells[TIME] < self._stretch.begin or not self.evaluate(note.condition):
@@ -95,6 +106,7 @@ class _Scribe(Interpreter):
             self._write(self._values(note))
 
     def take_turn(self, time: float, transition: Transition) -> None:
+        self._spend(len(self.model.timed) + len(self.model.scheduling) + len(self.model.observers))
         if self._notes.settled:
             self._write(self._values(self._notes.settled))
             if len(self._written) != self._settled_at:
@@ -111,9 +123,7 @@ class _Scribe(Interpreter):
             raise _Halted(Ending.LATE)
 
     def fire(self, transition: Transition) -> None:
-        self._firings_left -= 1
-        if self._firings_left < 0:
-            raise _WorthCompiling
+        self._spend(len(self.model.immediates) + len(transition.effects))
         self._busy_with = transition
         values = self._values(self._notes.firings.get(transition))
         super().fire(transition)

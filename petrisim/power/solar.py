@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+from petrisim.cache import remembered_array
 
 
 class Site(NamedTuple):
@@ -76,6 +81,17 @@ def _clearness(mean: float, days: int) -> np.ndarray:
 @functools.lru_cache(maxsize=1)
 def sun(site: Site, steps: int) -> tuple[np.ndarray, ...]:
     """Return each step's day, zenith and azimuth in degrees, the zenith's cosine, and W/m² in space."""
+    return tuple(through_pvlib((site, steps), lambda: np.array(_course(site, steps))))
+
+
+def through_pvlib(causes: object, work: Callable[[], np.ndarray]) -> np.ndarray:
+    """Return what pvlib makes of some causes, from the cache if it can: importing pvlib takes a second."""
+    found = find_spec("pvlib")
+    installed = found and found.origin and (found.origin, Path(found.origin).stat().st_mtime_ns)
+    return remembered_array((causes, installed, np.__version__), work)
+
+
+def _course(site: Site, steps: int) -> tuple[np.ndarray, ...]:
     from pvlib import irradiance, solarposition
 
     hours = (np.arange(steps) + 0.5) * 8760 / steps

@@ -29,7 +29,7 @@ TANK = """
 
 @pytest.fixture(autouse=True)
 def compile_at_once(monkeypatch):
-    monkeypatch.setattr(journal, "_FIRINGS_WORTH_COMPILING", 0)
+    monkeypatch.setattr(journal, "_WORK_WORTH_COMPILING", -1e9)
 
 
 def traced(model, engine, **stretch):

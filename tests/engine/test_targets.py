@@ -94,5 +94,15 @@ def test_a_kernel_is_kept_on_disk_and_a_damaged_copy_is_made_again(model, expect
         native.native_kernel.cache_clear()
         np.testing.assert_array_equal(run(CompiledEngine(model)), expected)
         assert len(compiled) == compilations
-        (kept,) = tmp_path.iterdir()
-        kept.write_bytes(kept.read_bytes()[: -100 if damage else None])
+        assert sorted(kept.suffix for kept in tmp_path.iterdir()) == [".kernel", ".text"]
+        for kept in tmp_path.iterdir():
+            kept.write_bytes(kept.read_bytes()[: -100 if damage else None])
+
+
+def test_a_kept_kernel_serves_its_own_model_alone_and_brings_its_tables(tmp_path, monkeypatch):
+    monkeypatch.setenv("PETRISIM_CACHE", str(tmp_path))
+    models = [build_model(prepared("rbts", {"peak_load": peak}, 500)) for peak in (215, 225)]
+    fresh = [run(CompiledEngine(each, sparse=True)) for each in models]
+    assert not np.array_equal(*fresh)
+    monkeypatch.setattr(CompiledEngine, "_text", lambda *given: pytest.fail("it was written again"))
+    np.testing.assert_equal([run(CompiledEngine(each, sparse=True)) for each in models], fresh)

@@ -13,7 +13,7 @@ import numpy as np
 from petrisim.engine import nodes
 from petrisim.engine.compiler.calling import Arrays, given_rows, raise_fault
 from petrisim.engine.compiler.layout import Layout
-from petrisim.engine.compiler.native import host_target, native_kernel
+from petrisim.engine.compiler.native import host_target, written_kernel
 from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.sparse import tasks_kernel_text
 from petrisim.engine.compiler.tasks import Task, Tasks
@@ -33,9 +33,12 @@ class CompiledJournal:
         self._layout = Layout(model)
         with nodes.collector_paused():
             self._tasks = _JournalTasks(model, self._layout, notes)
-        # A note after each advance, or a halt at a time, needs every slot.
-        text = tasks_kernel_text(self._tasks, self._layout, None if notes.advanced else usual_slot(model))
-        self._kernel = native_kernel(text, host_target())
+
+        def write() -> str:
+            # A note after each advance, or a halt at a time, needs every slot.
+            return tasks_kernel_text(self._tasks, self._layout, None if notes.advanced else usual_slot(model))
+
+        self._kernel = written_kernel((model, notes), self._layout, host_target(), write)
 
     def journal(self, seed: int, replications: Sequence[int], stretch: Stretch) -> Journal:
         tasks = self._tasks

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import struct
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import llvmlite
 import llvmlite.binding as llvm
+import numpy as np
 
-from petrisim.engine.compiler.cache import cached
-from petrisim.engine.compiler.layout import ARRAYS
+from petrisim.cache import cached, remembered
+from petrisim.engine.compiler.layout import ARRAYS, Layout
 
 _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int32, *[ctypes.c_void_p] * (len(ARRAYS) + 1), ctypes.c_uint64, ctypes.c_int32
 )
 _PASSES = ("verifier", "sroa_pass", "aggressive_dce_pass", "simplify_cfg_pass", "instruction_combine_pass")
+_SIZES = struct.Struct("qq")
 # LLVM's global state is not safe in threads.
 _llvm = threading.Lock()
 
@@ -87,3 +91,24 @@ class NativeKernel:
 def native_kernel(text: str, target: Target) -> NativeKernel:
     description = f"{llvmlite.__version__} {_PASSES} {target}\n{text}"
     return NativeKernel(cached(description, lambda: machine_code(text, target)), target)
+
+
+def written_kernel(causes: object, layout: Layout, target: Target, write: Callable[[], str]) -> NativeKernel:
+    """Return the kernel that `write` gives for these causes. For a plant, even writing it is slow.
+
+    Writing may add rows and tables to the layout, so those are kept with the text.
+    """
+    known = len(layout.fixed_entries)
+
+    def packed() -> bytes:
+        text = write()
+        added = layout.fixed_entries[known:]
+        return _SIZES.pack(layout.state_rows, len(added)) + added.tobytes() + text.encode()
+
+    stored = remembered((causes, target), packed, ".text")
+    layout.state_rows, count = _SIZES.unpack_from(stored)
+    added = np.frombuffer(stored, float, count, _SIZES.size)
+    layout.fixed_entries = (
+        np.concatenate([layout.fixed_entries[:known], added]) if count else layout.fixed_entries
+    )
+    return native_kernel(stored[_SIZES.size + added.nbytes :].decode(), target)

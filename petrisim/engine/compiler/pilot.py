@@ -33,6 +33,10 @@ class UsualSlot:
     all: frozenset[Transition]
     share: float
 
+    def outline(self, model: Model) -> list[tuple[bool, bool]]:
+        """Return the same in a form that does not depend on the order of a set."""
+        return [(each in self.some, each in self.all) for each in model.immediates]
+
 
 def usual_slot(model: Model) -> UsualSlot | None:
     """Return what an idle slot looks like, or None if the net has too few of them."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import threading
 import time
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from petrisim.engine.compiler.control import likely_control_places
 from petrisim.engine.compiler.kernel import kernel_text, lane_count
 from petrisim.engine.compiler.lanes import Speculation
 from petrisim.engine.compiler.layout import Layout
-from petrisim.engine.compiler.native import NativeKernel, Target, host_target, native_kernel
+from petrisim.engine.compiler.native import NativeKernel, Target, host_target, written_kernel
 from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.servers import server_count
 from petrisim.engine.compiler.sparse import sparse_kernel_text, suits_sparse
@@ -148,15 +149,23 @@ class CompiledEngine:
         with self._lock:
             if speculation not in self._kernels:
                 started = time.perf_counter()
-                if self.sparse:
-                    text = sparse_kernel_text(self.model, self._layout, self._usual_slot)
-                else:
-                    text = kernel_text(
-                        self.model, self._layout, self.block_size, speculation, self._target.wide_masks
-                    )
-                self._kernels[speculation] = native_kernel(text, self._target)
+                usual = self._usual_slot and self._usual_slot.outline(self.model)
+                causes = (
+                    self.model,
+                    self.sparse,
+                    usual,
+                    self.block_size,
+                    speculation and sorted(speculation.control),
+                )
+                write = functools.partial(self._text, speculation)
+                self._kernels[speculation] = written_kernel(causes, self._layout, self._target, write)
                 self.compile_seconds += time.perf_counter() - started
             return self._kernels[speculation]
+
+    def _text(self, speculation: Speculation | None) -> str:
+        if self.sparse:
+            return sparse_kernel_text(self.model, self._layout, self._usual_slot)
+        return kernel_text(self.model, self._layout, self.block_size, speculation, self._target.wide_masks)
 
     def _reconsider(self, speculation: Speculation, occupied: frozenset[int]) -> None:
         """Assume less, once more than about one block in ten has had to run twice."""

@@ -95,7 +95,11 @@ class Pv(Component):
         if ("weather", "sun") in reader.found.series:
             site = _site(reader, key)
             ghi = _sunlight(reader, site)
-            output = self.output_per_kw(self.plane_irradiance(site, ghi), reader.air_for(ghi))
+            air = reader.air_for(ghi)
+            causes = type(self).__name__, self.model_dump(), site, ghi, air
+            output = solar.through_pvlib(
+                causes, lambda: self.output_per_kw(self.plane_irradiance(site, ghi), air)
+            )
             # NumPy's last digits depend on the CPU, and a study's samples and its checkpoint must not.
             reader.found.series[key] = output.round(7)
 

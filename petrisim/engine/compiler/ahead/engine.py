@@ -12,7 +12,7 @@ from petrisim.engine.compiler.ahead.kernel import AheadKernel
 from petrisim.engine.compiler.ahead.parts import Split
 from petrisim.engine.compiler.calling import Arrays, by_replication, given_rows
 from petrisim.engine.compiler.layout import Layout
-from petrisim.engine.compiler.native import Target, host_target, native_kernel
+from petrisim.engine.compiler.native import Target, host_target, written_kernel
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.model import Model
 from petrisim.engine.rows import Batch
@@ -31,10 +31,12 @@ class AheadEngine:
         self._target = target or host_target()
         self.block_size = lanes or 2 * self._target.width
         self._layout = Layout(split.rest)
-        self._kernel = native_kernel(
-            AheadKernel(model, split, self._layout, self.block_size, self._target.wide_masks).text(),
-            self._target,
-        )
+
+        def write() -> str:
+            return AheadKernel(model, split, self._layout, self.block_size, self._target.wide_masks).text()
+
+        causes = "ahead", model, self.block_size
+        self._kernel = written_kernel(causes, self._layout, self._target, write)
         self.compile_seconds = time.perf_counter() - started
         self.successor: CompiledEngine | None = None
         self._lock = threading.Lock()
