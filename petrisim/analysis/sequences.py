@@ -12,7 +12,7 @@ import math
 import operator
 import statistics
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -119,6 +119,26 @@ class Follower:
             done += len(whole)
             room *= 1 if whole else 4
             count = max(2 * len(whole), 1)
+
+    def sequence_of(self, markings: Sequence[tuple[Sequence[Transition], Mapping[int, float]]]) -> Events:
+        """Return the events that stand in a run, given its markings, each after the firings that gave it."""
+        (_, last), *later = markings
+        followed = self._followed & last.keys()
+        excess = {
+            cell: last[cell] - usual for cell, usual in self._usual.items() if last.get(cell, usual) != usual
+        }
+        changes = self._start(excess)
+        for fired, marking in later:
+            named = (each for each in fired if each in self._random or each in self._random_switches)
+            amounts = {cell: marking[cell] - last[cell] for cell in followed if marking[cell] != last[cell]}
+            changes.append(Change([name for each in named for name in self._name(each)], amounts))
+            last = marking
+        history = History()
+        # The firing with which the condition comes true is told, whatever it undoes.
+        for change in changes[:-1]:
+            if change.amounts:
+                history.add(change)
+        return _shortened(event for change in (*history.standing, *changes[-1:]) for event in change.events)
 
     def _usual_start(self) -> dict[int, float]:
         """Return the median of each random initial marking, from which a start may differ."""

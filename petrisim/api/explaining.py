@@ -32,7 +32,8 @@ def explain(
     """Find the most frequent sequences of random events that lead to a condition, with their shares.
 
     Each replication is followed until the condition first holds. Events that have been undone by then, such
-    as a failure that was repaired, are left out. On Ctrl-C it warns and returns what has finished.
+    as a failure that was repaired, are left out. If too few replications reach the condition, it turns to
+    splitting, as `simulate` does with `rare`. On Ctrl-C it warns and returns what has finished.
 
     Args:
         model: A net, a plant, a file's path or a bundled model's name.

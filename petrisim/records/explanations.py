@@ -11,6 +11,15 @@ Events = tuple[str, ...]
 
 
 @dataclass(frozen=True)
+class Ways:
+    """The sequences of events behind a rare measure, from splitting, each with its share of the measure."""
+
+    sequences: dict[Events, Estimate]
+    others: Estimate
+    other_sequences: int
+
+
+@dataclass(frozen=True)
 class Explained:
     condition: str
     run: Run
@@ -18,6 +27,7 @@ class Explained:
     reached: int
     sequences: dict[Events, Estimate]
     """The share of each of the most frequent, the greatest first."""
-    examples: dict[Events, int]
+    examples: dict[Events, int | None]
+    """None where the sequences come from splitting, so that no replication shows them."""
     others: Estimate
     other_sequences: int

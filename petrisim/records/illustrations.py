@@ -10,6 +10,7 @@ from petrisim.errors import PetrisimError
 from petrisim.net.elements import NetDefinition, Plot
 from petrisim.net.expressions import Call, Expression
 from petrisim.records.estimates import Estimate
+from petrisim.records.explanations import Ways
 from petrisim.records.replay import Replay
 from petrisim.records.systems import Shortfalls
 
@@ -62,6 +63,8 @@ class Illustrations:
     """The net's parameters in each scenario."""
     shortfalls: Shortfalls | PetrisimError | None = None
     """Those of a system."""
+    ways: Ways | None = None
+    """How the rare measure comes about, if one was accelerated."""
 
 
 def call_of(plot: Plot) -> Call:

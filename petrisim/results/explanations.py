@@ -21,7 +21,8 @@ class Explanation(Exported):
         reached: How many did.
         sequences: The share of those for each of the most frequent sequences of events, the greatest first.
         others: The share of all other sequences.
-        examples: For each sequence, the first replication that took it, to follow with `trace`.
+        examples: For each sequence, the first replication that took it, to follow with `trace`. None if
+            the condition is so rare that the sequences come from splitting.
         replications: How many were run.
         seed: The seed, given or drawn, that repeats the study.
         params: Every parameter's value.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 import warnings
@@ -13,19 +14,22 @@ import numpy as np
 from petrisim.analysis.checks.termination import may_never_end
 from petrisim.analysis.sequences import Follower
 from petrisim.engine.lowering.build import build_model
+from petrisim.engine.model import Model
 from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.formats.pn_parser import parse_expression
 from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import Call
 from petrisim.net.validation import validate
-from petrisim.records.estimates import Estimate, Sampled
-from petrisim.records.explanations import Events, Explained
+from petrisim.records.estimates import FEW_CASES, Estimate, Sampled
+from petrisim.records.explanations import Events, Explained, Ways
 from petrisim.records.runs import Run
 from petrisim.study.options import Options, whole_number
 from petrisim.study.progress import Progress
 from petrisim.study.runs import run_scenarios
 from petrisim.study.scenarios import Scenario, without_measures
+
+_RARE_SHARE = 0.03
 
 
 def explained(scenario: Scenario, condition: str, top: int, colours: bool, options: Options) -> Explained:
@@ -40,6 +44,10 @@ def explained(scenario: Scenario, condition: str, top: int, colours: bool, optio
     run = outcome.record()
     started = time.perf_counter()
     reached = (np.flatnonzero(run.samples["ever"]) + 1).tolist()
+    is_rare = len(reached) < min(2 * FEW_CASES, _RARE_SHARE * run.replications)
+    if is_rare and run.random and options.engine == "compiled" and not run.interrupted:
+        with contextlib.suppress(_NoHelp):
+            return _accelerated(scenario, condition, len(reached), top, colours, options)
     follower = Follower(outcome.model, outcome.model.observations[-1], colours, options.engine)
     sequences: list[Events] = []
     try:
@@ -55,6 +63,53 @@ def explained(scenario: Scenario, condition: str, top: int, colours: bool, optio
         warnings.warn(note, PetrisimWarning, stacklevel=3)
     run = replace(run, seconds=run.seconds | {"follow": time.perf_counter() - started})
     return _counted(condition, run, reached, sequences, top)
+
+
+class _NoHelp(Exception):
+    pass
+
+
+def _accelerated(
+    scenario: Scenario, condition: str, reached: int, top: int, colours: bool, options: Options
+) -> Explained:
+    """Explain by splitting what too few replications have reached."""
+    (outcome,) = run_scenarios(lambda _: scenario, [{}], replace(options, rare="ever"))
+    started = time.perf_counter()
+    found = (
+        outcome.plan
+        and outcome.plan.columns
+        and rare_ways(outcome.model, "ever", options.fixed_seed, top, colours)
+    )
+    if not found:
+        raise _NoHelp
+    run = outcome.record()
+    run = replace(run, seconds=run.seconds | {"follow": time.perf_counter() - started})
+    examples = dict.fromkeys(found.sequences)
+    return Explained(condition, run, reached, found.sequences, examples, found.others, found.other_sequences)
+
+
+def rare_ways(model: Model, measure: str, seed: int, top: int = 10, colours: bool = True) -> Ways | None:
+    """Return the sequences that give most of a rare measure, or None if splitting finds none."""
+    # Imported late, because it loads LLVM.
+    from petrisim.study.rare.ways import weighted_histories
+
+    weights, count = weighted_histories(
+        model, measure, seed, lambda seen: Follower(model, seen, colours).sequence_of
+    )
+    if not weights:
+        return None
+    whole = np.sum(list(weights.values()), axis=0)
+    ranked = sorted(weights, key=lambda events: -weights[events].sum())
+
+    def share(part: np.ndarray) -> Estimate:
+        """A ratio of two means, by the delta method."""
+        mean = float(part.sum() / whole.sum())
+        return Sampled(
+            mean, (part - mean * whole) / whole.mean(), bounds=(0.0, 1.0), accelerated=True
+        ).estimate()
+
+    rest = sum((weights[events] for events in ranked[top:]), np.zeros(count))
+    return Ways({events: share(weights[events]) for events in ranked[:top]}, share(rest), len(ranked[top:]))
 
 
 def _counted(

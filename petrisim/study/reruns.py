@@ -21,6 +21,7 @@ from petrisim.records.replay import Replay
 from petrisim.records.runs import Run
 from petrisim.records.systems import Shortfalls
 from petrisim.records.unfolded import UnfoldedNet
+from petrisim.study.explaining import rare_ways
 from petrisim.study.options import whole_number
 from petrisim.study.recordings import recorded
 from petrisim.study.replays import replay, traced, unfolded
@@ -111,6 +112,9 @@ class Rerun:
             else None,
             played=self._replay(replication, start, FIRINGS_PLAYED),
             played_from=start,
+            ways=rare_ways(self.model, run.rare.measure, run.seed)
+            if run.rare and run.rare.accelerated
+            else None,
             shortfalls=self._listed_shortfalls() if run.system else None,
             values=[parameter_values(_net_of(each), each.files) for each in runs],
         )

@@ -55,10 +55,12 @@ def explanation_text(found: Explained) -> str:
         return "\n".join(lines)
     rows = [("share", "", "example", "sequence")]
     for events, share in found.sequences.items():
-        rows.append((*_share(share), str(found.examples[events]), _events(events)))
+        rows.append((*_share(share), str(found.examples[events] or ""), _events(events)))
     if found.other_sequences:
         rows.append((*_share(found.others), "", counted(found.other_sequences, "other")))
     key = "± is the 95% interval. An example is a replication to follow with 'trace'."
+    if found.run.rare:
+        key = "± is the 95% interval. It is so rare that the probability and the shares are from splitting."
     return "\n".join([*lines, "", columns(rows, right=[0, 2]), "", key])
 
 

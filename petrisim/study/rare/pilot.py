@@ -33,6 +33,7 @@ _BUDGET = 1_500_000
 _USUAL_WIDTH = 150
 """The numbers of segments are for rows of up to this many numbers, and shrink for wider ones."""
 _MOST_ROUNDS = 60
+_MOST_STALLS = 4
 _ROUNDS_KEPT = 4
 _MOST_CELLS_SEEN = 1000
 _NEGLIGIBLE = 0.03
@@ -180,13 +181,17 @@ class Pilot:
     def _explore(self) -> Chain:
         chain = self._chain()
         depth = math.inf
+        stalls = 0
         for number in range(_MOST_ROUNDS):
             found = all(self._scales())
             covered = number and (chain.unknown_share < _NEGLIGIBLE or chain.is_closed)
-            if (found and covered and not self._unseen()) or self._spent > _BUDGET * self._thrift:
+            # Where every draw can be forced, more runs would find nothing that fewer have not.
+            hopeless = stalls > (_MOST_STALLS if self._segments.has_other_draws else 0) and not found
+            if hopeless or (found and covered and not self._unseen()) or self._spent > _BUDGET * self._thrift:
                 break
             # What cannot be forced takes more runs to be seen at all.
             stalled = covered and chain.depth > depth / 10
+            stalls += bool(stalled)
             depth = min(depth, chain.depth)
             wanted = max(self._size * (3 if stalled else 1), _FOR_A_CELL * len(chain.cells) * self._thrift)
             self._size = min(wanted, _LARGEST_ROUND * self._thrift)

@@ -106,7 +106,10 @@ def _obstacle(model: Model, targets: Sequence[int]) -> str:
 class Planner:
     """Plans the acceleration of one model. `expert` is the column of its importance function, if any."""
 
-    def __init__(self, model: Model, expert: int | None = None, plain: Engine | None = None) -> None:
+    def __init__(
+        self, model: Model, expert: int | None = None, plain: Engine | None = None, telling: bool = False
+    ) -> None:
+        self._telling = telling
         self._model = model
         self._expert = expert
         self._plain = plain
@@ -140,7 +143,7 @@ class Planner:
         scored = [*wanted, *_followers(model, wanted, np.concatenate([trials[at] for at in needy]))]
         shape = Shape(scored, len(wanted), rows[needy[0]].tolist(), self._expert)
         if not self.splitter or self.splitter.shape[:2] != shape[:2]:
-            self.splitter = Splitter(model, shape)
+            self.splitter = Splitter(model, shape, self._telling)
             self.compile_seconds += self.splitter.engine.compile_seconds
         for row in rows[needy]:
             learnt = Pilot(self.splitter.segments, self.splitter.engine, seed, row).learn()

@@ -16,7 +16,7 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,7 +72,8 @@ class Layout:
 class Segments:
     """`scored` are the output columns of the `whole` model that are estimated, with `targets` of them first.
 
-    `expert` is the column with an importance function, if one was given.
+    `expert` is the column with an importance function, if one was given. A `telling` model halts at each
+    delayed firing and says which of `told` fired, so that a run's history can be put together.
     """
 
     def __init__(
@@ -98,6 +99,14 @@ class Segments:
         """The transitions that a copy can be made to fire at once."""
         self.long_shots = [shot for shot in shots if run.transitions.get(shot.source) not in run.hazards]  # type: ignore[call-overload]
         """The long shots that only chance can bring about."""
+        drawing = {each.subject for each in run.hazards}
+        others = [
+            rule
+            for rule in self.model.start + self.model.scheduling
+            if not isinstance(rule, Rule) or rule.subject not in drawing
+        ]
+        self.has_other_draws = nodes.is_random(*replace(self.model, start=others, scheduling=[]).roots())
+        """Whether anything is drawn but the delays of the forced transitions."""
         self._passing = likely_control_places(whole) & {place.cell for place in run.model.places}
         leading = Resumable.bearing_on(whole, roots[:targets])
         self.features = self._features(inputs, leading, None if expert is None else whole.outputs[expert])
@@ -111,6 +120,10 @@ class Segments:
         self._add_forcing()
         self._add_guidance()
         self._add_wakes()
+        self.told: list[Transition] = []
+        self._telling = self._add_telling() if telling else []
+        self.marked = [each.cell for each in self.model.places if telling and each.cell not in self._passing]
+        """The cells of the places whose markings each segment reports."""
         self.layout = self._connect()
 
     def _features(self, inputs: Sequence[float], leading: set[Part], expert: Node | None) -> list[Feature]:
@@ -324,6 +337,19 @@ class Segments:
         due = apply("max", time * (1 + 1e-12), time + apply("min", NEVER, *waits))
         self._add_event("a level", {}, where(self._done, NEVER, due))
 
+    def _add_telling(self) -> list[Node]:
+        """Return the cells that number, from 1, the last delayed transition and the last rival that fired."""
+        cells = [self._run.new_cell(COUNT, carried=False) for _ in range(2)]
+        for old, new in self._run.transitions.items():
+            if old.declaration and (old.clock is not None or old.conflict):
+                self.told.append(old)
+                new.effects[cells[old.clock is None].data] = nodes.constant(len(self.told))
+        fired = any_of(cells[0] > 0, cells[1] > 0)
+        due = all_of(fired, self._halt.equals(0), ~self.model.stop)
+        unchanged = {self._before.data: self._standing, **{each.data: FALSE for each in self._last_gains}}
+        self.model.observers.append(Rule(due, self._halting(Halt.MOVED) | unchanged, SUBJECT))
+        return cells
+
     # Copies in which a transition fires at once.
 
     def _add_forcing(self) -> None:
@@ -444,6 +470,8 @@ class Segments:
             "running": self._running,
             "features": [each.value for each in self.features],
             "watched": [Unchecked()(each.watched) for each in self.observations],
+            "told": self._telling,
+            "markings": list(map(run.cell, self.marked)),
             "statuses": [shot.status for shot in self.long_shots],
             "chances": [chance for chance, _ in self.coins],
             "came": [came for _, came in self.coins],
