@@ -49,7 +49,9 @@ def firing_rows(seen: Replay, digits: int = 12) -> Iterator[list[Any]]:
 
 def explanation_text(found: Explained) -> str:
     lines = [run_title(found.run), f"{found.condition} came about in {found.reached:,} of them"]
-    if found.reached < found.run.replications:
+    if found.run.rare:
+        lines[-1] = f"{found.condition} has a probability of {found.run.estimates['ever']}"
+    elif found.reached < found.run.replications:
         lines[-1] += f", a probability of {found.run.estimates['ever']}"
     if not found.sequences:
         return "\n".join(lines)
