@@ -90,7 +90,7 @@ class PlantFindings:
         found: dict[str, list[Estimate]] = {}
         for label, estimate in estimates.items():
             name, by_year, _ = label.partition("_by_year[")
-            if by_year and not self.is_itemised(name):
+            if by_year and not self.is_itemised(name.removesuffix("_so_far")):
                 found.setdefault(name, []).append(estimate)
         return found
 

@@ -179,10 +179,12 @@ class _Bill:
         if self._slot_outputs or self._slot_clauses:
             writer.step(Phase.SETTLE, f"{name}_meter", self._slot_outputs, self._slot_clauses)
         if self._amounts:
-            ends = writer.table(f"{name}_month_ends", np.cumsum(MONTH_DAYS) * 24 * writer.slots_per_hour)
+            hours = writer.table(f"{name}_month_hours", 24 * np.array(MONTH_DAYS), "h")
+            writer.add(f'place {name}_month = 1 "The month that is being billed"')
             outputs = ", ".join([f"{name}_bill_total({total(self._amounts)})", *self._month_outputs])
-            # Its priority puts it after the day's last slot.
-            clauses = ["every 24", "priority 0", f"guard slot_of_year == {ends}[month]", *self._month_clauses]
+            # Its priority puts it after the month's last slot.
+            clauses = [f"delay {hours}[{name}_month]", "priority 0", *self._month_clauses]
+            clauses.append(f"set {name}_month = 1 + {name}_month % 12")
             writer.add("\n    ".join([f"transition {name}_end_month: -> {outputs}", *clauses]))
 
     def _charge(self, kind: str, amount: str) -> None:

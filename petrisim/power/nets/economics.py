@@ -183,17 +183,20 @@ def _uneven_replacements(writer: Writer, part: Part, wear: str) -> tuple[str, st
     """The same where the wear differs from year to year. Within a year it is steady."""
     name = part.prefix
     yearly = writer.years.by_year(f"{name}_lives", wear, "1/yr", f"Lives of {name} that are used up")
-
-    def used(years: str) -> str:
-        return f"sum(year_sum[{years} + 1, y] * {yearly}[y] for y in Year if year_sum[{years} + 1, y] != 0)"
-
-    lives = _lives(writer, part, used("size(ProjectYear)"))
-    before = used("n - 1")
-    rate = f"max(sum(year_blend[n, y] * {yearly}[y] for y in Year if year_blend[n, y] != 0), {TINY})"
-    times = f"({_times(used('n'))} - {_times(before)})"
-    first = f"(1 + discount_rate) ** (1 - n - ({_times(before)} + 1 - {before}) / {rate})"
-    step = f"(1 + discount_rate) ** (-1 / max({rate}, 1))"
-    in_year = f"({first} * (1 - ({step}) ** {times}) / (1 - {step}) if {times} > 0 else 0)"
+    used = f"{name}_lives_so_far_by_year"
+    so_far = f"sum(year_sum[n, y] * {yearly}[y] for y in Year if year_sum[n, y] != 0)"
+    writer.project_measure(
+        f"{used}[n: ProjectYear]", so_far, "", f"Lives of {name} used up by each year's end"
+    )
+    lives = _lives(writer, part, f"{used}[size(ProjectYear)]")
+    before = f"({used}[max(n - 1, 1)] * (n > 1))"
+    rate = f"max(({used}[n] - {before}) / min(project_years - (n - 1), 1), {TINY})"
+    times = f"({_times(f'{used}[n]')} - {_times(before)})"
+    # A geometric series again. An exponential is much quicker to work out than a power.
+    force = "log(1 + discount_rate)"
+    first = f"exp({force} * (1 - n - min(({_times(before)} + 1 - {before}) / {rate}, 1)))"
+    apart = f"-{force} / max({rate}, 1)"
+    in_year = f"{first} * (1 - exp({apart} * max({times}, 0))) / (1 - exp({apart}))"
     return lives, f"sum({in_year} for n in ProjectYear) if abs(discount_rate) > {TINY} else {_times(lives)}"
 
 

@@ -64,9 +64,7 @@ class Years:
         )
         writer.table("year_number", [*self.simulated, self.simulated[-1]], "", "Which year of the project")
         writer.table("year_blend", weights, "", "The weight of a simulated year in a year of the project")
-        writer.table(
-            "year_sum", np.vstack([np.zeros(count), counted.cumsum(axis=0)]), "", "Their running sum"
-        )
+        writer.table("year_sum", counted.cumsum(axis=0), "", "Their running sum")
         if self._is_weighted:
             writer.table("year_weight", counted.sum(axis=0) * count / counted.sum(), "", "In an average")
         writer.define("year_next", f"year_number[min(year_now + 1, {count})]")
@@ -141,7 +139,8 @@ class Years:
         """Write the transition that ends a year. It fires after the year's last slot and last month."""
         writer = self._writer
         writer.subnet("years", "The end of each year")
-        clauses = [f"every {HOURS}", "priority -1", *self.clauses]
+        # A second periodic transition would be worked out in every slot, and a delayed one is not.
+        clauses = [f"delay {HOURS}", "priority -1", *self.clauses]
         for place in self._totals:
             writer.add(f"signed fluid {place}_in_year[y: Year]", f"signed fluid {place}_before")
             gained = f"{place} - {place}_before"
