@@ -12,7 +12,7 @@ from petrisim.series.archives import ZIP, unpack
 from petrisim.series.numbers import EMPTY, kind
 from petrisim.series.rows import Rows
 from petrisim.series.splitting import split_text
-from petrisim.series.structured import is_nem12, json_rows, nem12_rows, wtg_rows
+from petrisim.series.structured import is_nem12, json_rows, nem12_delimiter, nem12_rows, wtg_rows
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OTHER_FILES = {
@@ -127,7 +127,7 @@ def _read_text(
     if re.match(rb"""\s*(\{\s*["']|\[\s*[\[{])""", content[:300]):
         return Grid(file, json_rows(file, content.decode()), form="JSON")
     if not re.match(rb"(?s)\s*<[?!a-zA-Z][^\t;]*>\s*<", content[:1000]):
-        rows, delimiter = split_text(file, content, delimiter)
+        rows, delimiter = split_text(file, content, delimiter or nem12_delimiter(content[:2000]))
         return Grid(file, rows, delimiter=delimiter)
     if b"<WindTurbineGenerator" in content[:5000]:
         return Grid(file, wtg_rows(file, content.decode()), form="WAsP")

@@ -109,7 +109,9 @@ def _one_curve(layout: Layout, name: str | None) -> Layout:
         likely = [label for label in curves if label.startswith(standard)] or list(curves)
     else:
         # Rows of thrust or of the power coefficient may stand under the power.
-        likely = [label for label in curves if not re.match(r"c ?[pt]\b|thrust|.*coefficient", words(label))]
+        likely = [
+            label for label in curves if not re.match(r"c ?[pt]\b|thrust|total$|.*coefficient", words(label))
+        ]
     if len(likely) != 1:
         cause = f"this file holds the curves of several {'air densities or modes' if is_wasp else 'turbines'}"
         raise PetrisimError(f"{cause}; set column to one of {listed(likely or curves)}", layout.at())

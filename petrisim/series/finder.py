@@ -159,6 +159,11 @@ class _Finder:
         in_line = len(row) >= self.width > 1 and not self.is_data(row)
         return in_line and bool(cells) and all(re.fullmatch(form, cell) for cell in cells)
 
+    def is_heading(self, row: list[str]) -> bool:
+        """Whether a row may have a row of units under it. Its names may be times of day, or heights."""
+        is_times = sum(kind(cell) == STAMP for cell in row) > 23
+        return self.is_names(row) or self.is_heights(row) or is_times or self.is_numbered_header(row)
+
     def is_numbered_header(self, row: list[str]) -> bool:
         """Whether a row numbers the hours of a day, or is the ",0" that pandas writes for want of names."""
         if not self.is_data(row) and ",".join(map(str, range(1, 24))) in ",".join(row):
@@ -238,7 +243,7 @@ class _Finder:
         rows = self.rows
         found = _Header(0)
         index_name = ""
-        while len(plain) > 1 and (self.is_names(over := rows[plain[-2]]) or self.is_heights(over)):
+        while len(plain) > 1 and self.is_heading(over := rows[plain[-2]]):
             row = rows[plain[-1]]
             if self.is_units(row):
                 found.units = row

@@ -124,8 +124,8 @@ def _named_slots(layout: Layout) -> tuple[dict[int, float], bool] | None:
     hours = list(clocks.values())
     if len(hours) < 24:
         return None
-    if hours[0] > 0 and hours[-1] < hours[-2]:
-        clocks[max(clocks)] = hours[-1] + 24 * (hours[-1] == 0)  # the midnight that closes the day
+    if hours[-1] == 0 and hours[-2] == max(hours):
+        clocks[max(clocks)] = 24  # the midnight that closes the day
     steps = np.diff(np.unique(list(clocks.values())))
     if len(steps) + 1 not in _PER_DAY or np.ptp(steps) > 1e-6:
         return None
@@ -213,6 +213,8 @@ def curves_in_rows(grid: Grid, decimal: str | None, is_curve: bool) -> Layout | 
         if len(speeds) < 3 or not (np.diff(speeds) > 0).all() or speeds[0] < 0 or is_comment(head):
             continue
         below = [row for row in rows[top + 1 :] if not is_comment(row) and NUMBER in map(kind, row[first:])]
+        if top and sum(map(bool, rows[top - 1])) == sum(map(bool, head)):
+            continue  # a row of data, under its names
         title = " ".join(head[:first])
         is_labelled = first and below and all(kind(row[0]) == TEXT for row in below)
         is_bare_pair = is_curve and not first and not top and len(rows) == 2 and len(speeds) > 4
@@ -229,9 +231,10 @@ def _points(grid: Grid, rows: Rows, top: int, first: int, decimal: str | None) -
         if any(row[len(head) :]) and not is_comment(row):
             raise PetrisimError("this row has more values than there are speeds", Location(grid.file, line))
         label = " ".join(filter(None, row[:first])) or "power"
+        unit = find_unit(split_unit(label)[1])
         for speed, power in zip(head[first:], row[first:], strict=False):
             if speed and kind(power) != EMPTY and not is_comment(row):
-                points.append([label, speed, power, split_unit(label)[1]])
+                points.append([label, speed, power, unit.name if unit and unit.standard == "kW" else ""])
                 lines.append(line)
     stated = split_unit(" ".join(head[:first]))[1]
     is_speed = (unit := find_unit(stated)) is not None and unit.standard == "m/s"

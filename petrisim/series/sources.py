@@ -191,7 +191,9 @@ def _sam(source: Source, layout: Layout, text: str) -> None:
     hours = found_number(r"(?m)^(?:time ?zone|tz): #", text)
     local = found_number(r"(?m)^local time zone: #", text)
     source.zone = fixed_zone(hours)
-    source.utc_offset = hours or None if local is None else local
+    source.utc_offset = (hours or None) if local is None else local
+    if "minute" not in map(str.casefold, layout.names):
+        source.irradiance_minutes = None  # SAM then takes the middle of each hour
     for name, unit in re.findall(r"(?im)^(.+) units: (.+)$", text):
         if find_unit(unit) or not any(re.fullmatch(pattern, name, re.I) for pattern in _SAM_COLUMNS):
             source.units[name.casefold()] = unit

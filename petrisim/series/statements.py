@@ -27,8 +27,10 @@ _DEGREES = r"[-+−]?\d+(?:[.,]\d+)?(?: ?[°º](?: ?\d+(?:\.\d+)? ?['′](?: ?\d
 _COMPASS = r"(?: ?deg(?:rees)?)? ?(?:[NSEWO]|(?i:north|south|east|west))\b"
 _ANGLE = rf"([NSEW] ?{_DEGREES}|{_DEGREES}(?:{_COMPASS})?)"
 _CLOCK_NAMES = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
+_CLOCK_NAMES |= {"MEZ/MESZ": "Europe/Berlin", "GMT/BST": "Europe/London"}
 _ZONE = (
-    r"(?<![A-Z])[CEW]ET/[CEW]EST|(?:(?<![A-Z])(?:UTC|GMT)|(?<![a-zA-Z])(?:utc|gmt))"
+    r"(?<![A-Z])[CEW]ET/[CEW]EST|MEZ/MESZ|GMT/BST"
+    r"|(?:(?<![A-Z])(?:UTC|GMT)|(?<![a-zA-Z])(?:utc|gmt))"
     r"(?: ?[-+−] ?\d\d?(?:[:.]?\d\d?)?(?!\d))?(?![a-zA-Z])"
     r"|\b(?:[CEW]ES?T|MES?Z|UT|[Uu]niversal [Tt]ime)\b"
     r"|\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)/[\w/+-]+"

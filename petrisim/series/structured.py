@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -107,11 +108,21 @@ def _points(table: Any) -> list[tuple[float, float]]:
     return points
 
 
+def nem12_delimiter(start: bytes) -> str | None:
+    """Return the delimiter, if text opens with an Australian meter's records. Their lengths hide it."""
+    found = re.search(rb'(?m)^"?200"?([,;\t]).*\s+"?300"?\1', start)
+    return found[1].decode() if found else None
+
+
 def is_nem12(rows: Rows) -> bool:
     """Whether these are an Australian meter's records. Some retailers leave out the first, 100."""
-    kinds = [row[0] for row in rows[:3]]
-    return any(kinds[at : at + 2] == ["200", "300"] and len(rows[at + 1]) > 25 for at in (0, 1)) and any(
-        "NEM12" in row or (len(row) > 8 and row[7][:1].isalpha()) for row in rows[:2]
+    return any(
+        channel[0] == "200"
+        and len(channel) > 8
+        and channel[7][:1].isalpha()
+        and day[0] == "300"
+        and len(day) > 25
+        for channel, day in itertools.pairwise(rows[:20])
     )
 
 
@@ -136,6 +147,8 @@ def nem12_rows(file: str, records: Rows) -> Rows:
             if len(values) < len(times) or flag[:1].isdigit() or re.fullmatch(r"[A-Z]\d*", values[-1]):
                 cause = f"this day does not have the {len(times)} values that its record 200 announces"
                 raise PetrisimError(cause, Location(file, line))
+            if not re.fullmatch("[0-9]{8}", record[1]):
+                raise PetrisimError(f"{quoted(record[1])} is not a date as YYYYMMDD", Location(file, line))
             date = f"{record[1][:4]}-{record[1][4:6]}-{record[1][6:]}"
             # The flag N says that the zeros stand for no reading.
             day = [
@@ -144,9 +157,11 @@ def nem12_rows(file: str, records: Rows) -> Rows:
             ]
             rows += day
             lines += [line] * len(day)
-        elif record[0] == "400" and re.fullmatch(r"[0-9]{1,4},[0-9]{1,4},N", ",".join(record[1:4])):
+        elif record[0] == "400" and record[3:4] == ["N"]:
+            if not re.fullmatch("[0-9]{1,4},[0-9]{1,4}", ",".join(record[1:3])):
+                raise PetrisimError("this record 400 does not number its intervals", Location(file, line))
             for row in day[int(record[1]) - 1 : int(record[2])]:
                 row[3] = ""
-        elif record[0] not in ("100", "400", "500", "900"):
+        elif times and record[0] not in ("100", "400", "500", "900", "```"):
             raise PetrisimError(f"{quoted(record[0])} opens no NEM12 record here", Location(file, line))
     return Rows.of(rows, lines)

@@ -42,6 +42,7 @@ def test_a_row_for_each_day(write):
         ("Date", [f"HE{hour:02}" for hour in range(1, 25)]),
         ("Year,Month,Day", list(map(str, range(24)))),
         ("", list(map(str, range(1, 25)))),
+        ("Date", [f"{hour}:00 (kWh)" for hour in range(24)]),
         ("Date", [f"{hour % 24}:00" for hour in range(1, 25)]),
         ("Date", [f"{hour:02}:00-{hour + 1:02}:00" for hour in range(24)]),
     ],
