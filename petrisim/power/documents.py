@@ -43,8 +43,8 @@ _TYPES = {
 }
 _SLIPS = (
     (r'"[^"]*\\', "write a path with / in place of \\"),
-    (r"[“”„‘’]", "use straight quotes"),
     (r"[\xa0\u2000-\u200b\u202f]", "this line has a special kind of space; type it again"),
+    (r"[“”„‘’]", "use straight quotes"),
     (r"^[^\[{]*=\s*-?\d+,\d", "write a decimal point, as in 1.3, and a list in brackets"),
     (r"=\s*-?\.\d", "write 0.5, not .5"),
     (r"=\s*[\d.]+\s*(%|[a-df-zA-DF-Z])", "write a number without its unit, and 5% as 0.05"),

@@ -20,7 +20,7 @@ from petrisim.bundled import DATA_FOLDER
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem
 from petrisim.power import dates, turbines
 from petrisim.power.dates import HOURS
-from petrisim.power.documents import Document, Key, dotted, gathering
+from petrisim.power.documents import Document, FileSection, Key, Section, dotted, gathering
 from petrisim.power.sections import Load, Profile, Project, Weather
 
 if TYPE_CHECKING:
@@ -146,6 +146,7 @@ class Reader:
             elif profile.values is not None:
                 self.found.series[key] = self._listed((*key, "values"), profile.values, meaning)
             else:
+                self.check_without_file(key, profile)
                 shape = self.cache.once(
                     "rts79", lambda: series.read_table(DATA_FOLDER / "rts79-load.csv", "share_of_peak")
                 )
@@ -220,9 +221,21 @@ class Reader:
             update={name: value for name, value in inherited.items() if getattr(profile, name) is None}
         )
 
+    def check_without_file(self, key: Key, table: Section) -> None:
+        """Warn of each key for reading a file in a table that reads none."""
+        for name in sorted(
+            table.model_fields_set & {*FileSection.model_fields, "speed_column", "speed_unit"}
+        ):
+            if getattr(table, name) is not None and not self._problems:
+                self.warn((*key, name), "has no effect, since no file is read for this table; remove it")
+
     def _check_weather_keys(self, wanted: set[str]) -> None:
         """Warn of each key for reading a file that no file has taken."""
         weather = self.weather
+        wanted = wanted | ({"wind"} if weather.wind.weibull_shape else set())
+        for name in _WEATHER:
+            if name in wanted and ("weather", name) not in self.profiles:
+                self.check_without_file(("weather", name), getattr(weather, name))
         read = [profile for key, profile in self.profiles.items() if key[0] == "weather" and profile.file]
         for name in ("file", "column", "unit", *weather.read_options()) if wanted else ():
             value = getattr(weather, name)

@@ -79,6 +79,8 @@ def test_nem12(write):
     head = "100,NEM12,202301150000,A,B"
     series = read_series(write([head, *nem12("E1", 30, 0.5), "900"]))
     assert (series.rows, series.mean, series.unit, series.step_minutes) == (144, 0.5, "kWh", 30)
+    saved = ["Meter data", *(line.replace(",", ";") for line in nem12("E1", 30, 0.5)), "900"]
+    assert read_series(write(saved)).rows == 144
     path = write(
         [head, *nem12("E1", 30, 0.5), *nem12("B1", 15, 2, "V"), "400,1,4,N,,", "400,5,96,A,,", "900"]
     )

@@ -198,6 +198,14 @@ def test_the_clock_reaches_a_series_with_its_own_file(write, remark, keys):
     assert ps.simulate(plant, replications=1)["lole"].mean == 0
 
 
-def test_a_key_of_the_weather_that_no_file_takes():
-    with pytest.warns(PetrisimWarning, match="weather.time_zone has no effect"):
-        wind_energy({"time_zone": "UTC", "wind": {"values": 5}})
+@pytest.mark.parametrize(
+    ("weather", "turbine", "key"),
+    [
+        ({"time_zone": "UTC", "wind": {"values": 5}}, {}, "weather.time_zone"),
+        ({"wind": {"weibull_shape": 2, "mean": 5, "unit": "mph"}}, {}, "weather.wind.unit"),
+        ({"wind": {"values": 5}}, {"curve": {"points": [[0, 0], [25, 9]], "unit": "MW"}}, "wind.curve.unit"),
+    ],
+)
+def test_a_key_that_no_file_takes(weather, turbine, key):
+    with pytest.warns(PetrisimWarning, match=f"{key} has no effect"):
+        ps.Plant(load={"values": 1}, wind={"curve": [[0, 0], [25, 9]]} | turbine, weather=weather)

@@ -94,8 +94,11 @@ class Wind(Component):
         return needs if self.air_density is False else [*needs, "temperature"]
 
     def _points(self, reader: Reader, key: Key) -> np.ndarray | None:
-        if self.curve is None or self.curve.file is None:
-            return np.array(self.curve.points) if self.curve else None
+        if self.curve is None:
+            return None
+        if self.curve.file is None:
+            reader.check_without_file((*key, "curve"), self.curve)
+            return np.array(self.curve.points)
         path = reader.document.existing(self.curve.file, (*key, "curve"))
         options = self.curve.model_dump(exclude={"file", "points"})
         with reader.reading((*key, "curve")):
