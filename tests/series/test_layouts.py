@@ -105,7 +105,7 @@ def test_series_one_under_another(write):
 def hour_ending(zone):
     """Return a year's stamps as meters write them: an hour after the start, on the clock of the start."""
     starts = pd.date_range("2023", periods=8760, freq="h", tz=zone).tz_localize(None)
-    return (starts + pd.Timedelta("1h")).astype(str).tolist(), starts.dayofyear
+    return (starts + pd.Timedelta("1h")).astype(str).tolist(), starts.day_of_year
 
 
 def test_days_newest_first(write):
