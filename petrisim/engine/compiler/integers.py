@@ -75,6 +75,10 @@ class Integers:
     def at(self, index: Integer | int) -> str:
         return self.code.pure(f"getelementptr {self.kind}, ptr {self.address}, i64 {name_of(index)}")
 
+    def prefetch(self, index: Integer) -> None:
+        self.code.shared["prefetch"] = "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"
+        self.code.write(f"call void @llvm.prefetch.p0(ptr {self.at(index)}, i32 0, i32 3, i32 1)")
+
     def __getitem__(self, index: Integer | int) -> Integer:
         word = self.code.result(f"load {self.kind}, ptr {self.at(index)}")
         return Integer(

@@ -113,8 +113,11 @@ class Writer:
         self._state = Integers(self._code, "%state")
         self._woke = Integers.local(self._code)
 
-    def write(self, name: str, programs: Sequence[Program], number: Integer, exits: Exits) -> None:
-        """Write code that runs the program with this number, and leaves for one of the exits."""
+    def write(self, name: str, programs: Sequence[Program], number: Integer, exits: Exits) -> tuple[Integers, Integers]:
+        """Write code that runs the program with this number, and leaves for one of the exits.
+
+        Return the table of where each program's row of operands starts, and the table of those rows.
+        """
         code = self._code
         forms = self._forms
         shapes: dict[Hashable, list[int]] = {}
@@ -142,7 +145,8 @@ class Writer:
         # Cells take 16 bits and constants 64, so each kind has its own table.
         narrow_table = Integers.constant(code, f"{name}.narrow", narrow_words)
         wide_table = Integers.constant(code, f"{name}.wide", wide_words)
-        row = replace(narrow_table, address=narrow_table.at(Integers.constant(code, name, starts)[number]))
+        row_starts = Integers.constant(code, name, starts)
+        row = replace(narrow_table, address=narrow_table.at(row_starts[number]))
         wide_row = replace(wide_table, address=wide_table.at(row[1]))
 
         labels = [code.fresh("shape") for _ in shapes]
@@ -156,6 +160,7 @@ class Writer:
             code.begin(label)
             with code.out_of_reach_afterwards():
                 self._write_program([programs[each] for each in members], operands, exits)
+        return row_starts, narrow_table
 
     def _write_program(self, members: list[Program], operands: Iterator[_Operand], exits: Exits) -> None:
         code = self._code

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 from petrisim.engine import nodes
 from petrisim.engine.compiler import integers, queues, shapes, skipping
@@ -45,6 +46,7 @@ _MOST_SERVERS_IN_LANES = 12
 # In nodes, over all shapes. Beyond this, chains take longer to compile than they save.
 _MOST_CHAIN_CODE = 6000
 _INLINED_IN_CHAINS = 12
+_MOST_TASKS_IN_CACHE = 5000
 
 
 def suits_sparse(model: Model, register_width: int) -> bool:
@@ -126,8 +128,7 @@ class _SparseKernel:
         code = self.code
         tasks = self.tasks
         self.tournament.write_entering()
-        self._write_waking()
-        self._write_performing()
+        self._write_waking(*self._write_performing())
         self.machine.inline_budget = _INLINED_IN_CHAINS
         with each_block(self.machine) as self.block:
             self._start()
@@ -154,17 +155,22 @@ class _SparseKernel:
                 self.slot_counts[0] += Integer(code, code.pure(f"fptosi double {ticks.name} to i64"))
         return module_text(code)
 
-    def _write_waking(self) -> None:
+    def _write_waking(self, row_starts: Integers, rows: Integers) -> None:
         code = Code(1, self.code.shared)
         groups = [*self.tasks.readers, *(sorted(chain.waiting) for chain in self.chains)]
         starts, listed = integers.lists(code, "readers", groups)
         group = Integer(code, "%group")
         with integers.counting(code, starts[group], starts[group + 1]) as position:
-            Waiting(Integers(code, "%waiting"), self.waiting.count).add(listed[position])
+            task = listed[position]
+            Waiting(Integers(code, "%waiting"), self.waiting.count).add(task)
+            if len(self.tasks.all) > _MOST_TASKS_IN_CACHE:
+                # Asked for now, the rows of all the woken tasks come from memory together.
+                replace(rows, code=code).prefetch(replace(row_starts, code=code)[task])
         code.write("ret void")
         code.shared["wake"] = code.function("internal fastcc void @wake(ptr noalias %waiting, i64 %group)")
 
-    def _write_performing(self) -> None:
+    def _write_performing(self) -> tuple[Integers, Integers]:
+        """Add the function `perform`, and return where each task's row starts, and the rows."""
         code = Code(1, self.code.shared)
         machine = Machine(code)
         machine.inline_budget = 4
@@ -172,11 +178,12 @@ class _SparseKernel:
         waiting, tree = (Integers(code, state.at(row)) for row in (self._waiting_row, self._tree_row))
         writer = Writer(Memory(machine, self.layout), self.forms, self.tasks.key, waiting, tree)
         programs = [[waking_step(self.tasks, task, Mode.ALONE)] for task in self.tasks.all]
-        writer.write("tasks", programs, Integer(code, "%task"), Exits("done", "faulted", "not_due"))
+        tables = writer.write("tasks", programs, Integer(code, "%task"), Exits("done", "faulted", "not_due"))
         for label, outcome in (("done", DONE), ("faulted", FAULTED), ("not_due", NOT_DUE)):
             code.begin(label)
             code.write(f"ret i64 {outcome}")
         code.shared["perform"] = code.function(f"internal fastcc i64 @perform({ARRAY_PARAMETERS}, i64 %task)")
+        return tables
 
     def _number(self, cell: int, uniform: bool = False) -> Variable:
         return Variable(self.machine, ANYTHING, uniform, address=self.state.at(cell))
