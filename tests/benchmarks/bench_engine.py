@@ -10,10 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from timing import best_seconds, report
+from timing import command_seconds, processor_seconds, report, side_by_side
 
 import petrisim as ps
 from petrisim.bundled import DATA_FOLDER
+from petrisim.engine.batches import make_engine
 from petrisim.engine.compiler.native import host_target
 from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.lowering.build import build_model
@@ -55,52 +56,45 @@ def peak_megabytes(*arguments):
     return int(output) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def yardstick(processor):
+def batch(model, replications, params=None, horizon=None, make=make_engine):
+    """Return the work of running replications on one core, with the net already compiled."""
+    engine = make(build_model(prepared(model, params, horizon)))
+    numbers = np.arange(1, replications + 1)
+    return lambda: engine.run(1, numbers, np.empty((replications, 0)), ctypes.c_int32()).outputs
+
+
+def beside_the_yardstick(subject, processor, make, target):
     shape = np.loadtxt(DATA_FOLDER / "rts79-load.csv", delimiter=",", skiprows=1, usecols=1)
     load = "\n".join(map(str, 20 * np.concatenate([shape, shape[-168:-144]])))
+    work = batch("wind-diesel", 1600, make=make)
+    ours = theirs = 0
     with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder) / "yardstick", Path(__file__).with_name("wind_diesel.c")
+        program = Path(folder) / "yardstick"
+        source = Path(__file__).with_name("wind_diesel.c")
         subprocess.run(["cc", "-O3", f"-march={processor}", source, "-lm", "-o", program], check=True)
-        return max(
-            float(subprocess.check_output([program, "3000"], input=load, text=True).split()[-1])
-            for _ in range(3)
-        )
+        for _ in range(10):
+            ours = max(ours, 1600 / processor_seconds(work, 1))
+            printed = subprocess.check_output([program, "400"], input=load, text=True)
+            theirs = max(theirs, float(printed.split()[-1]))
+    figure = f"{ours:,.0f} = {ours / theirs:.1f} x"
+    report(f"{subject} (yardstick {theirs:,.0f})", figure, f"{target} x", ours >= target * theirs)
 
 
 def wind_diesel():
     host = host_target()
-    ours, theirs, target = (
-        per_second("wind-diesel", 16_000),
-        yardstick("native"),
-        {8: 4, 4: 2}.get(host.width, 1),
-    )
-    report(
-        f"wind-diesel years/s, one core (yardstick {theirs:,.0f})",
-        f"{ours:,.0f} = {ours / theirs:.1f} x",
-        f"{target} x",
-        ours >= target * theirs,
-    )
+    target = {8: 7, 4: 4.5}.get(host.width, 1)
+    beside_the_yardstick("wind-diesel years/s, one core", "native", make_engine, target)
     if host.width == 8:
-        engine = CompiledEngine(
-            build_model(prepared("wind-diesel")), replace(host, cpu="x86-64-v3", features="", width=4)
+        narrow = replace(host, cpu="x86-64-v3", features="", width=4)
+        beside_the_yardstick(
+            "  both held to AVX2", "x86-64-v3", lambda model: CompiledEngine(model, narrow), 4.5
         )
-        narrow = 8000 / best_seconds(
-            lambda: engine.run(1, np.arange(1, 8001), np.empty((8000, 0)), ctypes.c_int32())
-        )
-        theirs = yardstick("x86-64-v3")
-        report(
-            f"  both held to AVX2 (yardstick {theirs:,.0f})",
-            f"{narrow:,.0f} = {narrow / theirs:.1f} x",
-            "2 x",
-            narrow >= 2 * theirs,
-        )
-    gain = per_second("wind-diesel", 32_000, workers=2) / ours
-    report("  two workers against one", f"{gain:.2f} x", "1.7 x", gain >= 1.7)
-    seconds = best_seconds(
-        lambda: subprocess.run(
-            command_line("run", "wind-diesel", "-n", 1000), check=True, stdout=subprocess.DEVNULL
-        )
-    )
+
+
+def scale():
+    gain = per_second("wind-diesel", 32_000, workers=2) / per_second("wind-diesel", 16_000)
+    report("wind-diesel, two workers against one", f"{gain:.2f} x", "1.7 x", gain >= 1.7)
+    seconds = command_seconds("run", "wind-diesel", "-n", 1000)
     report("  the whole command with -n 1000, no kernel cache", f"{seconds:.2f} s", "2 s", seconds <= 2)
     megabytes = peak_megabytes("run", "wind-diesel", "-n", 1_000_000)
     report("  peak memory for a million years", f"{megabytes:.0f} MB", "500 MB", megabytes < 500)
@@ -109,56 +103,49 @@ def wind_diesel():
 def rts():
     import gen_adequacy
 
-    system, generator = gen_adequacy.ieee_rts(), np.random.default_rng(1)
+    system = gen_adequacy.ieee_rts()
+    generator = np.random.default_rng(1)
 
     def year():
         shortfall = system.load_profile - system.generation_trace(rng=generator)
         short = shortfall > 0
         return short.sum(), shortfall[short].sum(), (short[1:] & ~short[:-1]).sum()
 
-    ours, theirs = per_second("rts79", 16_000), 1000 / best_seconds(lambda: [year() for _ in range(1000)])
-    report(
-        f"rts79 years/s, one core (gen_adequacy {theirs:,.0f})",
-        f"{ours:,.0f} = {ours / theirs:.1f} x",
-        "10 x",
-        ours >= 10 * theirs,
-    )
+    ours, theirs = side_by_side(batch("rts79", 4000), lambda: [year() for _ in range(100)], repeats=10)
+    ours = 4000 / ours
+    theirs = 100 / theirs
+    figure = f"{ours:,.0f} = {ours / theirs:.1f} x"
+    report(f"rts79 years/s, one core (gen_adequacy {theirs:,.0f})", figure, "50 x", ours >= 50 * theirs)
 
 
 def events():
     import rebop
 
-    peer, hours = rebop.Gillespie(), 5e7
+    peer = rebop.Gillespie()
     for unit in range(10):
         peer.add_reaction(0.01, [f"up{unit}"], [f"down{unit}"])
         peer.add_reaction(0.1, [f"down{unit}"], [f"up{unit}"])
     start = {f"up{unit}": 1 for unit in range(10)}
-    theirs = (
-        10
-        * hours
-        * FIRINGS_PER_COMPONENT_HOUR
-        / best_seconds(lambda: peer.run(start, hours, 1, rng=1, sparse=True))
-    )
-
-    # Like the peer, these runs only fire.
+    # Like the peer, these runs only fire. Each has as many component-hours.
     net = ps.Net.from_text(COMPONENTS[: COMPONENTS.index("measure availability")])
-    ours = per_second(net, 256, horizon=5e5) * 10 * 5e5 * FIRINGS_PER_COMPONENT_HOUR
-    report(
-        f"10 components, million firings/s (rebop {theirs / 1e6:.1f})",
-        f"{ours / 1e6:.1f} = {ours / theirs:.1f} x",
-        "2 x",
-        ours >= 2 * theirs,
-    )
-    large = {"horizon": 5e4, "params": {"components": 1000}}
-    seconds = ps.simulate(net, 1, **large).seconds["compile"]
-    ours = per_second(net, 8, **large) * 1000 * 5e4 * FIRINGS_PER_COMPONENT_HOUR
-    report(
-        "1,000 components: a firing against rebop's with ten",
-        f"{1e9 / ours:.0f} ns = {theirs / ours:.1f} x",
-        "4 x at most",
-        theirs <= 4 * ours,
-    )
-    report("  compiling", f"{seconds:.1f} s", "5 s", seconds < 5)
+    sizes = (10, 20, 100, 1000)
+    works = [batch(net, 16, {"components": size}, 5e6 / size) for size in sizes]
+    seconds = side_by_side(lambda: peer.run(start, 8e6, 1, rng=1, sparse=True), *works, repeats=10)
+    theirs, *ours = np.array(seconds) * 1e9 / (8e7 * FIRINGS_PER_COMPONENT_HOUR)
+    ten, twenty, hundred, thousand = ours
+    figure = f"{ten:.0f} ns = {theirs / ten:.1f} x"
+    report(f"A firing among 10 components (rebop {theirs:.0f} ns)", figure, "2 x as fast", 2 * ten <= theirs)
+    for size, cost in ((20, twenty), (100, hundred)):
+        report(
+            f"  among {size}, against 10",
+            f"{cost:.0f} ns = {cost / ten:.1f} x",
+            "4 x at most",
+            cost <= 4 * ten,
+        )
+    figure = f"{thousand:.0f} ns = {thousand / theirs:.1f} x"
+    report("  among 1,000, against rebop's among 10", figure, "1 x at most", thousand <= theirs)
+    seconds = processor_seconds(lambda: batch(net, 1, {"components": 1001}, 1), 1)
+    report("  compiling 1,000", f"{seconds:.1f} s", "5 s", seconds < 5)
 
 
 def costs(run):
@@ -189,7 +176,7 @@ def growth():
 
 def main():
     os.environ["PETRISIM_CACHE"] = "off"
-    for benchmark in (wind_diesel, rts, events, growth):
+    for benchmark in (wind_diesel, rts, events, scale, growth):
         benchmark()
 
 

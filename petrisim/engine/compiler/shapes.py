@@ -113,7 +113,9 @@ class Writer:
         self._state = Integers(self._code, "%state")
         self._woke = Integers.local(self._code)
 
-    def write(self, name: str, programs: Sequence[Program], number: Integer, exits: Exits) -> tuple[Integers, Integers]:
+    def write(
+        self, name: str, programs: Sequence[Program], number: Integer, exits: Exits
+    ) -> tuple[Integers, Integers]:
         """Write code that runs the program with this number, and leaves for one of the exits.
 
         Return the table of where each program's row of operands starts, and the table of those rows.
