@@ -24,6 +24,7 @@ def importance(
     elasticities: bool = True,
     cut_sets: int = 10,
     exact: bool = True,
+    rare: str | bool | None = None,
     seed: int | None = None,
     params: Mapping[str, Any] | None = None,
     horizon: float | str | None = None,
@@ -50,6 +51,8 @@ def importance(
             more runs.
         cut_sets: How many of the likeliest minimal cut sets to list.
         exact: Whether to solve the net where that is possible.
+        rare: True, or the measure's name, to simulate it by splitting because plain replications would seldom
+            see it.
         seed: Fixes the random numbers. Without it one is drawn, which the result gives.
         params: Values for the net's parameters and tables, by name; or for a plant's dotted keys.
         horizon: Replaces the net's horizon, in its unit of time.
@@ -66,13 +69,20 @@ def importance(
         >>> ps.importance("k-out-of-n", measure="unavailability").elasticities["mttr"]
         2.799... (exact)
     """
-    options = Options(
-        replications, seed=seed, workers=workers, engine=engine, max_firings=max_firings, progress=progress
-    )
+    measure = measure or (rare if isinstance(rare, str) else None)
     name, _, formula = (measure or "").partition("=")
     studied = subject(model, params, horizon, [measure] if measure and formula else [])
     chosen = {key: several(members) for key, members in (components or {}).items()}
     question = Question(studied, name.strip() or None, chosen)
+    options = Options(
+        replications,
+        seed=seed,
+        workers=workers,
+        engine=engine,
+        max_firings=max_firings,
+        progress=progress,
+        rare=question.label if rare is True else rare or None,
+    )
     most = whole_number("cut_sets", cut_sets, 0)
     return Importance(
         ranked(question, options, exact, elasticities, most, whole_number("max_states", max_states, 1))

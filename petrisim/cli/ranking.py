@@ -13,7 +13,7 @@ from petrisim.cli.output import Delivery, exit_if_interrupted
 from petrisim.cli.sharing import OUTPUTS, sharing
 
 
-@sharing("seed", "settings", "horizon", "workers", "engine", "max_firings", *OUTPUTS)
+@sharing("rare", "seed", "settings", "horizon", "workers", "engine", "max_firings", *OUTPUTS)
 def importance(
     delivery: Delivery,
     model: options.Model,

@@ -37,6 +37,8 @@ def plant_causes(plant: PlantFile) -> Causes:
         machines,
         others,
         remainder="lack of " + " or ".join(filter(None, [", ".join(lacking), "capacity"])),
+        sound={f"{each.name}.failure": "none" for each in machines}
+        | {key: value for each in others for key, value in each.settings.items()},
         cost="annual_cost" if plant.has_costs else "",
         price=("eens", price) if price else None,
     )

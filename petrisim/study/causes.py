@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from petrisim.study.settings import Settings
 
@@ -25,6 +25,8 @@ class Causes:
     """Causes that belong to no one component."""
     remainder: str = ""
     """What to call the part of a measure that is left without any of them. Then all parts get shares."""
+    sound: Settings = field(default_factory=dict)
+    """With `remainder`: the settings under which nothing goes wrong."""
     cost: str = ""
     """The measure of money, if there is one."""
     price: tuple[str, float] | None = None

@@ -245,3 +245,10 @@ def test_published_cut_sets(name, chance, count):
     found = ps.importance(PUBLIC / "trees" / f"{name}.xml", elasticities=False)
     assert found.value.mean == pytest.approx(chance, rel=1e-5, abs=0)
     assert found.cut_set_count == count
+
+
+def test_a_switch_that_works_is_no_failure_and_a_pool_has_no_cut_sets():
+    found = ps.importance("cold-standby", elasticities=False)
+    assert list(found) == ["fail", "switch_fails"]
+    assert found["switch_fails"].fall.mean == pytest.approx(15_700 - 22_000)
+    assert found.cut_set_count is None

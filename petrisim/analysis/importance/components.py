@@ -48,6 +48,11 @@ def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+", name)] or [""]
 
 
+def _needs(transition: Transition) -> tuple[set[int], set[int]]:
+    touched = transition.footprint
+    return touched.consumes | touched.tests, touched.inhibits
+
+
 class Components:
     """`found` holds the components. `causes` are the kinds of failure that several of them share."""
 
@@ -131,10 +136,9 @@ class Components:
         if any(_MENDING.match(word) or _ROUTINE.match(word) for word in words):
             return False
         if transition.conflict:
-            odds = [each.chance.value for each in transition.conflict.members]
-            return transition.chance.value is not None and any(
-                other is not None and other > transition.chance.value for other in odds
-            )
+            rivals = (each for each in transition.conflict.members if _needs(each) == _needs(transition))
+            own = transition.chance.value
+            return own is not None and any((each.chance.value or 0) > own for each in rivals)
         # Otherwise it is a failure if it can take the net away from its usual start.
         touched = transition.footprint
         taken = (touched.consumes | touched.overwrites) & self._places.keys()

@@ -63,8 +63,12 @@ class Structure:
             return None
         part, values = self._parts.seen(node)
         cells = nodes.cells_read(node)
-        candidates = [each for each in self._by_part[min(numbers)] if each.place]
+        inside = self._by_part[min(numbers)]
+        candidates = [each for each in inside if each.place]
         own = [each for each in candidates if each.place and each.place.cell in cells]
+        if len(inside) > 1:
+            fed = (each for each in candidates if any(cells & one.footprint.adds for one in each.transitions))
+            candidates = list(fed)
         # That two components' states go together in all reachable markings does not make them one.
         for each in (own if len(own) == 1 else []) if own else candidates:
             assert each.place

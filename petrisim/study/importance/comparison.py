@@ -30,7 +30,16 @@ def _function_of(mean: float, *terms: tuple[float, Sampled]) -> Sampled:
     size = np.sum([abs(slope) * (np.abs(each.influence) + abs(each.mean)) for slope, each in terms], axis=0)
     influence[np.abs(influence) < 1e-12 * size] = 0
     support = min((each.support for _, each in terms if each.support), default=None)
-    return Sampled(mean, mean + influence, zero=not mean and not influence.any(), support=support)
+    doubtful = max((each for _, each in terms), key=lambda each: bool(each.unseen))
+    return Sampled(
+        mean,
+        mean + influence,
+        zero=not mean and not influence.any(),
+        support=support,
+        unseen=doubtful.unseen,
+        seen=doubtful.seen,
+        accelerated=any(each.accelerated for _, each in terms),
+    )
 
 
 def _ratio(top: Sampled, bottom: Sampled) -> Sampled:
@@ -48,12 +57,16 @@ class Comparison:
         self._causes = causes = question.causes
         every = [*causes.components, *causes.others]
         self._steps = dict(self._stepped()) if elasticities else {}
-        self._sound = {key: value for each in every for key, value in each.settings.items()}
+        self._sound = causes.sound
         rows = [{}, *(each.settings for each in every), *([self._sound] if causes.remainder else [])]
         rows += [{name: value} for name, ends in self._steps.items() for value in ends]
         self._rows = {repr(row): row for row in rows}
 
     def simulate(self, ranking: Ranking, options: Options) -> None:
+        if options.rare and not options.replications:
+            # A row in which the failure has become impossible would never be precise enough.
+            (alone,) = run_scenarios(self._question.scenario, [{}], options)
+            options = replace(options, replications=len(alone.outputs))
         outcomes = run_scenarios(self._question.scenario, list(self._rows.values()), options)
         first = outcomes[0]
         self._question.measure(first.model)
@@ -131,10 +144,9 @@ class Comparison:
             ranking.notes.append(
                 "The worth leaves out lost load, which has no price: set project.unserved_price."
             )
-        if not self._exact and (self._base.zero or getattr(ranking.value, "caution", "")):
-            ranking.notes.append(
-                f"Too few replications bear on '{ranking.measure}' to rank by; add --rare, or more with -n."
-            )
+        if not self._exact and (self._base.zero or ranking.value.few_cases):
+            advice = f"give more with -n, or add --rare {ranking.measure}"
+            ranking.notes.append(f"Too few replications bear on '{ranking.measure}' to rank by; {advice}.")
 
     def _ranked(self, cause: Cause) -> Ranked:
         fall = self._base - self._under(cause.settings)

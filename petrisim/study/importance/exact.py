@@ -26,6 +26,7 @@ from petrisim.records.importance import Ranked, Ranking
 from petrisim.study.importance.question import Question
 from petrisim.study.settings import Settings
 from petrisim.study.solving import exact_value, why_undefined
+from petrisim.study.tails import refuse_tails
 
 _STEP = 1e-4
 _SHORT_STEP = 1e-7
@@ -52,6 +53,7 @@ class ExactStudy:
         max_states: int,
         report: Reporter,
     ) -> None:
+        refuse_tails(question.model, "solve gives means alone")
         self._question = question
         self._parts = parts
         self._structure = structure if structure and structure.has_chances else None
