@@ -43,7 +43,8 @@ def solve(
         >>> ps.solve("pump", horizon="infinite")["availability"]
         0.98039216 fraction (exact)
     """
-    return Solution(solved(subject(model, params, horizon, measures).as_written(), max_states, progress))
+    scenario = subject(model, params, horizon, measures).as_written()
+    return Solution(solved(scenario, max_states, progress), scenario)
 
 
 def analyse(

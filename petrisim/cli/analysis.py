@@ -12,7 +12,7 @@ from petrisim.cli.output import Delivery, exit_if_interrupted
 from petrisim.cli.sharing import sharing
 
 
-@sharing("settings", "measures", "max_states", "json", "output", "quiet")
+@sharing("settings", "measures", "max_states", "json", "output", "report", "quiet")
 def solve(
     delivery: Delivery,
     model: options.Model,

@@ -43,13 +43,15 @@ class Delivery:
     report: Path | None
     bom: bool
 
-    def __call__(self, results: Any, tables: Mapping[Path | None, Callable[[], Rows]] | None = None) -> None:
-        """Print the results and write their files, and any further `tables` as CSV.
+    def __call__(
+        self, results: Any, tables: Mapping[Path | None, Callable[[], Rows]] | None = None, text: str = ""
+    ) -> None:
+        """Print the results, or this `text` for them, and write their files, and any further `tables` as CSV.
 
         Neither a reader that closes the pipe nor a file that cannot be written loses another file.
         """
         try:
-            print(results.to_json().rstrip() if self.json else results, flush=True)
+            print(results.to_json().rstrip() if self.json else text or results, flush=True)
         finally:
             problems: list[Problem] = []
             for path in filter(None, (self.output, *(tables or ()), self.report)):

@@ -36,6 +36,9 @@ def run(
     cash_flow: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a plant's costs by year and component as CSV.")
     ] = None,
+    all_measures: Annotated[
+        bool, typer.Option("--all", help="Print every measure of a plant, and not only the main ones.")
+    ] = False,
     **arguments: Any,
 ) -> None:
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
@@ -50,7 +53,7 @@ def run(
         monthly: lambda: frame_rows(results.monthly()),
         cash_flow: lambda: frame_rows(results.cash_flow()),
     }
-    delivery(results, tables)
+    delivery(results, tables, results.to_text(all_measures=True) if all_measures else "")
     exit_if_interrupted(results)
 
 

@@ -32,13 +32,16 @@ _WEIGHTED = re.compile(r"sum\(year_weight\[y\] \* final\((\w+)_in_year\[y\]\) fo
 _FIRST = ("demand", "lole", "eens", "lolf", "surplus_energy")
 
 
-def time_series(run: Run, replication: int) -> Readings:
-    """Return a row for each slot of one replication. In every row, supply equals use."""
+def time_series(run: Run, replication: int, more: Sequence[str] = ()) -> Readings:
+    """Return a row for each slot of one replication. In every row, supply equals use.
+
+    `more` names places and named expressions that get a column too.
+    """
     if whole_number("the replication", replication, 1) > run.replications:
         raise PetrisimError(f"there is no replication {replication}: the study has {run.replications:,}")
     net = Rerun(run).net
     assert run.plant
-    wanted = _powers(net, run.plant.prefixes)
+    wanted = _powers(net, run.plant.prefixes) | {name: name for name in more}
     (records,) = _recorded(run, net, ["slot_h", *wanted.values()], "slot_h", np.array([replication]))
     values = records[0]
     hours = np.arange(len(values)) / round(1 / values[0, 0])

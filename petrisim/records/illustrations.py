@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from petrisim.net.elements import NetDefinition, Plot
 from petrisim.net.expressions import Call, Expression
 from petrisim.records.estimates import Estimate
 from petrisim.records.explanations import Ways
+from petrisim.records.importance import Ranking
+from petrisim.records.plants import Readings
 from petrisim.records.replay import Replay
 from petrisim.records.systems import Shortfalls
 
@@ -49,6 +52,62 @@ class Recording:
 
 
 @dataclass(frozen=True)
+class Source:
+    """A model's TOML file as its author wrote it, and the settings that changed it. None removes a key."""
+
+    file: str
+    text: str
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """A component of a plant, or its load: `count` units, each of `size`."""
+
+    name: str
+    label: str
+    """Its table in the plant's file, such as "wind.ridge"."""
+    kind: str
+    role: str
+    """A "source", a "load", a "store" that is both, a "tank" that is neither, or a "link" between buses."""
+    bus: str
+    count: int
+    size: float
+    unit: str
+
+    @property
+    def technology(self) -> str:
+        return "PV" if self.kind == "pv" else self.kind.replace("_", " ")
+
+    @property
+    def title(self) -> str:
+        return self.name if self.kind in self.name else f"{self.name} ({self.technology})"
+
+
+@dataclass(frozen=True)
+class Week:
+    """Seven days of one replication. `out` has how many of each component's units are out, slot by slot."""
+
+    replication: int
+    slots: Readings
+    slot_hours: float
+    out: dict[str, np.ndarray]
+    lost_kwh: float
+    onset: float | None
+    """The time at which load is first lost in it."""
+
+
+@dataclass(frozen=True)
+class PlantIllustrations:
+    """A part that could not be recorded is the error that says why, and one that does not apply is None."""
+
+    equipment: list[Equipment]
+    week: Week | PetrisimError
+    monthly: Readings | PetrisimError | None
+    causes: Ranking | PetrisimError | None
+
+
+@dataclass(frozen=True)
 class Illustrations:
     """A part that could not be recorded is the error that says why."""
 
@@ -65,6 +124,7 @@ class Illustrations:
     """Those of a system."""
     ways: Ways | None = None
     """How the rare measure comes about, if one was accelerated."""
+    source: Source | None = None
 
 
 def call_of(plot: Plot) -> Call:

@@ -83,6 +83,27 @@ class Checked:
         return any(each.broken for each in self.verdicts)
 
 
+@dataclass(frozen=True)
+class Offer:
+    """A design, by its variables' keys, with what it costs and how much load it loses."""
+
+    design: dict[str, Any]
+    cost: Estimate
+    risk: Estimate
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """Designs around a winner. `cost` and `risk` name two measures, and `limit` is that on the risk."""
+
+    cost: str
+    risk: str
+    limit: Limit | None
+    constrained: bool
+    """Whether the plant has limits on other things, which all the offers keep."""
+    offers: list[Offer]
+
+
 @dataclass
 class Sized:
     """The search in one case."""

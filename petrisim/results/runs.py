@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from petrisim.models.plant import Plant
     from petrisim.results.traces import Trace
     from petrisim.study.reruns import Rerun
+    from petrisim.views.page import Page
 
 
 def results_of(run: Run) -> Results:
@@ -211,7 +212,7 @@ class Results(Exported, ByName[Estimate]):
         return self.trace(replication, start=start, until=until).plot(*places, ax=ax)
 
     def report(self, path: PathLike) -> None:
-        """Write one web page that works offline, with the measures, plots, the net and the inputs.
+        """Write one web page that works offline, with the answer first, then plots, the net and the inputs.
 
         Args:
             path: The file, ending in `.html`.
@@ -221,14 +222,33 @@ class Results(Exported, ByName[Estimate]):
             >>> results.report("pump.html")
         """
         from petrisim.views.page import check_report_path
-        from petrisim.views.report import Diagrams, study_page
 
         check_report_path(path)
-        diagrams = Diagrams(self._rerun.unfolded())
-        study_page(self._run, self._rerun.illustrations([self._run]), diagrams).save(path)
+        self._page().save(path)
+
+    def to_text(self, *, all_measures: bool = False) -> str:
+        """Lay the estimates out as the command prints them.
+
+        Args:
+            all_measures: Whether a plant's table has the measures too that follow from the others.
+
+        Returns:
+            The headlines, and then the other measures.
+
+        Example:
+            >>> plant = ps.Plant(load={"values": 5}, generator={"rated_kw": 4})
+            >>> "system_minutes" in ps.simulate(plant).to_text(all_measures=True)
+            True
+        """
+        return run_tables.run_display(self._run, all_measures).text()
 
     def __repr__(self) -> str:
-        return run_tables.run_display(self._run).text()
+        return self.to_text()
+
+    def _page(self) -> Page:
+        from petrisim.results.reports import net_page
+
+        return net_page(self._run, self._rerun)
 
     def _repr_html_(self) -> str:
         from petrisim.views.notebook import table_html
@@ -270,6 +290,11 @@ class PlantResults(Results):
 
         assert self._run.plant
         return self._run.model or as_plant(read_plant(self._run.plant.document))
+
+    def _page(self) -> Page:
+        from petrisim.results.reports import plant_page
+
+        return plant_page(self._run, self._rerun, lambda: self.plant)
 
     def costs(self) -> pd.DataFrame:
         """Break down the net present cost.

@@ -13,7 +13,6 @@ from petrisim.files import PathLike
 from petrisim.models.base_case import with_returns
 from petrisim.models.cases import Case, built_as
 from petrisim.models.plant import Plant
-from petrisim.net.elements import Plot
 from petrisim.records.exports import Exported, about
 from petrisim.records.plants import Economics
 from petrisim.records.sizing import Sized
@@ -151,7 +150,7 @@ class SizingResults(Exported):
         return about(self._searched.name) | {"seed": self.seed} | self._findings() | {"cases": cases}
 
     def report(self, path: PathLike) -> None:
-        """Write one web page that works offline, with the designs, the front and the search's history.
+        """Write one web page that works offline, with the winner, what reliability costs, and the rest.
 
         Args:
             path: The file, ending in `.html`.
@@ -161,21 +160,12 @@ class SizingResults(Exported):
             >>> results = ps.size(ps.Plant(load={"values": 5}, generator=sets, limits={"lole": 0}))
             >>> results.report("sizes.html")  # doctest: +SKIP
         """
+        from petrisim.results.reports import sizing_page
         from petrisim.views.page import check_report_path
-        from petrisim.views.sizing import sizing_page
 
         check_report_path(path)
-        rerun = self.details._rerun
-        document = self._searched._document
-        page = sizing_page(
-            self._searched._file.name,
-            document.to_toml(document.folder),
-            {each.case: each._sized for each in self.cases},
-            self.details._run,
-            rerun.recordings(rerun.net.all(Plot)).values(),
-            self.warnings,
-        )
-        page.save(path)
+        cases = {each.case: each._sized for each in self.cases}
+        sizing_page(self._searched, cases, self.details._run, self._options, self.warnings).save(path)
 
     def __repr__(self) -> str:
         text = sizing_tables.sizing_text(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from petrisim.files import PathLike
 from petrisim.records.estimates import Estimate
 from petrisim.records.exact import Solved
 from petrisim.records.exports import ByName, Exported, about, json_ready
@@ -12,6 +13,8 @@ from petrisim.views.exact_tables import solution_text
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from petrisim.study.scenarios import Scenario
 
 
 class Solution(Exported, ByName[Estimate]):
@@ -33,7 +36,8 @@ class Solution(Exported, ByName[Estimate]):
         0.980392
     """
 
-    def __init__(self, solved: Solved) -> None:
+    def __init__(self, solved: Solved, scenario: Scenario) -> None:
+        self._scenario = scenario
         self._solved = solved
         self._named = solved.values
         self.states = solved.states
@@ -98,6 +102,21 @@ class Solution(Exported, ByName[Estimate]):
             "undefined": dict(self.undefined),
             "warnings": self.warnings,
         }
+
+    def report(self, path: PathLike) -> None:
+        """Write one web page that works offline, with the values, the tree or the net, and the inputs.
+
+        Args:
+            path: The file, ending in `.html`.
+
+        Example:
+            >>> ps.solve("pump", horizon="infinite").report("exact.html")
+        """
+        from petrisim.results.reports import solution_page
+        from petrisim.views.page import check_report_path
+
+        check_report_path(path)
+        solution_page(self._solved, self._scenario).save(path)
 
     def __repr__(self) -> str:
         return solution_text(self._solved)

@@ -111,11 +111,12 @@ class SweepResults(Exported, ByScenario[Results]):
             >>> results.report("repairs.html")
         """
         from petrisim.views.page import check_report_path
-        from petrisim.views.report import Diagrams, sweep_page
+        from petrisim.views.report import sweep_page
+        from petrisim.views.report_parts import Diagrams
 
         check_report_path(path)
         rerun = self[0]._rerun
-        diagrams = Diagrams(rerun.unfolded())
+        diagrams = Diagrams(rerun.unfolded(), marking={})
         sweep_page(self._sweep, rerun.illustrations(self._sweep.runs), diagrams).save(path)
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 import math
 import warnings
 from collections import defaultdict
@@ -21,7 +22,7 @@ from petrisim.records.runs import Run
 from petrisim.views import plots
 from petrisim.views.style import COLOURS, INK, MUTED, RED, legend_above, new_figure, styled, wrapped
 from petrisim.views.text import short_number, with_unit
-from petrisim.views.timelines import thinned
+from petrisim.views.timelines import calendar_axis, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,6 +126,7 @@ class _Sampled:
         self._names = records.net.names()
         self._title = records.plot.description or records.plot.name
         self._time_label = wrapped(with_unit("Time", self._net.time_unit), 60)
+        self._dated = bool(run.plant)
         count = records.replications
         part = count < run.replications
         self._basis = f"the first {count:,} replications" if part else f"all {count:,} replications"
@@ -222,6 +224,9 @@ class _Sampled:
         image = axes.imshow(grid, cmap="YlOrRd", aspect="auto", interpolation="none", **scale)
         for axis, keys, side in zip((axes.yaxis, axes.xaxis), (rows, columns), sides, strict=True):
             named = np.arange(len(keys))[:: -(-len(keys) // 12)]
+            if text(side) == "month" and set(keys) <= set(range(1, 13)):
+                axis.set_ticks(named, [calendar.month_abbr[int(key)] for key in keys[named]])
+                continue
             axis.set_ticks(named, [short_number(key) for key in keys[named]])
             axis.set_label_text(wrapped(self._label(side), 40))
         axes.grid(False)
@@ -278,7 +283,10 @@ class _Sampled:
             axes.margins(x=0)
             if len(panels) > 1 or len(axes.lines) > 1:
                 legend_above(axes)
-        every[-1].set_xlabel(bottom)
+        if self._dated and bottom == self._time_label:
+            calendar_axis(every[-1])
+        else:
+            every[-1].set_xlabel(bottom)
 
     def _label(self, value: Expression) -> str:
         if isinstance(value, Name) and (element := self._names.get(value.name)) and element.description:

@@ -213,6 +213,7 @@ class NetDrawing:
         if not own:
             black = attributes.get("fillcolor") == "black"
             attributes |= {"color": notation.FAINT, "fillcolor": notation.FAINT if black else "white"}
+            attributes["class"] += " copy"
             lines = [(line, "aside") for line, _ in lines]
             details = [f"(in {element.subnet})"] if element.subnet else []
         else:

@@ -16,25 +16,35 @@ _MOST_PLACES = 12
 
 
 def solution_text(solved: Solved) -> str:
-    notes = [f"{name} is undefined: {reason}." for name, reason in solved.undefined.items()]
+    rows = [("measure", "value", "unit", "")]
+    rows += [(name, rounded(each)[0], each.unit, each.description) for name, each in solved.values.items()]
+    return _with_notes(
+        f"{solved.name}: {solution_method(solved)}", columns(rows, right=[1]), solution_notes(solved)
+    )
+
+
+def solution_method(solved: Solved) -> str:
     if solved.horizon < math.inf:
         span = f"over {number_text(solved.horizon)} {solved.time_unit}".rstrip()
     elif solved.stops:
         span = "up to the stop"
     else:
         span = "in the long run"
-        if solved.counts:
-            notes.insert(0, f"With no horizon, count() is per {solved.time_unit or 'unit of time'}.")
     source = (
         counted(solved.parts, "independent part") if solved.parts > 1 else counted(solved.states, "state")
     )
-    title = f"{solved.name}: exact values {span}, from {source}"
+    return (
+        f"exact indices {span}, by convolution" if solved.convolved else f"exact values {span}, from {source}"
+    )
+
+
+def solution_notes(solved: Solved) -> list[str]:
+    notes = [f"{name} is undefined: {reason}." for name, reason in solved.undefined.items()]
+    if solved.counts and solved.horizon == math.inf and not solved.stops:
+        notes.insert(0, f"With no horizon, count() is per {solved.time_unit or 'unit of time'}.")
     if solved.convolved:
-        title = f"{solved.name}: exact indices {span}, by convolution"
         notes.append("Event-days, events and tails depend on how steps follow each other; 'run' gives them.")
-    rows = [("measure", "value", "unit", "")]
-    rows += [(name, rounded(each)[0], each.unit, each.description) for name, each in solved.values.items()]
-    return _with_notes(title, columns(rows, right=[1]), notes)
+    return notes
 
 
 def analysis_text(analysed: Analysed) -> str:

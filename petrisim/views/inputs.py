@@ -17,7 +17,9 @@ from petrisim.limits import MAX_FIRINGS
 from petrisim.net import elements
 from petrisim.net.elements import DataFile, NetDefinition
 from petrisim.net.printing import joined, number_text
+from petrisim.records.exact import Solved
 from petrisim.records.exports import json_ready
+from petrisim.records.illustrations import Illustrations, Source
 from petrisim.records.runs import Run
 from petrisim.views.page import Page
 
@@ -29,47 +31,84 @@ Values = Sequence[Mapping[str, Any]]
 
 
 def add_inputs(
-    page: Page, runs: Sequence[Run], nets: Sequence[NetDefinition], values: Values, swept: bool
+    page: Page, runs: Sequence[Run], nets: Sequence[NetDefinition], shown: Illustrations, swept: bool
 ) -> None:
-    """`values` has the parameters of each run's net."""
+    values = shown.values
+    source = shown.source
     first = runs[0]
     net = nets[0]
     command = first.command
     scenarios = [json_ready(run.settings) for run in runs] if swept else []
-    page.section("Repeat this study", "The same inputs and seed give the same numbers, on any machine.")
+    page.section(
+        "Repeat this study",
+        "The same inputs and seed give the same numbers, on any machine.",
+        folded="The command, with its seed",
+    )
     settings: dict[str, Any] = {"replications": first.replications, "seed": first.seed}
     settings |= {"max_firings": first.max_firings} if first.max_firings != MAX_FIRINGS else {}
     flags = [word for name, value in settings.items() for word in (f"--{name.replace('_', '-')}", str(value))]
     if command:
         page.command([*command, *flags])
     try:
-        source = pn_text(net, Path())
+        text = pn_text(net, Path())
     except PetrisimError:
-        source = ""
+        text = ""
         page.text(f"The net uses Python functions, so run its own script with {_arguments(settings)}.")
-    if source and len(source) < _LONGEST_NET:
+    if text and len(text) < _LONGEST_NET:
         name = re.sub(r"[^\w.-]|^[.-]", "_", net.name) + ".pn"
         if not command and all(each.keys() <= net.names().keys() for each in scenarios):
             page.code(_python(name, nets, values, scenarios, settings))
         elif not command:
             page.code(f"ps.sweep(model, {list(scenarios)!r}, {_arguments(settings)})")
-        page.block("download", name=name, text=source)
+        page.block("download", name=name, text=text)
         scope = ", in the first scenario" if swept else ""
-        page.code(source, folded=f"The net as it was run{scope}")
-    elif source and not command:
+        page.code(text, folded=f"The net as it was run{scope}", language="pn")
+    elif text and not command:
         page.text(f"The net is too long to print here. Run it with {_arguments(settings)}.")
 
+    lengths = [each.horizon for each in runs]
+    if source:
+        add_source(page, source)
+    else:
+        _add_parameters(page, net, values, lengths)
+    if files := dict.fromkeys(row for each in nets for row in _files(each)):
+        page.table(("Data file", "SHA-256 begins"), [(_file_name(path), _digest(path)) for path in files])
+
+
+def add_solved_inputs(page: Page, solved: Solved, net: NetDefinition, source: Source | None) -> None:
+    if solved.command:
+        page.section("Repeat this study", folded="The command")
+        page.command(solved.command)
+    if source:
+        add_source(page, source)
+    else:
+        _add_parameters(page, net, [solved.params], [solved.horizon])
+
+
+def add_source(page: Page, source: Source) -> None:
+    """Add the model's own file, and what was set otherwise."""
+    page.section("Inputs", folded=Path(source.file).name or "The model, as a file")
+    if source.settings:
+        rows = [
+            (key, "removed" if value is None else str(value)[:200]) for key, value in source.settings.items()
+        ]
+        page.table(("Set for this study", "Value"), rows)
+    cut = "\n# The rest is left out." * (len(source.text) > _LONGEST_NET)
+    page.code(source.text[:_LONGEST_NET] + cut, language="toml")
+
+
+def _add_parameters(page: Page, net: NetDefinition, values: Values, horizons: Sequence[float]) -> None:
     rows = [
         (each.name, _value(each.name, values), each.unit, each.description)
         for each in net.all(elements.Parameter)
     ]
-    if first.horizon < math.inf:
-        lengths = dict.fromkeys(number_text(each.horizon) for each in runs)
+    if horizons[0] < math.inf:
+        lengths = dict.fromkeys(map(number_text, horizons))
         rows.append(("horizon", ", ".join(lengths), net.time_unit, "Length of a replication"))
+    if rows or _files(net):
+        page.section("Inputs", folded="The parameters and data files")
     if rows:
         page.table(("Input", "Value", "Unit", "Meaning"), rows, right=[1])
-    if files := dict.fromkeys(row for each in nets for row in _files(each)):
-        page.table(("Data file", "SHA-256 begins"), [(_file_name(path), _digest(path)) for path in files])
 
 
 def _value(name: str, by_scenario: Values) -> str:

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from petrisim.records.estimates import Estimate
-from petrisim.records.limits import Verdict, verdicts
 from petrisim.records.plants import COST_KINDS, Economics, PlantFindings
 from petrisim.views.text import columns, estimate_text
-
-if TYPE_CHECKING:
-    from petrisim.views.page import Page
 
 
 def headlines(found: Mapping[str, Estimate], names: Iterable[str]) -> dict[str, str]:
@@ -76,11 +71,6 @@ def year_rows(by_year: Mapping[str, Sequence[Estimate]]) -> list[list[str]]:
     return rows
 
 
-def limit_rows(found: Sequence[Verdict]) -> list[list[str]]:
-    rows = [[str(each.limit), estimate_text(each.estimate), each.words] for each in found]
-    return [["limit", "value", ""], *rows]
-
-
 def findings_text(plant: PlantFindings, found: Mapping[str, Estimate]) -> list[str]:
     """Return the blocks that follow the table of measures."""
     blocks = []
@@ -93,18 +83,4 @@ def findings_text(plant: PlantFindings, found: Mapping[str, Estimate]) -> list[s
         blocks.append(f"{cost_title(plant.economics)}\n{columns(rows, right=range(1, len(rows[0])))}")
     if plant.economics and plant.economics.returns:
         blocks.append(returns_text(plant.economics))
-    if plant.limits:
-        blocks.append(columns(limit_rows(verdicts(plant.limits, found))))
     return blocks
-
-
-def add_findings(page: Page, plant: PlantFindings, found: Mapping[str, Estimate]) -> None:
-    if plant.economics:
-        heading, *rows = cost_rows(plant.economics)
-        page.section("Costs", cost_title(plant.economics))
-        page.facts(headlines(found, ("npc", "coe", "capital")))
-        page.table(heading, rows, right=range(1, len(heading)))
-    if plant.limits:
-        heading, *rows = limit_rows(verdicts(plant.limits, found))
-        page.section("Limits")
-        page.table(heading, rows)

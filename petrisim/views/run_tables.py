@@ -10,9 +10,10 @@ from petrisim.net.printing import number_text
 from petrisim.records.estimates import Estimate, every_replication, remark, rounded
 from petrisim.records.runs import Run, Sweep
 from petrisim.views.cautions import acceleration_notes, few_cases_notes
+from petrisim.views.plant_summary import groups, plant_answer
 from petrisim.views.plant_tables import findings_text, returns_facts
-from petrisim.views.system_tables import regions_text
-from petrisim.views.text import columns, counted
+from petrisim.views.system_tables import regions_text, system_answer
+from petrisim.views.text import columns, counted, separated
 
 NUMBERS = ("mean", "stderr", "low", "high")
 CAVEATS = ("undefined_replications", "nonzero_chance_bound")
@@ -39,23 +40,41 @@ def run_title(run: Run) -> str:
     return f"{run.name}: {counted(run.replications, 'replication')}{length}, seed {run.seed}{cut}"
 
 
-def run_display(run: Run) -> Display:
+def run_display(run: Run, all_measures: bool = False) -> Display:
+    """A plant's and a system's have the answer over the table, and a plant's has its measures in groups."""
+    grouped = groups(run, all_measures) if run.plant else {"": run.listed}
     rows = [("measure", "mean", "", "unit", "95% interval", "")]
-    for name, each in run.listed.items():
-        mean, error, interval = rounded(each)
-        interval += " !" if interval and each.few_cases else ""
-        rows.append(
-            (name, mean, error and f"± {error}", each.unit, interval or _short_remark(each), each.description)
-        )
-    more = "\n\n".join(findings_text(run.plant, run.estimates)) if run.plant else ""
-    more = regions_text(run.system, run.estimates) if run.system else more
+    for heading, members in grouped.items():
+        rows += [("",) * 6, (heading, *("",) * 5)] if heading else []
+        rows += [_row(name, each, bool(run.plant or run.system)) for name, each in members.items()]
+    shown = {name: each for members in grouped.values() for name, each in members.items()}
+    title = run_title(run)
+    more = ""
+    if run.plant:
+        title += f"\n\n{plant_answer(run).text()}"
+        more = "\n\n".join([*findings_text(run.plant, run.estimates), *_offers(run, len(shown))])
+    if run.system:
+        title += f"\n\n{system_answer(run.estimates).text()}" if "lole" in run.estimates else ""
+        more = regions_text(run.system, run.estimates)
     return Display(
-        run_title(run),
-        rows,
-        [1],
-        footnotes(run.listed.items(), bool(run.rare)) + acceleration_notes([run]),
-        more,
+        title, rows, [1], footnotes(shown.items(), bool(run.rare)) + acceleration_notes([run]), more
     )
+
+
+def _row(name: str, each: Estimate, with_commas: bool) -> tuple[str, ...]:
+    mean, error, interval = map(separated, rounded(each)) if with_commas else rounded(each)
+    interval += " !" if interval and each.few_cases else ""
+    return name, mean, error and f"± {error}", each.unit, interval or _short_remark(each), each.description
+
+
+def _offers(run: Run, shown: int) -> list[str]:
+    """Say how to get what a plant's table leaves out."""
+    lines = []
+    if (left := len(run.listed) - shown) > 0:
+        lines.append(f"--all shows {counted(left, 'more measure')}.")
+    if run.estimates["lole"].mean:
+        lines.append("For why load is lost, use --report FILE.html or 'petrisim importance'.")
+    return [" ".join(lines)] if lines else []
 
 
 def run_rows(run: Run) -> list[list[Any]]:

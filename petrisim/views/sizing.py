@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from petrisim.records.illustrations import Recording
+from petrisim.errors import PetrisimError
+from petrisim.records.illustrations import Illustrations, PlantIllustrations
 from petrisim.records.runs import Run
-from petrisim.records.sizing import SCREENING_YEARS, Sized
-from petrisim.views import plant_tables, sizing_tables
-from petrisim.views.declared import add_plots, declared_plot
+from petrisim.records.sizing import SCREENING_YEARS, Offer, Sized, TradeOff
+from petrisim.views import plant_report, sizing_tables
+from petrisim.views.answers import amount
+from petrisim.views.inputs import add_source
 from petrisim.views.page import Page
+from petrisim.views.plant_summary import plant_tiles
+from petrisim.views.report_parts import optional, recorded
 from petrisim.views.style import BLUE, MUTED, ORANGE, RED, RULE, legend_above, new_figure, styled, wrapped
 from petrisim.views.text import with_unit
+from petrisim.views.trade_off import cheapest, trade_off_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,74 +28,99 @@ _MOST_CASES_PLOTTED = 40
 
 
 def sizing_page(
-    name: str,
-    plant_text: str,
     cases: Mapping[str, Sized],
+    trade_off: TradeOff | PetrisimError | None,
     run: Run,
-    recordings: Iterable[Recording],
+    shown: Illustrations,
+    drawn: PlantIllustrations,
     warnings: Sequence[str],
 ) -> Page:
-    """`run` and `recordings` are those of the first case's winner, and `plant_text` is what was searched."""
+    """All but `cases` is of the first case and its winner. The source `shown` is what was searched."""
     label, sized = next(iter(cases.items()))
-    page = Page(name, run.net.description if run.net else "")
-    page.facts(plant_tables.headlines(run.estimates, [*sized.objectives, "coe", "npc", "lole"]))
+    page = Page(run.name, run.net.description if run.net else "")
+    answer = sizing_tables.sizing_answer(sized)
+    scope = f"This is the first case ({label}). " if label else ""
+    standing = f"{scope}{sizing_tables.standing(sized)} {sizing_tables.confirmation(sized)}"
+    page.answer(answer.adding(standing), plant_tiles(run.estimates))
+    plant_report.add_single_line(page, drawn, "The best design" if sized.feasible else "The nearest design")
+    points: list[Offer] = []
+    if trade_off:
+        with optional(page, "the cost of reliability"):
+            trade_off = recorded(trade_off)
+            points = cheapest(trade_off, sized)
+            page.figure(
+                trade_off_figure(trade_off, sized), "What reliability costs", _caption(trade_off, sized)
+            )
     for warning in warnings:
         page.warning(f"Warning: {warning}.")
-    heading = "The best design" if sized.feasible else "The nearest design"
-    scope = f"For the first case ({label}). " if label else ""
-    page.section(heading, f"{scope}{sizing_tables.standing(sized)} {sizing_tables.confirmation(sized)}")
-    page.table(["Variable", "Value"], sizing_tables.chosen_rows(sized)[: len(sized.chosen.design.design)])
-    if sized.at_largest:
-        page.text(sizing_tables.edges(sized))
-    if sized.chosen.verdicts:
+    page.section("The design")
+    rows = sizing_tables.chosen_rows(sized)[: len(sized.chosen.design.design)]
+    page.table((), rows, right=[1], title="Its variables", caption=sizing_tables.edges(sized), half=True)
+    plant_report.add_causes(page, drawn)
+    if sized.promised and sized.delivered:
+        words = sizing_tables.without_failures(sized, sized.promised, sized.delivered)
+        page.block("text", "If failures were ignored", text=" ".join(words))
+    if sized.binding:
         names, *rows = sizing_tables.limit_rows(sized)
         page.table(names, rows)
-    if sized.promised and sized.delivered:
-        page.section(
-            "Without failures",
-            " ".join(sizing_tables.without_failures(sized, sized.promised, sized.delivered)),
-        )
     if len(cases) > 1:
         page.section("Cases", "The search was repeated for each.")
         best = {case: each.best for case, each in cases.items()}
         _add_table(page, sizing_tables.design_rows(sized, best, "case"))
         page.figure(_cases_figure(cases), "The best design's objective in each case")
-    _add_designs(page, sized)
+    _add_designs(page, sized, points)
+    plant_report.add_service(page, run, shown, drawn)
     if sized.history:
-        page.section("The search")
+        page.section("The search", folded="How the best design improved")
         early = f"Each figure here is from a design's first {SCREENING_YEARS} years." if sized.random else ""
         page.figure(_history_figure(sized), "The best design within the limits, as the search went on", early)
-    page.section("That design in service")
-    if economics := run.plant and run.plant.economics:
-        page.text(plant_tables.cost_title(economics))
-        _add_table(page, plant_tables.cost_rows(economics))
-    add_plots(page, (declared_plot(run, each) for each in recordings))
-    page.section("Its measures")
-    page.estimates(run.listed)
-    page.section("Inputs")
     if sized.command:
+        page.section("Repeat this study", folded="The command, with its seed")
         page.command([*sized.command, "--seed", str(sized.seed)])
-    page.code(plant_text, folded="Show the plant that was searched")
+    if shown.source:
+        add_source(page, shown.source)
     return page
 
 
-def _add_table(page: Page, rows: sizing_tables.Rows) -> None:
-    folded = f"Show all {len(rows) - 1:,}" if len(rows) > _UNFOLDED_ROWS + 1 else ""
-    page.table(rows[0], rows[1:], range(1, len(rows[0])), folded)
+def _caption(trade_off: TradeOff, sized: Sized) -> str:
+    caption = "The cheapest design that was found for each level"
+    caption += ", within the other limits." if trade_off.constrained else "."
+    if sized.random:
+        caption += " A limit is met only if the whole 95% interval is within it."
+    return caption
 
 
-def _add_designs(page: Page, sized: Sized) -> None:
+def _add_table(page: Page, rows: sizing_tables.Rows, title: str = "", folded: str = "") -> None:
+    folded = folded or (f"Show all {len(rows) - 1:,}" if len(rows) > _UNFOLDED_ROWS + 1 else "")
+    page.table(rows[0], rows[1:], range(1, len(rows[0])), folded, title=title)
+
+
+def _add_designs(page: Page, sized: Sized, points: Sequence[Offer]) -> None:
     if sized.front:
         page.section("The front", "No design that was tried beats one of these in every objective.")
         for pair in itertools.combinations(range(len(sized.objectives)), 2):
             page.figure(_front_figure(sized, *pair), " and ".join(sized.objectives[at] for at in pair))
         _add_table(page, sizing_tables.design_rows(sized, sizing_tables.numbered(sized.front), "point"))
-    if len(sized.ranking) > 1:
-        page.section("Runners-up")
-        _add_table(page, sizing_tables.design_rows(sized, sizing_tables.numbered(sized.ranking), "rank"))
+    if max(len(sized.mixes), len(sized.ranking), len(points)) > 1:
+        page.section("Other designs")
     if len(sized.mixes) > 1:
-        page.section("Mixes", "The best design found with each mix of technologies.")
-        _add_table(page, sizing_tables.design_rows(sized, sizing_tables.by_mix(sized.mixes), "mix"))
+        rows = sizing_tables.design_rows(sized, sizing_tables.by_mix(sized.mixes), "mix")
+        _add_table(page, rows, "The best found with each mix of technologies")
+    if len(sized.ranking) > 1:
+        rows = sizing_tables.design_rows(sized, sizing_tables.numbered(sized.ranking), "rank")
+        _add_table(page, rows, folded="Show the runners-up")
+    if len(points) > 1:
+        keys = sizing_tables.headings(list(dict.fromkeys(key for each in points for key in each.design)))
+        rows = [
+            [
+                amount(each.risk),
+                amount(each.cost),
+                *(sizing_tables.setting(each.design.get(key, "")) for key in keys),
+            ]
+            for each in points
+        ]
+        heading = [points[0].risk.description, points[0].cost.description, *keys.values()]
+        _add_table(page, [heading, *rows], folded="Show the cheapest for each level of reliability")
 
 
 def _axis(sized: Sized, position: int) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from petrisim.records.sizing import Checked, Design, Sized
+from petrisim.views.answers import Answer, amount, limits_answer
 from petrisim.views.text import columns, estimate_text, figure
 
 Rows = list[list[str]]
@@ -31,6 +32,25 @@ def standing(sized: Sized) -> str:
     if sized.method == "exhaustive":
         return f"{opening}: all {sized.designs:,} designs were tried, but on sampled years."
     return f"{opening}: {sized.method} tried {tried}."
+
+
+def sizing_answer(sized: Sized) -> Answer:
+    chosen = sized.chosen
+    name = sized.objectives[0]
+    value = chosen.estimates[name]
+    answer = limits_answer(chosen.verdicts, "It") if chosen.verdicts else Answer("plain", "")
+    if not sized.feasible:
+        headline = (
+            "No design keeps the limits."
+            if sized.proven
+            else "No design was found that surely keeps the limits."
+        )
+        return Answer("unsure" if answer.tone == "unsure" else "missed", headline, answer.lines)
+    worth = (
+        f"costs {amount(value)}" if name in ("coe", "npc", "annual_cost") else f"has {name} {amount(value)}"
+    )
+    best = "best design so far" if sized.stopped else "best design" if sized.proven else "best design found"
+    return Answer(answer.tone, f"The {best} {worth}. {answer.headline}".strip(), answer.lines)
 
 
 def confirmation(sized: Sized) -> str:
@@ -214,7 +234,9 @@ def sizing_text(name: str, sized: Sized, cases: Sequence[Sized]) -> str:
         if sized.feasible
         else f"No design {keeps} the limits. The nearest"
     )
-    opening = "\n".join(filter(None, [title, standing(sized), confirmation(sized)]))
+    opening = "\n".join(
+        filter(None, [title, sizing_answer(sized).headline, standing(sized), confirmation(sized)])
+    )
     parts = [opening, f"{goal}:\n{columns(chosen_rows(sized))}\n{edges(sized)}".strip()]
     if sized.chosen.verdicts:
         parts.append(columns(limit_rows(sized)))

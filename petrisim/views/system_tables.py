@@ -3,19 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from petrisim.records.calendar import Calendar
-from petrisim.records.estimates import Estimate, rounded
+from petrisim.records.estimates import Estimate, every_replication, rounded
 from petrisim.records.systems import Events, SystemFindings
-from petrisim.views.text import columns
+from petrisim.views.answers import Answer, Tile, Tone, amount, caution, tile
+from petrisim.views.text import columns, separated
 
 _SHOWN = ("lole", "eens", "event_days", "daily_peak_lole", "neue")
 _SIZES = {"hours": "Length (h)", "mwh": "Energy lost (MWh)", "peak_mw": "Greatest shortfall (MW)"}
+HEADLINES = {
+    "lole": "Loss-of-load hours (LOLH)",
+    "event_days": "Days with a shortfall",
+    "daily_peak_lole": "Days short at their peak",
+    "eens": "Energy not supplied (EUE)",
+    "neue": "Share of demand (NEUE)",
+}
+FEW_CASES = "* It rests on too few cases for its interval to be trusted."
+_USUAL_DAYS = 0.1
+
+
+def system_answer(estimates: Mapping[str, Estimate]) -> Answer:
+    """A system sets no limit, so its days are only held against the standard that is most often used."""
+    lole = estimates["lole"]
+    if not lole.mean and not lole.exact:
+        seen = f"No load was lost in {every_replication(lole.replications)}"
+        return Answer("unsure", f"{seen}, though a rare loss is not ruled out.")
+    headline = f"Load is lost for {amount(replace(lole, unit='hours a year'))}"
+    lines: list[tuple[Tone, str]] = []
+    if days := estimates.get("event_days"):
+        headline += f", on {amount(replace(days, unit='days a year'))}"
+    if days := days or estimates.get("daily_peak_lole"):
+        side = "above" if days.low > _USUAL_DAYS else "within" if days.high <= _USUAL_DAYS else ""
+        side = side if side and not caution(days) else "not surely on either side of"
+        counting = "any shortfall" if "event_days" in estimates else "a shortfall at the peak"
+        lines.append(
+            ("plain", f"In days with {counting}, that is {side} the common standard of 0.1 day a year.")
+        )
+    if doubt := caution(lole):
+        lines.append(("unsure", f"Few cases: {doubt}."))
+    return Answer("unsure" if doubt else "plain", f"{headline}.", lines)
+
+
+def system_tiles(estimates: Mapping[str, Estimate]) -> list[Tile]:
+    unwanted = "daily_peak_lole" if "event_days" in estimates else ""
+    return [
+        tile(title, estimates[name])
+        for name, title in HEADLINES.items()
+        if name in estimates and name != unwanted
+    ]
 
 
 def with_error(estimate: Estimate) -> str:
-    mean, error, _ = rounded(estimate)
-    return (f"{mean} ± {error}" if error else mean) + (" *" if getattr(estimate, "caution", "") else "")
+    mean, error, _ = map(separated, rounded(estimate))
+    return (f"{mean} ± {error}" if error else mean) + (" *" if estimate.few_cases else "")
 
 
 def region_rows(system: SystemFindings, estimates: Mapping[str, Estimate]) -> list[list[str]]:
@@ -34,7 +76,7 @@ def regions_text(system: SystemFindings, estimates: Mapping[str, Estimate]) -> s
     if not rows:
         return ""
     marked = any(cell.endswith("*") for row in rows[1:] for cell in row[1:])
-    note = "\n\n* It rests on too few cases for its interval to be trusted." if marked else ""
+    note = f"\n\n{FEW_CASES}" if marked else ""
     return columns(rows, right=range(1, len(rows[0]))) + note
 
 

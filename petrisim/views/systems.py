@@ -1,4 +1,4 @@
-"""The parts of a system's report: when the risk falls, where, and the worst events."""
+"""A system's report: its indices, when the risk falls, where, and the worst events."""
 
 from __future__ import annotations
 
@@ -10,26 +10,21 @@ import numpy as np
 
 from petrisim.errors import PetrisimError
 from petrisim.records.estimates import Estimate
-from petrisim.records.systems import Shortfalls, SystemFindings
-from petrisim.views import system_tables
-from petrisim.views.page import Page
-from petrisim.views.style import BLUE, INK, new_figure, styled, wrapped
+from petrisim.records.illustrations import Illustrations
+from petrisim.records.runs import Run
+from petrisim.records.systems import LONG_EVENTS, Shortfalls, SystemFindings
+from petrisim.views import report_parts, system_tables
+from petrisim.views.inputs import add_inputs
+from petrisim.views.page import Bar, Page
+from petrisim.views.report_parts import Diagrams
+from petrisim.views.style import new_figure, styled
+from petrisim.views.system_tables import HEADLINES
 from petrisim.views.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HEADLINES = {
-    "lole": "Loss-of-load hours",
-    "event_days": "Days with a shortfall",
-    "eens": "Energy not supplied",
-}
-_MOST_REGIONS_DRAWN = 25
-
-
-def headlines(estimates: Mapping[str, Estimate]) -> dict[str, str]:
-    shown = {title: estimates[name] for name, title in _HEADLINES.items() if name in estimates}
-    return {title: f"{system_tables.with_error(each)} {each.unit}" for title, each in shown.items()}
+_MOST_REGIONS_DRAWN = 10
 
 
 @styled()
@@ -56,37 +51,62 @@ def risk_figure(table: np.ndarray, unit: str) -> Figure:
     return figure
 
 
-@styled()
-def _regions_figure(regions: Mapping[str, Estimate]) -> Figure:
-    names = sorted(regions, key=lambda name: -regions[name].mean)[:_MOST_REGIONS_DRAWN]
-    figure, axes = new_figure(height=1.0 + 0.26 * len(names))
-    means, lows, highs = np.array([(regions[name].mean, *regions[name].interval) for name in names]).T
-    errors = np.nan_to_num([means - lows, highs - means]).clip(0)
-    axes.barh(
-        range(len(names)), means, xerr=errors, color=BLUE, alpha=0.75, ecolor=INK, error_kw={"linewidth": 0.9}
-    )
-    axes.set_yticks(range(len(names)), [wrapped(name, 24) for name in names])
-    axes.invert_yaxis()
-    axes.grid(axis="y", visible=False)
-    axes.set_xlim(left=0)
-    axes.set_xlabel(regions[names[0]].unit)
-    return figure
+def system_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
+    system = run.system
+    assert system
+    page = Page(run.name, diagrams.net.description)
+    answer = system_tables.system_answer(run.estimates)
+    page.answer(answer.adding(report_parts.basis(run)), system_tables.system_tiles(run.estimates))
+    report_parts.add_warnings(page, [run])
+    found = shown.shortfalls
+    if isinstance(found, Shortfalls) and len(found.system.events.step):
+        _add_risk(page, system, run.estimates, found)
+    _add_regions(page, system, run.estimates)
+    _add_events(page, system, run.estimates, found)
+    if shown.plots:
+        page.section("Plots")
+        report_parts.add_declared(page, run, shown)
+    page.section("All measures", report_parts.how_to_read(run), folded="Each with its name and its interval")
+    page.estimates(run.listed)
+    report_parts.add_spread(page, run, shown)
+    report_parts.add_net(page, shown, diagrams, folded=True)
+    add_inputs(page, [run], [diagrams.net], shown, swept=False)
+    return page
 
 
-def add_findings(
+def _add_risk(
+    page: Page, system: SystemFindings, estimates: Mapping[str, Estimate], found: Shortfalls
+) -> None:
+    caption = f"From {counted(found.replications, 'replication')}. The cells add up to the index."
+    caption += "" if system.calendar.dated else " The data has no dates, and is taken to begin on 1 January."
+    for index in filter(estimates.__contains__, ("lole", "eens")):
+        figure = risk_figure(getattr(found.system, index), estimates[index].unit)
+        page.figure(figure, f"{HEADLINES[index]}, by month and hour", caption)
+        caption = ""
+
+
+def _add_regions(page: Page, system: SystemFindings, estimates: Mapping[str, Estimate]) -> None:
+    if not (rows := system_tables.region_rows(system, estimates)):
+        return
+    page.section("Regions", "A region serves its own load first. The system is short when any region is.")
+    regions = system.regional(estimates)
+    for index in ("lole", "eens"):
+        bars = [Bar(name, indices[index]) for name, indices in regions.items() if index in indices]
+        bars.sort(key=lambda bar: -bar.estimate.mean)
+        if any(bar.estimate.mean for bar in bars):
+            some = f"The {_MOST_REGIONS_DRAWN} highest of {len(bars)}." * (len(bars) > _MOST_REGIONS_DRAWN)
+            page.bars(bars[:_MOST_REGIONS_DRAWN], title=HEADLINES[index], caption=some, half=True)
+    marked = any(cell.endswith("*") for row in rows[1:] for cell in row[1:])
+    folded = f"Show all {len(regions)} regions" * (len(regions) > _MOST_REGIONS_DRAWN)
+    page.table(rows[0], rows[1:], range(1, len(rows[0])), folded, caption=system_tables.FEW_CASES * marked)
+
+
+def _add_events(
     page: Page,
     system: SystemFindings,
     estimates: Mapping[str, Estimate],
     found: Shortfalls | PetrisimError | None,
 ) -> None:
-    if rows := system_tables.region_rows(system, estimates):
-        page.section("Regions", "A region serves its own load first. The system is short when any region is.")
-        page.table(rows[0], rows[1:], right=range(1, len(rows[0])))
-        regions = system.regional(estimates)
-        for index in ("lole", "eens"):
-            by_region = {name: indices[index] for name, indices in regions.items() if index in indices}
-            if any(each.mean for each in by_region.values()):
-                page.figure(_regions_figure(by_region), f"{_HEADLINES[index]}, by region")
     if isinstance(found, PetrisimError):
         page.section("Events", f"There is no list of events: {found}.")
     if not isinstance(found, Shortfalls):
@@ -95,15 +115,15 @@ def add_findings(
     covered = counted(found.replications, "replication")
     if not len(events.step):
         return page.section("Events", f"No load was lost in {covered}.")
-    assumed = "" if system.calendar.dated else " The data has no dates, and is taken to begin on 1 January."
-    page.section("When load is lost", f"From {covered}. The cells add up to the index.{assumed}")
-    for index in filter(estimates.__contains__, ("lole", "eens")):
-        figure = risk_figure(getattr(found.system, index), estimates[index].unit)
-        page.figure(figure, f"{_HEADLINES[index]}, by month and hour")
     count = counted(len(events.step), "event")
     page.section("Events", f"An event is an unbroken run of short steps. These are the {count} of {covered}.")
     heading, *rows = system_tables.spread_rows(events)
-    page.table(heading, rows, right=range(1, len(heading)))
-    page.text("The events that lost the most energy:")
+    page.table(heading, rows, range(1, len(heading)), title="How large they are", half=True)
+    lasting = [
+        Bar(label.partition("[")[2].rstrip("]").replace("_", " "), each)
+        for label, each in estimates.items()
+        if label.startswith(LONG_EVENTS)
+    ]
+    page.bars(lasting, title="How often they last", half=True)
     heading, *rows = system_tables.worst_rows(events, system.calendar)
-    page.table(heading, rows, right=range(1, len(heading)))
+    page.table(heading, rows, range(1, len(heading)), title="The events that lost the most energy")

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 
 from petrisim.records.estimates import Estimate, rounded
 
+_THOUSANDS = re.compile(r"(?<![\d.,])\d{4,}")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -21,6 +22,11 @@ def short_number(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else "∞" if value > 0 else "-∞"
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def separated(numbers: str) -> str:
+    """Put commas between the thousands of each number in some text that holds nothing else."""
+    return _THOUSANDS.sub(lambda found: f"{int(found[0]):,}", numbers)
 
 
 def with_unit(text: str, unit: str) -> str:
@@ -56,10 +62,10 @@ def estimate_text(estimate: Estimate) -> str:
         numbers = [
             f"{int(each):,}" if each.isdigit() and estimate.mean >= 1e4 else each for each in (mean, error)
         ]
-    mark = " (few cases)" if estimate.few_cases and error and _is_vague(estimate) else ""
+    mark = " (few cases)" if estimate.few_cases and error and is_vague(estimate) else ""
     return f"{' ± '.join(numbers)} {estimate.unit}".strip() + mark
 
 
-def _is_vague(estimate: Estimate) -> bool:
+def is_vague(estimate: Estimate) -> bool:
     """A cost that a few outages move in its sixth digit needs no mark in a line of prose."""
     return estimate.unit == "fraction" or estimate.stderr > 1e-4 * abs(estimate.mean)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -51,6 +52,23 @@ def markings_figure(seen: Replay, names: Sequence[str] = (), ax: Axes | None = N
         axes.margins(x=0)
     every[-1].set_xlabel(wrapped(with_unit("Time", seen.net.net.time_unit), 60))
     return figure
+
+
+def calendar_axis(axes: Axes) -> None:
+    """Label an axis of hours from New Year with dates, months or years of 365 days, as its length suits."""
+    low, high = axes.get_xlim()
+    days = np.arange(math.ceil(low / 24 - 0.1), math.floor(high / 24) + 1)
+    dates = np.datetime64("2001-01-01") + days % 365
+    if len(days) > 2 * 365:
+        ticks = {day: f"Year {day // 365 + 1}" for day in days[days % 365 == 0][:-1]}
+    elif len(days) > 90:
+        ticks = {
+            day: f"{date:%b}" for day, date in zip(days[:-1], dates.tolist(), strict=False) if date.day == 1
+        }
+    else:
+        ticks = {day: f"{date.day} {date:%b}" for day, date in zip(days, dates.tolist(), strict=True)}
+    shown = list(ticks)[:: max(1, math.ceil(len(ticks) / 6))]
+    axes.set_xticks([24 * day for day in shown], [ticks[day] for day in shown], ha="left")
 
 
 def thinned(values: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@
       for (const [row] of step.rows) rows[row].classList.add("changed");
       for (const [name] of step.circles) symbols(name).forEach((node) => node.classList.add("changed"));
     }
-    const [fired] = symbols(step.node);
+    const copies = symbols(step.node), fired = copies.find((node) => !node.matches(".copy")) ?? copies[0];
     fired?.classList.add("fired");
     if (fired) bringIntoView(fired);
 
@@ -58,6 +58,8 @@
   }
 
   function bringIntoView(node) {
+    const subnet = node.closest("details.subnet");
+    if (subnet) for (const each of pane.querySelectorAll("details")) each.open = each === subnet;
     const box = node.getBoundingClientRect(), view = pane.getBoundingClientRect();
     const offset = (low, high, from, size) =>
       low < from + 0.3 * size || high > from + 0.7 * size ? (low + high) / 2 - from - size / 2 : 0;
@@ -100,11 +102,14 @@
   };
   if (pane) {
     // Shrink the diagram to the pane, but not until its labels are too small to read.
-    const svg = pane.querySelector("svg"), width = svg.viewBox.baseVal.width;
-    pane.style.setProperty("--least", `${0.85 * width}px`);
-    pane.style.setProperty("--most", `${1.33 * width}px`);
+    for (const svg of pane.querySelectorAll("svg")) {
+      svg.style.setProperty("--least", `${0.85 * svg.viewBox.baseVal.width}px`);
+      svg.style.setProperty("--most", `${1.33 * svg.viewBox.baseVal.width}px`);
+    }
     byId("whole").onclick = () => {
-      byId("whole").textContent = player.classList.toggle("whole") ? "Close up" : "Whole net";
+      const whole = player.classList.toggle("whole");
+      byId("whole").textContent = whole ? "Close up" : "Whole net";
+      for (const each of pane.querySelectorAll("details")) each.open = whole;
     };
   }
   show(0);
