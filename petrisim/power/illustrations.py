@@ -61,9 +61,7 @@ def worst_week(run: Run, machines: Sequence[Equipment]) -> Week:
         each.name: _units_out(each, columns)[shown] for each in machines if f"{each.name}_working" in columns
     }
     week = Readings({name: values[shown] for name, values in columns.items()}, table.units, 1)
-    troubled = np.flatnonzero(lost[shown])
-    onset = float(columns["hour"][shown][troubled[0]]) if len(troubled) else None
-    return Week(replication, week, slot_hours, out, float(lost[shown].sum() * slot_hours), onset)
+    return Week(replication, week, slot_hours, out, float(lost[shown].sum() * slot_hours))
 
 
 def _busiest(values: np.ndarray, per_day: int) -> slice:

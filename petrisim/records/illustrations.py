@@ -93,8 +93,6 @@ class Week:
     slot_hours: float
     out: dict[str, np.ndarray]
     lost_kwh: float
-    onset: float | None
-    """The time at which load is first lost in it."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from petrisim.engine.lowering.build import build_model, parameter_values
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.records.exact import Solved
-from petrisim.records.illustrations import Illustrations, PlantIllustrations, Source, Week
+from petrisim.records.illustrations import Illustrations, PlantIllustrations, Source
 from petrisim.records.importance import Ranking
 from petrisim.records.runs import Run
 from petrisim.records.sizing import Sized
@@ -94,8 +94,7 @@ def illustrated(
     causes = (
         _tried(lambda: _causes(run, plant(), years)) if equipment and run.estimates["eens"].mean else None
     )
-    trouble = (week.replication, week.onset) if isinstance(week, Week) and week.onset is not None else None
-    shown = replace(rerun.illustrations([run], REPLACED_PLOTS, trouble), source=source_of(run))
+    shown = replace(rerun.illustrations([run], REPLACED_PLOTS), source=source_of(run))
     return shown, PlantIllustrations(equipment, week, monthly, causes)
 
 

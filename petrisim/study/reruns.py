@@ -98,16 +98,11 @@ class Rerun:
         outputs = self._outputs()
         return [estimates(alone, sampled_measures(alone, outputs[:n]), not run.random)[name] for n in counts]
 
-    def illustrations(
-        self, runs: Sequence[Run], unwanted: Collection[str] = (), trouble: tuple[int, float] | None = None
-    ) -> Illustrations:
-        """Record what a report shows of this run, which is the first of `runs`.
-
-        `unwanted` names plots to leave out. `trouble` is a replication and a time for the player to start at.
-        """
+    def illustrations(self, runs: Sequence[Run], unwanted: Collection[str] = ()) -> Illustrations:
+        """Record what a report shows of this run, the first of `runs`, apart from the `unwanted` plots."""
         run = self._run
         plots = self._plots(unwanted)
-        replication, start = self._trouble(plots, trouble)
+        replication, start = self._trouble(plots)
         converging = [name for name in run.varying if run.estimates[name].stderr > 0][:2]
         return Illustrations(
             plots=plots,
@@ -144,14 +139,10 @@ class Rerun:
         except PetrisimError as error:
             return error
 
-    def _trouble(
-        self, plots: dict[str, Recording | PetrisimError], known: tuple[int, float] | None
-    ) -> tuple[int, float]:
+    def _trouble(self, plots: dict[str, Recording | PetrisimError]) -> tuple[int, float]:
         """Return the replication and the time at which the first window's trouble begins, or the start."""
         periods = [float(each.period) for each in self.model.timed if each.period]
         pace = (len(self.model.immediates) + len(self.model.timed)) / min(periods, default=math.inf)
-        if known and known[1] * pace < _FARTHEST_PLAYER_START[self.model.calls_python]:
-            return known
         for each in plots.values():
             worst = each.worst if isinstance(each, Recording) else None
             if (

@@ -84,7 +84,8 @@ def amount(estimate: Estimate) -> str:
     """Return a mean with its margin and its unit, to stand in a sentence."""
     error = rounded(estimate)[1]
     unit = "" if estimate.unit == "fraction" or not math.isfinite(estimate.mean) else estimate.unit
-    return " ".join(filter(None, [mean_text(estimate), error and f"± {separated(error)}", unit]))
+    words = " ".join(filter(None, [mean_text(estimate), error and f"± {separated(error)}", unit]))
+    return words.replace(" %", "%")
 
 
 def tile(title: str, estimate: Estimate, aside: str = "") -> Tile:

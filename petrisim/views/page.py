@@ -47,7 +47,7 @@ class Page:
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title, self._subtitle = title, subtitle
-        self._sections: list[dict[str, Any]] = [{"heading": "", "blocks": []}]
+        self._sections: list[dict[str, Any]] = [{"heading": "", "blocks": [], "folded": ""}]
 
     def section(self, heading: str, introduction: str = "", folded: str = "") -> None:
         """Begin a section. With `folded`, which says what is in it, it is shut until it is opened."""

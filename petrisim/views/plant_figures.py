@@ -56,7 +56,11 @@ def _layers(equipment: Sequence[Equipment], values: Mapping[str, np.ndarray]) ->
 
 def _ending(equipment: Sequence[Equipment], table: Readings, suffix: str) -> dict[str, np.ndarray]:
     columns = table.columns
-    return {each.name: columns[each.name + suffix] for each in equipment if each.name + suffix in columns}
+    return {
+        each.name: columns[each.name + suffix]
+        for each in equipment
+        if each.kind != "load" and each.name + suffix in columns
+    }
 
 
 def date_text(table: Readings, row: int) -> str:

@@ -18,11 +18,11 @@ from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Bar, Page
 from petrisim.views.plant_summary import groups, owner, plant_answer, plant_tiles
 from petrisim.views.report_parts import Diagrams, optional, recorded
-from petrisim.views.single_line import colours, single_line, size_text
+from petrisim.views.single_line import colours, single_line
 from petrisim.views.style import MUTED, RED
 from petrisim.views.text import counted, separated, short_number
 
-REPLACED_PLOTS = ("energy_mix", "unserved_energy", "worst_week")
+REPLACED_PLOTS = ("energy_mix", "unserved_energy", "worst_week", "costs")
 """A plant's net declares these, and its report has better ones in their place."""
 _CAUSES_SHOWN = 5
 
@@ -35,7 +35,7 @@ def plant_page(run: Run, shown: Illustrations, drawn: PlantIllustrations, diagra
     add_causes(page, drawn)
     report_parts.add_warnings(page, [run])
     add_service(page, run, shown, drawn)
-    report_parts.add_spread(page, run, shown)
+    report_parts.add_spread(page, run, shown, most=4)
     report_parts.add_net(page, shown, diagrams, folded=True)
     add_inputs(page, [run], [diagrams.net], shown, swept=False)
     return page
@@ -61,7 +61,7 @@ def _add_causes(page: Page, ranking: Ranking, equipment: Sequence[Equipment]) ->
     shades = cause_colours(equipment)
     names = {each.label: f"{each.name} failures" for each in equipment}
     every = [*ranking.components, *ranking.causes, *filter(None, [ranking.remainder])]
-    shares = [(each.name, percent(each.share)) for each in every if each.share and each.share.mean > 0]
+    shares = [(each.name, percent(each.share)) for each in every if each.share and each.share.mean >= 0.005]
     shares.sort(key=lambda pair: -pair[1].mean)
     bars = [
         Bar(names.get(name, name), share, shades.get(name, MUTED), _share_text(share))
@@ -70,7 +70,7 @@ def _add_causes(page: Page, ranking: Ranking, equipment: Sequence[Equipment]) ->
     basis = f", from {counted(ranking.replications, 'paired replication')}" if ranking.value.stderr else ""
     caption = f"Shares of the energy not supplied{basis}."
     if rest := shares[_CAUSES_SHOWN:]:
-        caption += f" The other {len(rest)} come to {sum(share.mean for _, share in rest):.0f}%."
+        caption += f" Other causes have {sum(share.mean for _, share in rest):.0f}%."
     if caution(ranking.value):
         caption += " They rest on few cases, so their order is not sure."
     if bars:
@@ -101,13 +101,15 @@ def add_service(page: Page, run: Run, shown: Illustrations, drawn: PlantIllustra
     _add_figures(page, "Reliability indices", _named(run, "lole", "eens") | listed)
 
     page.section("Energy")
+    assert run.plant
+    totals = {name: each for name, each in main.get("Energy", {}).items() if not owner(run.plant, name)}
     if drawn.monthly is not None:
         with optional(page, "the energy by month"):
             figure = plant_figures.months_figure(recorded(drawn.monthly), drawn.equipment)
             page.figure(
                 figure, "Energy by month", "What lies above the load is dumped, sold or lost on the way."
             )
-    _add_figures(page, "Energy in a year", main.get("Energy", {}) | _named(run, "renewable_share"))
+    _add_figures(page, "Energy in a year", _named(run, "demand", "renewable_share") | totals)
     _add_money(page, run, drawn.equipment, main.get("Money", {}))
     _add_components(page, run, drawn.equipment)
     if others := [name for name in shown.plots if name not in ("loss_of_load", "state_of_charge")]:
@@ -215,8 +217,10 @@ def _add_components(page: Page, run: Run, equipment: Sequence[Equipment]) -> Non
     for each in machines:
         own = [name for name in run.listed if owner(run.plant, name) == each.name]
         duty = filter(None, (_duty(name.removeprefix(f"{each.name}_"), run.estimates[name]) for name in own))
-        rows.append([each.name, size_text(each), ", ".join(duty)])
-    page.table(["Component", "Size", "In a year"], rows, half=True)
+        if words := ", ".join(duty):
+            rows.append([each.name, words])
+    if rows:
+        page.table((), rows, title="Their duty in a year", half=True)
 
 
 def _duty(what: str, estimate: Estimate) -> str:
@@ -224,7 +228,7 @@ def _duty(what: str, estimate: Estimate) -> str:
     if what in ("energy", "charged") or not estimate.mean or not math.isfinite(estimate.mean):
         return ""
     unit = estimate.unit.removesuffix("/yr")
-    words = {"hours": "running hours", "fuel": f"{unit} of fuel"}.get(what)
+    words = {"hours": "running hours", "fuel": f"{unit} of fuel", "loss": f"{unit} lost"}.get(what)
     words = words or f"{unit if unit not in ('1', 'fraction') else ''} {what.replace('_', ' ')}".strip()
     number = mean_text(estimate) if rounded(estimate)[1] else separated(short_number(estimate.mean))
     return f"{number} {words}"

@@ -18,7 +18,6 @@ from petrisim.views.answers import (
     amount,
     caution,
     limits_answer,
-    mean_text,
     percent,
     tile,
 )
@@ -28,7 +27,7 @@ HEADLINES = {
     "lole": "Loss of load (LOLE)",
     "eens": "Energy not supplied (EENS)",
     "coe": "Cost of energy",
-    "renewable_share": "Renewable share",
+    "renewable_share": "Renewable share of output",
 }
 _RELIABILITY = re.compile(
     r"(\w+_)?(lolp|lole|eens|eiu|eir|lolf|survival)(_\w+)?|system_minutes|outage_duration|longest_outage"
@@ -83,8 +82,8 @@ def plant_tiles(found: Mapping[str, Estimate]) -> list[Tile]:
         tiles.append(tile("Interruptions", found["lolf"]))
     if share := found.get("renewable_share"):
         served = found.get("renewable_load_share")
-        aside = f"{mean_text(percent(served))}% of the load" if served and served.mean > 0 else ""
-        tiles.append(tile("Renewable share of production", percent(share), aside))
+        aside = f"renewables serve {served.mean:.0%} of the load" if served and served.mean > 0 else ""
+        tiles.append(tile(HEADLINES["renewable_share"], percent(share), aside))
     return tiles
 
 

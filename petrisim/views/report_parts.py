@@ -94,16 +94,16 @@ def add_warnings(page: Page, runs: Sequence[Run]) -> None:
         page.warning(note)
 
 
-def add_spread(page: Page, run: Run, shown: Illustrations, scope: str = "") -> None:
+def add_spread(page: Page, run: Run, shown: Illustrations, scope: str = "", most: int = MOST_PLOTS) -> None:
     if not (varying := run.varying):
         return
     page.section(
         "Spread",
         f"{scope}How single replications differ. This spread is the system's own, and more replications "
-        f"would not narrow it.{the_rest(varying)}",
+        f"would not narrow it.{the_rest(varying, most)}",
         folded="Histograms of the replications",
     )
-    for name in varying[:MOST_PLOTS]:
+    for name in varying[:most]:
         page.figure(plots.histogram(run, name), plot_title(name, run.estimates[name]))
     if shown.convergence:
         page.section("Convergence", scope, folded="How the means settled as replications were added")
@@ -116,10 +116,10 @@ def plot_title(label: str, estimate: Estimate) -> str:
     return f"{estimate.description} {bracket}{colours}".rstrip() if estimate.description else label
 
 
-def the_rest(things: Sequence[object]) -> str:
-    if len(things) <= MOST_PLOTS:
+def the_rest(things: Sequence[object], most: int = MOST_PLOTS) -> str:
+    if len(things) <= most:
         return ""
-    return f" These are {MOST_PLOTS} of the {len(things):,} measures that vary."
+    return f" These are {most} of the {len(things):,} measures that vary."
 
 
 def add_declared(page: Page, run: Run, shown: Illustrations, names: Iterable[str] | None = None) -> None:
