@@ -11,6 +11,7 @@ from petrisim.models.base_case import with_returns, with_returns_of_each
 from petrisim.models.loading import ModelLike, subject
 from petrisim.results.runs import Results, results_of
 from petrisim.results.sweeps import SweepResults
+from petrisim.study.curves import Times
 from petrisim.study.options import Options, Precision
 from petrisim.study.outcomes import sweep_record
 from petrisim.study.runs import run_scenarios
@@ -34,6 +35,8 @@ def simulate(
     checkpoint: PathLike | None = None,
     rare: str | None = None,
     importance: str | None = None,
+    at: Times | None = None,
+    long_run: bool = False,
 ) -> Results:
     """Run a Monte Carlo study. On Ctrl-C it warns and returns what has finished.
 
@@ -57,6 +60,10 @@ def simulate(
             `replications` nor `precision`, the study runs until that measure is known to 10%.
         importance: With `rare`: an expression on the marking that tells how near the failure is. Without it
             that is worked out from the net.
+        at: Times at which to give each measure as if the horizon were that time, for `curves`: a list, or
+            text such as `"0..1000:100"`.
+        long_run: Find a warm-up and a horizon that give long-run values. Counts and integrals are then per
+            unit of time, and 100 replications are run by default.
 
     Returns:
         The estimate of each measure.
@@ -78,6 +85,8 @@ def simulate(
         checkpoint,
         rare,
         importance,
+        at,
+        long_run,
     )
     (outcome,) = run_scenarios(subject(model, params, horizon, measures).scenario, [{}], options)
     return results_of(with_returns(outcome.record(), options))
@@ -101,6 +110,8 @@ def sweep(
     checkpoint: PathLike | None = None,
     rare: str | None = None,
     importance: str | None = None,
+    at: Times | None = None,
+    long_run: bool = False,
 ) -> SweepResults:
     """Run scenarios on the same random numbers, and compare each with the first.
 
@@ -126,6 +137,10 @@ def sweep(
             `replications` nor `precision`, the study runs until that measure is known to 10%.
         importance: With `rare`: an expression on the marking that tells how near the failure is. Without it
             that is worked out from the net.
+        at: Times at which to give each measure as if the horizon were that time, for `curves`: a list, or
+            text such as `"0..1000:100"`.
+        long_run: Find a warm-up and a horizon that give long-run values. Counts and integrals are then per
+            unit of time, and 100 replications are run by default.
 
     Returns:
         The results of each scenario, and the paired differences.
@@ -146,6 +161,8 @@ def sweep(
         checkpoint,
         rare,
         importance,
+        at,
+        long_run,
     )
     rows = expand(vary)
     studied = subject(model, params, horizon, measures)

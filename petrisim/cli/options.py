@@ -26,6 +26,12 @@ Precision = Annotated[
         metavar="[NAME=]1%", help="Run until each 95% interval, or the named one, is within this of its mean."
     ),
 ]
+At = Annotated[
+    str | None,
+    typer.Option(metavar="TIMES", help="Also give each measure at these times: 100,1000 or LOW..HIGH:STEP."),
+]
+CurvesFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the curves of --at as CSV.")]
+LongRun = Annotated[bool, typer.Option("--long-run", help="Find the warm-up, and give long-run values.")]
 Rare = Annotated[
     str | None,
     typer.Option(

@@ -34,6 +34,12 @@ def check_outputs(*others: Path | None, output: Path | None = None, report: Path
         to_be_written.append(path)
 
 
+def check_curves(path: Path | None, arguments: Mapping[str, Any]) -> None:
+    if path and arguments.get("at") is None:
+        raise PetrisimError("--curves saves the curves at the times of --at; give those too")
+    check_outputs(path)
+
+
 @dataclass(frozen=True)
 class Delivery:
     """Where a command's results go."""

@@ -39,6 +39,8 @@ _SHARED = {
     "settings": _Shared(options.Settings, None, "params", lambda texts: options.assignments(texts, "--set")),
     "horizon": _Shared(options.Horizon),
     "measures": _Shared(options.Measures, read=lambda texts: texts or ()),
+    "at": _Shared(options.At),
+    "long_run": _Shared(options.LongRun, False),
     "workers": _Shared(options.Workers),
     "scheduler": _Shared(options.Scheduler),
     "checkpoint": _Shared(options.Checkpoint),
@@ -55,7 +57,7 @@ MODEL = ("settings", "horizon", "measures")
 MACHINERY = ("workers", "scheduler", "checkpoint", "engine")
 OUTPUTS = ("json", "output", "report", "quiet")
 
-_NOT_REPEATED = {*MACHINERY, *OUTPUTS, "seed", "bom", "samples", "winner"}
+_NOT_REPEATED = {*MACHINERY, *OUTPUTS, "seed", "bom", "samples", "curves", "winner"}
 _NOT_REPEATED |= {"timeseries", "timeseries_of", "monthly", "cash_flow"}
 """These change no number, apart from the seed, which a report adds whether or not it was typed."""
 

@@ -9,7 +9,7 @@ import typer
 
 import petrisim
 from petrisim.cli import options
-from petrisim.cli.output import Delivery, check_outputs, exit_if_interrupted
+from petrisim.cli.output import Delivery, check_curves, check_outputs, exit_if_interrupted
 from petrisim.cli.sharing import MACHINERY, MODEL, OUTPUTS, sharing
 from petrisim.errors import PetrisimError
 from petrisim.records.exports import frame_rows
@@ -18,11 +18,14 @@ _SAMPLING = ("replications", "precision", "seed", "max_firings")
 """A report repeats a study with the count of replications that it came to, in place of these."""
 
 
-@sharing(*_SAMPLING, "rare", "importance", *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING)
+@sharing(
+    *_SAMPLING, "rare", "importance", "at", "long_run", *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING
+)
 def run(
     delivery: Delivery,
     model: options.Model,
     samples: options.Samples = None,
+    curves: options.CurvesFile = None,
     timeseries: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Save every slot of one replication of a plant as CSV."),
@@ -42,6 +45,7 @@ def run(
     **arguments: Any,
 ) -> None:
     """Run a Monte Carlo study. Print each measure with its unit and 95% interval."""
+    check_curves(curves, arguments)
     check_outputs(samples, timeseries, monthly, cash_flow)
     results: Any = petrisim.simulate(model, **arguments)
     if (timeseries or monthly or cash_flow) and not isinstance(results, petrisim.PlantResults):
@@ -49,6 +53,7 @@ def run(
         raise PetrisimError(f"{cause}; save the markings of another model with 'petrisim trace -o FILE.csv'")
     tables = {
         samples: lambda: frame_rows(results.samples),
+        curves: lambda: frame_rows(results.curves),
         timeseries: lambda: frame_rows(results.timeseries(timeseries_of)),
         monthly: lambda: frame_rows(results.monthly()),
         cash_flow: lambda: frame_rows(results.cash_flow()),
@@ -57,7 +62,9 @@ def run(
     exit_if_interrupted(results)
 
 
-@sharing(*_SAMPLING, "rare", "importance", *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING)
+@sharing(
+    *_SAMPLING, "rare", "importance", "at", "long_run", *MODEL, *MACHINERY, *OUTPUTS, unrepeated=_SAMPLING
+)
 def sweep(
     delivery: Delivery,
     model: options.Model,
@@ -69,13 +76,17 @@ def sweep(
         ),
     ] = None,
     samples: options.Samples = None,
+    curves: options.CurvesFile = None,
     **arguments: Any,
 ) -> None:
     """Compare scenarios on the same random numbers. Print each one's difference from the first."""
+    check_curves(curves, arguments)
     check_outputs(samples)
     if bool(vary) == bool(scenario):
         raise PetrisimError("give either --vary NAME=A,B,C or --scenario NAME=A,NAME=B")
     listed = [options.assignments(options.comma_separated(text), "--scenario") for text in scenario or ()]
     results = petrisim.sweep(model, options.value_lists(vary) or [{}, *listed], **arguments)
-    delivery(results, {samples: lambda: frame_rows(results.samples)})
+    delivery(
+        results, {samples: lambda: frame_rows(results.samples), curves: lambda: frame_rows(results.curves)}
+    )
     exit_if_interrupted(results)

@@ -13,6 +13,7 @@ import numpy as np
 from petrisim.net.elements import DataFile, NetDefinition
 from petrisim.records.acceleration import Acceleration
 from petrisim.records.command import typed_command
+from petrisim.records.curves import Curves
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import about, json_ready
 from petrisim.records.plants import PlantFindings
@@ -64,6 +65,9 @@ class Run:
     plant: PlantFindings | None = None
     system: SystemFindings | None = None
     rare: Acceleration | None = None
+    curves: Curves | None = None
+    found_warmup: float | None = None
+    """If these are long-run values: the warm-up that was found, and that the horizon includes."""
     model: Any = None
     """The object that was run, with its settings written in. A file does not keep it."""
     engine: str = "compiled"
@@ -94,6 +98,10 @@ class Run:
                 distinct.setdefault(hash(self.samples[name].tobytes()), name)
         return list(distinct.values())
 
+    @property
+    def scenario_curves(self) -> dict[str, Curves]:
+        return {"": self.curves} if self.curves else {}
+
     def heading(self) -> dict[str, Any]:
         """Return the part of the JSON that all scenarios of a study share."""
         if self.stored:
@@ -115,6 +123,10 @@ class Run:
             "measures": {name: estimate.to_dict() for name, estimate in self.estimates.items()},
             "warnings": self.warnings,
         }
+        if self.curves:
+            found["curves"] = self.curves.to_dict()
+        if self.found_warmup is not None:
+            found["long_run"] = {"warmup": self.found_warmup}
         if self.rare:
             found["rare"] = self.rare.to_dict()
         found |= self.system.to_dict(self.estimates) if self.system else {}
@@ -131,6 +143,12 @@ class Sweep:
     @property
     def labels(self) -> list[str]:
         return [settings_label(run.settings) or "as written" for run in self.runs]
+
+    @property
+    def scenario_curves(self) -> dict[str, Curves]:
+        """The curves of each scenario, by its number and label."""
+        labelled = enumerate(zip(self.labels, self.runs, strict=True), 1)
+        return {f"{number}: {label}": run.curves for number, (label, run) in labelled if run.curves}
 
     def to_dict(self) -> dict[str, Any]:
         scenarios = []

@@ -9,6 +9,7 @@ import os
 import tomllib
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from petrisim.net import elements
 from petrisim.net.elements import DataFile, NetDefinition
 from petrisim.records.acceleration import Acceleration
 from petrisim.records.calendar import HOUR, Calendar
+from petrisim.records.curves import Curves
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import RESULTS_FORMAT
 from petrisim.records.limits import Limit
@@ -149,6 +151,8 @@ class _Reader:
             interrupted=file.interrupted,
             warnings=findings.warnings,
             rare=_acceleration(findings.rare) if findings.rare else None,
+            curves=_curves(findings.curves, estimates, file.saved.time_unit) if findings.curves else None,
+            found_warmup=findings.long_run.warmup if findings.long_run else None,
             net=net,
             units={each.name: each.unit for each in net.all(elements.Parameter)} if net else {},
             plant=self._plant(scenario.plant, findings, estimates) if scenario.plant else None,
@@ -213,6 +217,21 @@ class _Reader:
             economics = Economics(money.currency, money.years, money.discount_rate, costs, flow, returns)
         limits = tuple(_limit(each, estimates) for each in findings.limits)
         return PlantFindings(document.without_format(), tuple(stored.components), limits, economics)
+
+
+def _curves(stored: schema.StoredCurves, estimates: Mapping[str, Estimate], time_unit: str) -> Curves:
+    if stored.measures.keys() != estimates.keys():
+        raise PetrisimError("the curves are not those of the measures")
+    measures: dict[str, list[Estimate]] = {}
+    for name, curve in stored.measures.items():
+        about = estimates[name]
+        numbers = np.array([curve.mean, curve.stderr, curve.low, curve.high], dtype=float).T.tolist()
+        blank = Estimate(0.0, 0.0, 0.0, 0.0, about.unit, about.description, about.replications)
+        measures[name] = [
+            replace(blank, mean=mean, stderr=stderr, low=low, high=high, caution="few cases" if few else "")
+            for (mean, stderr, low, high), few in zip(numbers, curve.few_cases, strict=True)
+        ]
+    return Curves(tuple(stored.times), measures, time_unit)
 
 
 def _system(stored: schema.StoredSystem, findings: schema.Findings) -> SystemFindings:

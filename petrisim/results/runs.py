@@ -12,11 +12,13 @@ import numpy as np
 from petrisim.errors import PetrisimError, suggestion
 from petrisim.files import PathLike
 from petrisim.net.elements import Plot
+from petrisim.records.curves import Curves
 from petrisim.records.estimates import Estimate
 from petrisim.records.exports import ByName, Exported, frame_rows
 from petrisim.records.plants import Returns
 from petrisim.records.runs import Run
 from petrisim.records.workbooks import Rows
+from petrisim.results.curves import WithCurves
 from petrisim.views import plant_tables, run_tables
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ def results_of(run: Run) -> Results:
     return PlantResults(run) if run.plant else Results(run)
 
 
-class Results(Exported, ByName[Estimate]):
+class Results(Exported, WithCurves, ByName[Estimate]):
     """The estimates of a study, by the measures' names.
 
     Attributes:
@@ -261,11 +263,14 @@ class Results(Exported, ByName[Estimate]):
 
         return Rerun(self._run)
 
+    def _scenario_curves(self) -> dict[str, Curves]:
+        return self._run.scenario_curves
+
     def _rows(self) -> list[list[Any]]:
         return run_tables.run_rows(self._run)
 
     def _tables(self) -> dict[str, Rows]:
-        return super()._tables() | {"samples": frame_rows(self.samples)}
+        return super()._tables() | {"samples": frame_rows(self.samples)} | self._curve_tables()
 
     def _saved_json(self, folder: Path) -> str:
         from petrisim.results.saving import saved_text

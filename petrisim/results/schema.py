@@ -105,6 +105,30 @@ class StoredEconomics(_Table):
     returns: StoredReturns | None = None
 
 
+class StoredCurve(_Table):
+    mean: list[float | None]
+    stderr: list[NotNegative | None]
+    low: list[float | None]
+    high: list[float | None]
+    few_cases: list[bool]
+
+
+class StoredCurves(_Table):
+    times: Annotated[list[NotNegative], Field(min_length=1)]
+    measures: dict[str, StoredCurve]
+
+    @model_validator(mode="after")
+    def _has_a_value_for_each_time(self) -> Self:
+        lists = (getattr(curve, key) for curve in self.measures.values() for key in StoredCurve.model_fields)
+        if any(len(each) != len(self.times) for each in lists):
+            raise ValueError("a curve does not have one value for each time")
+        return self
+
+
+class StoredLongRun(_Table):
+    warmup: NotNegative
+
+
 class Findings(_Table):
     """One scenario's part of the summary."""
 
@@ -114,6 +138,8 @@ class Findings(_Table):
     warnings: list[str]
     notes: list[str] = []
     rare: StoredAcceleration | None = None
+    curves: StoredCurves | None = None
+    long_run: StoredLongRun | None = None
     limits: list[StoredLimit] = []
     economics: StoredEconomics | None = None
     by_year: dict[str, list[float | None]] = {}

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from petrisim.files import PathLike
+from petrisim.records.curves import Curves
 from petrisim.records.exports import ByScenario, Exported, frame_rows
 from petrisim.records.runs import Sweep
 from petrisim.records.workbooks import Rows
+from petrisim.results.curves import WithCurves
 from petrisim.results.runs import Results, results_of
 from petrisim.views import run_tables
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class SweepResults(Exported, ByScenario[Results]):
+class SweepResults(Exported, WithCurves, ByScenario[Results]):
     """The `Results` of each scenario of a sweep, in order.
 
     Attributes:
@@ -127,11 +129,14 @@ class SweepResults(Exported, ByScenario[Results]):
 
         return table_html(*run_tables.sweep_display(self._sweep))
 
+    def _scenario_curves(self) -> dict[str, Curves]:
+        return self._sweep.scenario_curves
+
     def _rows(self) -> list[list[Any]]:
         return run_tables.sweep_rows(self._sweep)
 
     def _tables(self) -> dict[str, Rows]:
-        return super()._tables() | {"samples": frame_rows(self.samples)}
+        return super()._tables() | {"samples": frame_rows(self.samples)} | self._curve_tables()
 
     def _saved_json(self, folder: Path) -> str:
         from petrisim.results.saving import saved_text

@@ -28,6 +28,7 @@ from petrisim.net.dependencies import dependency_graph, reachable, structural_na
 from petrisim.net.expressions import literal
 from petrisim.net.printing import plain_number
 from petrisim.records.runs import settings_label
+from petrisim.study.curves import check_times
 from petrisim.study.drawn_tables import share_tables, with_rows
 from petrisim.study.options import Options
 from petrisim.study.parallel import run_rows
@@ -68,7 +69,10 @@ class Kernel:
         started = time.perf_counter()
         with naming(label):
             net = with_importance(scenario.net, options.importance) if options.importance else scenario.net
-            self.model = build_model(net, varying, files=scenario.files, max_firings=options.max_firings)
+            self.model = build_model(
+                net, varying, files=scenario.files, at=options.times, max_firings=options.max_firings
+            )
+            check_times(options.times, self.model)
             self._expert = hide_importance(self.model, scenario.net) if options.importance else None
             check_runnable(self.model)
         self._lowering_seconds = time.perf_counter() - started
@@ -320,7 +324,7 @@ def check_runnable(model: Model) -> None:
     if np.isinf(model.horizon) and model.stop is nodes.FALSE:
         raise PetrisimError(
             "the net has no end: add a line such as 'horizon 8760' or a 'stop' condition, or give a finite "
-            "--horizon",
+            "--horizon, or ask for --long-run",
             model.net.location,
         )
 

@@ -13,6 +13,7 @@ from petrisim.engine.model import Model
 from petrisim.errors import PetrisimError
 from petrisim.files import PathLike
 from petrisim.limits import MAX_FIRINGS
+from petrisim.study.curves import Times, curve_times
 
 if TYPE_CHECKING:
     from petrisim.study.checkpoint import Checkpoint
@@ -36,12 +37,19 @@ class Options:
     checkpoint: PathLike | None = None
     rare: str | None = None
     importance: str | None = None
+    at: Times | None = None
+    long_run: bool = False
     journal: Checkpoint | None = None
     """The opened checkpoint, which copies of these options share."""
 
     def __post_init__(self) -> None:
         check_engine_name(self.engine)
         self._check_rare()
+        self.times = curve_times(self.at)
+        if self.times and self.long_run:
+            raise PetrisimError(
+                "the long run has no curves; give --at (at=) or --long-run (long_run=), not both"
+            )
         given_seed = None if self.seed is None else whole_number("the seed", self.seed, 0)
         self.seed = secrets.randbelow(10**9) if given_seed is None else given_seed
         if self.checkpoint is not None and self.journal is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 from warnings import warn
 
@@ -15,6 +15,7 @@ from petrisim.net.elements import Parameter
 from petrisim.records.acceleration import Acceleration
 from petrisim.records.estimates import Estimate, Sampled
 from petrisim.records.runs import Run, Sweep
+from petrisim.study.curves import curves_of
 from petrisim.study.options import Options
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.study.scenarios import Scenario
@@ -37,10 +38,13 @@ class Outcome:
     plan: Plan | None = None
     """How its rare measure was run, if it has one."""
 
-    def sampled(self) -> dict[str, Sampled]:
-        return sampled_measures(
-            self.model, self.outputs, accelerated=self.plan.columns if self.plan else None
-        )
+    def sampled(self, model: Model | None = None) -> dict[str, Sampled]:
+        """Return its measures, or those of another model with the same outputs."""
+        accelerated = self.plan.columns if self.plan else None
+        return sampled_measures(model or self.model, self.outputs, accelerated=accelerated)
+
+    def _estimates(self, model: Model) -> dict[str, Estimate]:
+        return estimates(model, self.sampled(model), not model.random)
 
     def _acceleration(self) -> Acceleration | None:
         plan = self.plan
@@ -56,11 +60,11 @@ class Outcome:
         )
 
     def record(self) -> Run:
-        found = estimates(self.model, self.sampled(), not self.model.random)
+        found = self._estimates(self.model)
         cautions = self.scenario.written.cautions(found)
         for message in cautions:
             warn(message, PetrisimWarning, stacklevel=3)
-        return run_record(
+        run = run_record(
             self.scenario,
             found,
             named_samples(self.model, self.outputs),
@@ -72,10 +76,14 @@ class Outcome:
             warnings=[*self.warnings, *cautions],
             rare=self._acceleration(),
         )
+        warmup = self.model.warmup if self.options.long_run else None
+        return replace(run, curves=curves_of(self.model, self._estimates), found_warmup=warmup)
 
 
 def named_samples(model: Model, outputs: np.ndarray) -> dict[str, np.ndarray]:
-    return {each.label: outputs[:, each.column] for each in model.measures if each.column is not None}
+    samples = {each.label: outputs[:, each.column] for each in model.measures if each.column is not None}
+    # A view would keep all the columns of the curve in memory.
+    return {name: column.copy() for name, column in samples.items()} if model.curve else samples
 
 
 def run_record(

@@ -16,7 +16,9 @@ from petrisim.engine.timing_warnings import timing_warnings
 from petrisim.errors import PetrisimError, PetrisimWarning, Problem, suggestion
 from petrisim.net.elements import Measure
 from petrisim.records.estimates import Sampled
+from petrisim.study.curves import curve_warnings
 from petrisim.study.evaluator import Evaluator
+from petrisim.study.long_run import planned
 from petrisim.study.options import Options
 from petrisim.study.outcomes import Outcome
 from petrisim.study.parallel import Interrupted, check_size
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from petrisim.study.rare.runner import Plan
 
 DEFAULT_REPLICATIONS = 1000
+_LONG_REPLICATIONS = 100
 MOST_FOR_PRECISION = 1_000_000
 _FIRST_ROUND = 256
 RARE_PRECISION = 0.1
@@ -44,10 +47,12 @@ def run_scenarios(
     write: Callable[[Settings], Scenario], rows: Sequence[Settings], options: Options
 ) -> list[Outcome]:
     """Run each row of settings for the same replications. On Ctrl-C, keep those that all have finished."""
-    evaluator = Evaluator(write, rows, options)
+    long_run = planned([write(row) for row in rows], options) if options.long_run else None
+    evaluator = Evaluator(long_run.applied(write) if long_run else write, rows, options)
     scenarios = evaluator.scenarios
     started = time.perf_counter()
     study = _Study(evaluator, options)
+    study.notes += long_run.notes if long_run else ()
     preparing = time.perf_counter() - started - evaluator.compile_seconds
     interrupted = False
     try:
@@ -102,7 +107,10 @@ class _Study:
 
     def timing_warnings(self) -> dict[int, list[str]]:
         """Return the warnings about each model, by its `id`. Many scenarios may share one."""
-        return {id(group.model): list(map(str, timing_warnings(group.model))) for group in self._groups}
+        return {
+            id(model): [*map(str, timing_warnings(model)), *map(str, curve_warnings(model))]
+            for model in (group.model for group in self._groups)
+        }
 
     def finished(self) -> int:
         return min(map(len, self._outputs))
@@ -127,7 +135,8 @@ class _Study:
         accelerated = [plan for plan in self.plans if plan and plan.columns]
         targets = self._targets(bool(accelerated))
         if not targets or not random:
-            return self._reach(options.replications or (DEFAULT_REPLICATIONS if random else 1), progress)
+            usual = _LONG_REPLICATIONS if options.long_run else DEFAULT_REPLICATIONS
+            return self._reach(options.replications or (usual if random else 1), progress)
         steps = _STEPS_FOR_PRECISION if options.targets else _STEPS_BY_DEFAULT
         most = min([MOST_FOR_PRECISION, *(plan.most_replications(steps) for plan in accelerated)])
         most = options.replications or max(int(most), DEFAULT_REPLICATIONS)

@@ -16,6 +16,7 @@ from petrisim.engine.model import FARTHEST_TIME, LongShot, Measure, Model
 from petrisim.engine.nodes import Node
 from petrisim.engine.ranges import Range
 from petrisim.records.estimates import FEW_CASES, Estimate, Sampled
+from petrisim.study.tails import sampled_tail
 
 _LARGE = 1e100
 _LOST = 1e-13
@@ -92,6 +93,9 @@ class _Columns(dict[int, Sampled]):
 
     def __missing__(self, column: int) -> Sampled:
         samples = self.outputs[:, column]
+        if tail := self._model.tails.get(column):
+            self[column] = found = sampled_tail(samples, tail)
+            return found
         known = self._bounded(self._model.outputs[column]).range
         # The ranges keep markings below 1e120 and the like, which is no bound worth the name.
         low, high = (bound if abs(bound) < 1e15 else math.copysign(math.inf, bound) for bound in known[:2])
@@ -125,6 +129,8 @@ def _observation_bounds(model: Model) -> dict[Node, Node]:
 
 
 def _derived(measure: Measure, columns: _Columns) -> Sampled:
+    if measure.formula.operation == "mean":
+        return columns[measure.means[measure.formula]]
     count = len(columns.outputs)
     used = {position: columns[position] for position in sorted(set(measure.means.values()))}
     varied = [

@@ -10,6 +10,7 @@ from petrisim.net.printing import number_text
 from petrisim.records.estimates import Estimate, every_replication, remark, rounded
 from petrisim.records.runs import Run, Sweep
 from petrisim.views.cautions import acceleration_notes, few_cases_notes
+from petrisim.views.curves import curves_text
 from petrisim.views.plant_summary import groups, plant_answer
 from petrisim.views.plant_tables import findings_text, returns_facts
 from petrisim.views.system_tables import regions_text, system_answer
@@ -36,6 +37,12 @@ class Display(NamedTuple):
 
 def run_title(run: Run) -> str:
     length = f" of {number_text(run.horizon)} {run.time_unit}".rstrip() if run.horizon < math.inf else ""
+    if run.found_warmup is not None:
+        observed, warmup = (
+            f"{number_text(each)} {run.time_unit}".rstrip()
+            for each in (run.horizon - run.found_warmup, run.found_warmup)
+        )
+        length = f" of the long run, each for {observed} after a warm-up of {warmup}"
     cut = " (interrupted)" if run.interrupted else ""
     return f"{run.name}: {counted(run.replications, 'replication')}{length}, seed {run.seed}{cut}"
 
@@ -56,6 +63,7 @@ def run_display(run: Run, all_measures: bool = False) -> Display:
     if run.system:
         title += f"\n\n{system_answer(run.estimates).text()}" if "lole" in run.estimates else ""
         more = regions_text(run.system, run.estimates)
+    more = "\n\n".join(filter(None, [more, curves_text(run.scenario_curves, list(shown))]))
     return Display(
         title, rows, [1], footnotes(shown.items(), bool(run.rare)) + acceleration_notes([run]), more
     )
@@ -99,7 +107,8 @@ def sweep_display(sweep: Sweep) -> Display:
     title = f"{run_title(sweep.runs[0])}\n± is the 95% interval. Differences are from the first scenario."
     everything = [named for each in (*found, *sweep.differences) for named in each.items()]
     notes = footnotes(everything, bool(sweep.runs[0].rare)) + acceleration_notes(sweep.runs, labels)
-    return Display(title, rows, [3, 5], notes, _returns_text(sweep))
+    curves = curves_text(sweep.scenario_curves, list(dict.fromkeys(row[0] for row in rows[1:] if row[0])))
+    return Display(title, rows, [3, 5], notes, "\n\n".join(filter(None, [_returns_text(sweep), curves])))
 
 
 def _returns_text(sweep: Sweep) -> str:

@@ -48,7 +48,9 @@ class Following:
                 now, *others = shifted(terms, self.due - scope.time)
                 movers[value] = polynomial([bounds.clamped(level.place, now), *others])
         order = self._stepper.order
-        self._after = Expansion(scope.crossings, movers, order, scope.integration.foresight())
+        # What is still on its threshold at the next event has not passed it.
+        ahead = apply("min", scope.integration.foresight(), scope.until() - self.due)
+        self._after = Expansion(scope.crossings, movers, order, ahead)
         # With no time in which to go anywhere, whatever is on a threshold counts as on it.
         self._upon = Expansion(scope.crossings, movers, order, FALSE)
 

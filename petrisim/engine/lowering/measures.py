@@ -94,7 +94,8 @@ class Measures:
         width = len(self._outputs)
         starts = [len(model.outputs) + number * width for number in range(len(times))]
         add_snapshots(scope, times, self._outputs, horizon, starts[0])
-        model.outputs += [nodes.constant(math.nan)] * (width * len(times))
+        # The engines do not evaluate these, but they tell what each column is.
+        model.outputs += self._outputs * len(times)
         model.tails |= {start + column: tail for start in starts for column, tail in self._tails.items()}
         model.curve = Curve(tuple(times), [[each.moved(start) for each in measures] for start in starts])
 

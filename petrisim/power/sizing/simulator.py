@@ -16,6 +16,7 @@ from petrisim.study.evaluator import Evaluator, Variable
 from petrisim.study.options import Options
 from petrisim.study.sampling import formula_values, sampled_measures
 from petrisim.study.scenarios import Written, scenario_of
+from petrisim.study.tails import refuse_tails
 
 if TYPE_CHECKING:
     from petrisim.study.rare.runner import Plan
@@ -99,6 +100,7 @@ class Simulator:
         """Return the named measures of each design."""
         alike = (outputs == outputs[:, :1]).all(axis=1)
         means = np.where(alike, outputs[:, 0], outputs.mean(axis=1))
+        refuse_tails(self.model, "a search compares means alone", names)
         return np.column_stack([formula_values(self.measures[name], means) for name in names])
 
     def sampled(self, outputs: np.ndarray, names: Sequence[str]) -> dict[str, Sampled]:

@@ -34,6 +34,7 @@ from petrisim.study.runs import DEFAULT_REPLICATIONS, alerts
 from petrisim.study.sampling import formula_values, sampled_measures
 from petrisim.study.scenarios import Scenario, Subject
 from petrisim.study.settings import Settings, naming
+from petrisim.study.tails import refuse_tails
 
 SEARCH_SEED_OFFSET = 10**12
 _ROWS_IN_A_SCAN = 2**21
@@ -143,6 +144,7 @@ def _measure(model: Model, label: str) -> Measure:
         raise PetrisimError(
             f"the net has no measure '{label}'{suggestion(label, known) or listed}", model.net.location
         )
+    refuse_tails(model, "a search compares means alone; sweep over the values instead", [label])
     return known[label]
 
 
