@@ -10,6 +10,7 @@ from petrisim.models.loading import ModelLike, subject
 from petrisim.results.analyses import Analysis
 from petrisim.results.solutions import Solution
 from petrisim.study.analysing import analysed
+from petrisim.study.curves import Times
 from petrisim.study.solving import solved
 
 
@@ -19,10 +20,11 @@ def solve(
     params: Mapping[str, Any] | None = None,
     horizon: float | str | None = None,
     measures: str | Sequence[str] = (),
+    at: Times | None = None,
     max_states: int = MAX_STATES,
     progress: bool = True,
 ) -> Solution:
-    """Work out the exact measures of a net whose delays are exponential and whose places are discrete.
+    """Work out the exact measures of a net with discrete places, and delays that are exponential or periodic.
 
     With a horizon or a `stop`, they are the means that `simulate` estimates. With neither, `mean` and `count`
     are long-run values for each unit of time. A net that does not qualify raises one error with every reason.
@@ -33,6 +35,8 @@ def solve(
         params: Values for the net's parameters and tables, by name; or for a plant's dotted keys.
         horizon: Replaces the net's horizon. `math.inf` or "infinite" takes it away.
         measures: More measures, each written "name = expression". One replaces the net's own of its name.
+        at: Times at which to give each measure too, as if the horizon were then: `[100, 1000]` or
+            `"0..1000:100"`.
         max_states: The most markings to explore, vanishing ones included.
         progress: Whether long work shows its progress on standard error.
 
@@ -44,7 +48,7 @@ def solve(
         0.98039216 fraction (exact)
     """
     scenario = subject(model, params, horizon, measures).as_written()
-    return Solution(solved(scenario, max_states, progress), scenario)
+    return Solution(solved(scenario, max_states, progress, at), scenario)
 
 
 def analyse(

@@ -8,11 +8,11 @@ import typer
 
 import petrisim
 from petrisim.cli import options
-from petrisim.cli.output import Delivery, exit_if_interrupted
+from petrisim.cli.output import Delivery, check_curves, exit_if_interrupted
 from petrisim.cli.sharing import sharing
 
 
-@sharing("settings", "measures", "max_states", "json", "output", "report", "quiet")
+@sharing("settings", "measures", "at", "max_states", "json", "output", "report", "quiet")
 def solve(
     delivery: Delivery,
     model: options.Model,
@@ -20,10 +20,15 @@ def solve(
         str | None,
         typer.Option(metavar="TIME", help="Replace the model's horizon; 'infinite' for the long run."),
     ] = None,
+    curves: options.CurvesFile = None,
     **arguments: Any,
 ) -> None:
-    """Work out exact measures. The net needs exponential delays and discrete places."""
-    delivery(petrisim.solve(model, horizon=horizon, **arguments))
+    """Work out exact measures. The net needs discrete places, and exponential or periodic delays."""
+    from petrisim.records.exports import frame_rows
+
+    check_curves(curves, arguments)
+    solution = petrisim.solve(model, horizon=horizon, **arguments)
+    delivery(solution, {curves: lambda: frame_rows(solution.curves)})
 
 
 @sharing("settings", "max_states", "json", "output", "quiet")

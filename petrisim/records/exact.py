@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from petrisim.records.command import typed_command
+from petrisim.records.curves import Curves
 from petrisim.records.estimates import Estimate
 
 
@@ -34,6 +35,7 @@ class Solved:
     """Gives the tangible markings, a row for each, and their probabilities, which can take long."""
     parts: int = 1
     """How many independent parts were solved apart."""
+    curves: Curves | None = None
     convolved: bool = False
     """Whether these are a system's indices. Its `states` are then levels of the capacity in service."""
     command: tuple[str, ...] = field(default_factory=typed_command)

@@ -6,9 +6,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from petrisim.files import PathLike
+from petrisim.records.curves import Curves
 from petrisim.records.estimates import Estimate
 from petrisim.records.exact import Solved
 from petrisim.records.exports import ByName, Exported, about, json_ready
+from petrisim.records.workbooks import Rows
+from petrisim.results.curves import WithCurves
 from petrisim.views.exact_tables import solution_text
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from petrisim.study.scenarios import Scenario
 
 
-class Solution(Exported, ByName[Estimate]):
+class Solution(Exported, WithCurves, ByName[Estimate]):
     """The exact measures of a net, by name. Each is an `Estimate` with no error.
 
     Attributes:
@@ -91,6 +94,7 @@ class Solution(Exported, ByName[Estimate]):
             >>> exact.to_dict()["states"]
             2
         """
+        curves = {"curves": self._solved.curves.to_dict()} if self._solved.curves else {}
         return about(self._solved.name) | {
             "states": self.states if self.states < 10**308 else None,
             "parts": self.parts,
@@ -99,6 +103,7 @@ class Solution(Exported, ByName[Estimate]):
             "horizon": self._solved.horizon if self._solved.horizon < math.inf else None,
             "params": json_ready(self.params),
             "measures": {name: value.to_dict() for name, value in self.items()},
+            **curves,
             "undefined": dict(self.undefined),
             "warnings": self.warnings,
         }
@@ -117,6 +122,12 @@ class Solution(Exported, ByName[Estimate]):
 
         check_report_path(path)
         solution_page(self._solved, self._scenario).save(path)
+
+    def _scenario_curves(self) -> dict[str, Curves]:
+        return {"": self._solved.curves} if self._solved.curves else {}
+
+    def _tables(self) -> dict[str, Rows]:
+        return super()._tables() | self._curve_tables()
 
     def __repr__(self) -> str:
         return solution_text(self._solved)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from petrisim.net.printing import number_text
 from petrisim.records.estimates import rounded
 from petrisim.records.exact import Analysed, Solved, abridged
+from petrisim.views.curves import curves_text
 from petrisim.views.text import columns, counted
 
 _MOST_INVARIANTS = 20
@@ -18,8 +19,11 @@ _MOST_PLACES = 12
 def solution_text(solved: Solved) -> str:
     rows = [("measure", "value", "unit", "")]
     rows += [(name, rounded(each)[0], each.unit, each.description) for name, each in solved.values.items()]
+    tables = [columns(rows, right=[1])]
+    if solved.curves:
+        tables.append(curves_text({"": solved.curves}, list(solved.values)))
     return _with_notes(
-        f"{solved.name}: {solution_method(solved)}", columns(rows, right=[1]), solution_notes(solved)
+        f"{solved.name}: {solution_method(solved)}", "\n\n".join(tables), solution_notes(solved)
     )
 
 

@@ -9,6 +9,7 @@ from petrisim.records.exact import Solved
 from petrisim.records.illustrations import Source
 from petrisim.views import inputs, report_parts, system_tables
 from petrisim.views.answers import measure_tiles, measures_answer
+from petrisim.views.curves import add_curves
 from petrisim.views.exact_tables import solution_method, solution_notes
 from petrisim.views.page import Page
 from petrisim.views.report_parts import Diagrams
@@ -38,6 +39,8 @@ def solution_page(
     page.table(("Measure", "Meaning", "Value", "Unit"), rows, right=[2])
     for note in solution_notes(solved):
         page.text(note)
+    if solved.curves:
+        add_curves(page, {"": solved.curves}, list(solved.values))
     if diagrams:
         report_parts.add_net(page, None, diagrams, folded=bool(diagrams.tree))
     inputs.add_solved_inputs(page, solved, net, source)

@@ -127,3 +127,29 @@ def test_a_large_chain_is_stepped_from_tick_to_tick():
 def test_a_time_that_is_cut_off_at_the_horizon():
     solution = ps.solve(net(TESTED), horizon=7, measures="lasted = min(first(down), horizon)")
     assert solution["lasted"].mean == pytest.approx(-10 * math.expm1(-0.7), rel=1e-12)
+
+
+@pytest.mark.parametrize("in_parts", [False, True])
+@pytest.mark.parametrize("more", ["", "warmup 0.5"])
+def test_a_curve_has_the_values_of_shorter_horizons(monkeypatch, in_parts, more):
+    other = "place extra = 1\n    transition lose: extra ->\n        delay exponential(rate=0.3)"
+    model = net(f"{BUSY}    {more}\n    {other}\n    measure both = mean(up * extra)\n")
+    if in_parts:
+        monkeypatch.setattr("petrisim.analysis.solving.LARGEST_WHOLE", 1)
+    curves = ps.solve(model, at="1.5,3.2").to_dict()["curves"]
+    monkeypatch.undo()
+    for at, time in enumerate(curves["times"]):
+        for name, alone in ps.solve(model, horizon=time).items():
+            assert curves["measures"][name]["mean"][at] == pytest.approx(alone.mean, rel=1e-9), name
+
+
+def test_a_curve_from_time_zero_to_the_horizon():
+    solution = ps.solve(net(TESTED), horizon=4, measures="lasted = min(first(down), horizon)", at="0..4:2")
+    assert list(solution.curves.loc["found", "mean"]) == pytest.approx(
+        [0, MISSED, 2 * MISSED], rel=1e-12, abs=0
+    )
+    assert solution.curves.loc["lasted", "mean"].tolist() == pytest.approx(
+        [0, 10 * MISSED, solution["lasted"].mean], rel=1e-12, abs=0
+    )
+    with pytest.raises(ps.PetrisimError, match="beyond the horizon"):
+        ps.solve(net(TESTED), horizon=4, at=5)

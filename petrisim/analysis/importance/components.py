@@ -184,7 +184,9 @@ class Components:
     def _chosen(self, chosen: Mapping[str, Sequence[str]]) -> list[Component]:
         usual = self._usual_starts()
         known: dict[str, list[Transition | Place]] = defaultdict(list)
-        for each in (*net_transitions(self._model), *filter(self._is_drawn, self._places.values())):
+        drawn = filter(self._is_drawn, self._places.values())
+        choices: list[Transition | Place] = [*net_transitions(self._model), *drawn]
+        for each in choices:
             assert each.declaration
             for name in {each.label, each.declaration.name}:
                 known[name].append(each)

@@ -19,7 +19,7 @@ def adjustable(net: NetDefinition, values: Mapping[str, Any]) -> dict[str, float
     fluids = {"time", *(place.name for place in net.all(elements.Place) if place.fluid)}
     real = fluids | {each.name for each in net.all(elements.Define) if fluids & reachable(graph, [each.name])}
     # A place's own start is counted where it is declared, and not again wherever its marking is.
-    formulas = graph | {place.name: [] for place in net.all(elements.Place)}
+    formulas: dict[str, list[str]] = graph | {place.name: [] for place in net.all(elements.Place)}
     whole = reachable(formulas, (name for each in net.elements for name in _counted(each, real)))
     users = (each for each in net.elements if not isinstance(each, elements.Parameter | elements.Plot))
     used = reachable(graph, (name for each in users for name in mentioned(*each.expressions())))

@@ -33,7 +33,9 @@ class Sparing:
     ) -> None:
         self._scope = Scope(net, {}, files)
         used = [name for each in net.elements for name in mentioned(*each.expressions())]
-        own = [one.name for each in net.elements for one in (each, *each.binders, *getattr(each, "lets", ()))]
+        own = [binder.name for each in net.elements for binder in each.binders]
+        own += [let.name for each in net.all(elements.Activity) for let in each.lets]
+        own += [each.name for each in net.elements]
         self._names = Names([*used, *own, *net.names()])
         self.switch = self._names.invent("never_fails")
         self._added: list[Element] = [elements.Parameter(name=self.switch, value=ZERO)]

@@ -98,7 +98,7 @@ class TickingChain(Chain):
         )
         self._ticks_in_cycle = sum(self._cycle / each for each in periods)
         # From this time on, every cycle has the same ticks.
-        self._regular = max(began or 0, *(tick.first for tick in ticks))
+        self._regular = max(began or Fraction(0), *(tick.first for tick in ticks))
 
     @functools.cached_property
     def links(self) -> sparse.csr_array:

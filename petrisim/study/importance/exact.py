@@ -191,7 +191,9 @@ class ExactStudy:
         net = self._question.net
         parts = self._parts
         assert parts
-        graph = dependency_graph(net) | {each.name: [] for each in net.all(elements.Place)}
+        graph: dict[str, list[str]] = dependency_graph(net) | {
+            each.name: [] for each in net.all(elements.Place)
+        }
         homes = defaultdict(set)
         for transition, number in parts.of_transition.items():
             assert transition.declaration

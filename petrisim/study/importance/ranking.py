@@ -65,7 +65,7 @@ def _size(value: float) -> float:
 
 def _structure(question: Question, parts: Parts | None) -> Structure | None:
     try:
-        return parts and Structure(parts, question.measure(question.model), question.found.found)
+        return Structure(parts, question.measure(question.model), question.found.found) if parts else None
     except DiagramTooLarge:
         raise
     except (Unsuitable, PetrisimError):
