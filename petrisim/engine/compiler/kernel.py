@@ -158,32 +158,38 @@ class Kernel:
         lanes.forget(keeping=range(TICK + 1, len(self.model.cells)))
 
     def _run(self) -> None:
-        code, lanes, settling = self.code, self.lanes, self.settling
+        code, lanes = self.code, self.lanes
         with code.loop() as done:
             time, rank, numbers = self._next_tick()
-            self.rounds.set(0.0)
-            with code.loop() as caught_up:
-                lanes.forget()
-                next_time = settling.next_time.get()
-                running = lanes.running()
-                # With ticks, most slots hold no other event in any lane, and cost only this test.
-                code.go_on_while(running & (next_time <= time), caught_up, rarely=bool(self.periodic))
-                if self.specialised:
-                    self._one_event(running, next_time, time, rank, caught_up)
-                else:
-                    # At the time of a tick, only transitions of an earlier rank go before it.
-                    tied_and_first = (next_time <= time) & (settling.next_rank.get() < rank)
-                    due = running & ((next_time < time) | tied_and_first)
-                    code.go_on_while(due, caught_up)
-                    self._events(due, next_time)
-                settling.find_next_event()
-                self.memory.heed_cancel(lanes.block)
+            if self.settling.clocks or not self.specialised:
+                self._catch_up(time, rank)
             lanes.forget()
             running = lanes.running()
             code.go_on_while(running & (rank < math.inf), done)
             if self.periodic:
                 self._tick(running, time, rank, numbers)
                 self.memory.heed_cancel(lanes.block)
+
+    def _catch_up(self, time: Value, rank: Value) -> None:
+        """Fire the delayed transitions that come before the tick with this time and rank."""
+        code, lanes, settling = self.code, self.lanes, self.settling
+        self.rounds.set(0.0)
+        with code.loop() as caught_up:
+            lanes.forget()
+            next_time = settling.next_time.get()
+            running = lanes.running()
+            # With ticks, most slots hold no other event in any lane, and cost only this test.
+            code.go_on_while(running & (next_time <= time), caught_up, rarely=bool(self.periodic))
+            if self.specialised:
+                self._one_event(running, next_time, time, rank, caught_up)
+            else:
+                # At the time of a tick, only transitions of an earlier rank go before it.
+                tied_and_first = (next_time <= time) & (settling.next_rank.get() < rank)
+                due = running & ((next_time < time) | tied_and_first)
+                code.go_on_while(due, caught_up)
+                self._events(due, next_time)
+            settling.find_next_event()
+            self.memory.heed_cancel(lanes.block)
 
     def _next_tick(self) -> tuple[Value, Value, list[Value]]:
         """Return the time and rank of the next tick, or the horizon and infinity; and each one's number."""

@@ -98,6 +98,8 @@ class _SparseKernel:
         self.waiting = Waiting(self._scratch(Waiting.size(tasks.watching)), tasks.watching)
         self.decisions = Decisions(self.machine, tasks, self.waiting, self._perform, self._scratch)
         self._replication_rows = layout.state_rows
+        groups = [*tasks.readers, *(sorted(chain.waiting) for chain in self.chains)]
+        self._woken = integers.lists(self.code, "readers", groups)
         self.slot_counts = self._scratch(2)
 
     def _scratch(self, size: int) -> Integers:
@@ -157,8 +159,7 @@ class _SparseKernel:
 
     def _write_waking(self, row_starts: Integers, rows: Integers) -> None:
         code = Code(1, self.code.shared)
-        groups = [*self.tasks.readers, *(sorted(chain.waiting) for chain in self.chains)]
-        starts, listed = integers.lists(code, "readers", groups)
+        starts, listed = (replace(table, code=code) for table in self._woken)
         group = Integer(code, "%group")
         with integers.counting(code, starts[group], starts[group + 1]) as position:
             task = listed[position]
@@ -235,8 +236,10 @@ class _SparseKernel:
             self.waiting.remove(task)
             code.go_on_while(~(done & task.equals(tasks.stop)), stopped)
             if any(tasks.repeating):
-                repeating = Integers.constant(code, "repeating", tasks.repeating)
-                with code.when(done & repeating[task].equals(1)):
+                repeats = (task >= tasks.immediates.start) & (task < tasks.immediates.stop)
+                if any(tasks.repeating[tasks.immediates.stop :]):
+                    repeats = Integers.constant(code, "repeating", tasks.repeating)[task].equals(1)
+                with code.when(done & repeats):
                     self.waiting.add(task)
                     self.decisions.fire_one_if_contested(task)
 
@@ -251,6 +254,10 @@ class _SparseKernel:
             code.go_on_while(time < bits(min(self.model.horizon, FARTHEST_TIME)) + 1, quiet)
             self.state[self.tasks.until] = time
             self._look_while_time_passes()
+            if self.model.immediates and len(self.tasks.all) > _MOST_TASKS_IN_CACHE:
+                # The chain may break, and its list of tasks can be on its way meanwhile.
+                starts, listed = self._woken
+                listed.prefetch(starts[rank + len(self.tasks.cells)])
             exits = Exits(*map(code.fresh, ("done", "faulted", "breaking")))
             writer = Writer(self.memory, self.forms, self.tasks.key, self.waiting.words, self.tree)
             writer.write("chains", [chain.steps for chain in self.chains], rank, exits)

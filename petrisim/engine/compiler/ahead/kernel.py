@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from petrisim.engine.compiler import integers
 from petrisim.engine.compiler.ahead.parts import Split
-from petrisim.engine.compiler.ahead.slots import BranchingLanes
+from petrisim.engine.compiler.ahead.slots import BranchingLanes, seldom_fired
 from petrisim.engine.compiler.ahead.templates import Template, templates
 from petrisim.engine.compiler.code import Code, Mask
 from petrisim.engine.compiler.expressions import Evaluation
@@ -48,7 +48,9 @@ class AheadKernel(Kernel):
             Speculation(split.control),
             specialised=True,
         )
-        self.lanes = BranchingLanes(split.rest, self.machine, self.memory, Speculation(split.control))
+        self.lanes = BranchingLanes(
+            split.rest, self.machine, self.memory, Speculation(split.control), seldom_fired(model)
+        )
         self.settling = Settling(self.lanes)
         self.whole = model
         self.split = split

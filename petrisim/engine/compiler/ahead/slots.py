@@ -2,24 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from petrisim.engine.compiler.code import Mask
 from petrisim.engine.compiler.lanes import Lanes, Speculation
 from petrisim.engine.compiler.layout import SETTLING
 from petrisim.engine.compiler.machine import Machine
 from petrisim.engine.compiler.memory import Memory
+from petrisim.engine.compiler.pilot import usual_slot
 from petrisim.engine.compiler.values import Operand
 from petrisim.engine.model import FIRINGS, Model, Transition
 
 # With fewer effects, assigning them in no lane costs less than the branch.
 _FEWEST_EFFECTS = 6
+# Trying slots on the interpreter takes too long for a larger net.
+_MOST_CLOCKS_TO_TRY = 100
+
+
+def seldom_fired(model: Model) -> set[str]:
+    """Return the labels of the immediates that no trial slot fired, if all those slots were idle."""
+    usual = usual_slot(model) if len(model.timed) <= _MOST_CLOCKS_TO_TRY else None
+    return {each.label for each in model.immediates if usual and usual.share == 1 and each not in usual.some}
 
 
 class BranchingLanes(Lanes):
-    def __init__(self, model: Model, machine: Machine, memory: Memory, speculation: Speculation) -> None:
+    def __init__(
+        self, model: Model, machine: Machine, memory: Memory, speculation: Speculation, rare: Container[str]
+    ) -> None:
+        """`rare` has the labels of transitions that seldom fire. Even small ones get a branch."""
         super().__init__(model, machine, memory, speculation)
         self._control = speculation.control
         transitions = model.immediates + model.timed
-        self._large = {each for each in transitions if len(each.effects) >= _FEWEST_EFFECTS}
+        self._large = {
+            each for each in transitions if len(each.effects) >= _FEWEST_EFFECTS or each.label in rare
+        }
         # In registers, each of these cells would be merged after every branch and moved in every slot.
         for cell in {cell for each in self._large for cell in each.effects if cell > FIRINGS} - self._control:
             self._variables[cell] = memory.row("%state", cell, model.cells[cell])
