@@ -83,7 +83,7 @@ class Axes:
         while True:
             steps = np.array(
                 [
-                    self._step(axis, max(float(np.ptp(scores[:, axis])), (high - low) / 3))
+                    self._step(axis, max(float(np.ptp(scores[:, axis])), (high - low) / 5))
                     for axis, (low, high) in enumerate(spans)
                 ]
             )
@@ -112,7 +112,7 @@ class Axes:
         if not len(used):
             return 0.0, 0.0
         low, high = float(scores.min(initial=0.0)), float(scores.max(initial=0.0))
-        room = 0.6 * (high - low)
+        room = (0.6 if self._steps[axis] else 2) * (high - low)
         if self._steps[axis]:
             room = max(room, 2 * float(np.abs(weights).max()))
         elif not room:
@@ -142,7 +142,7 @@ def _grouped(features: Sequence[Feature], count: int) -> list[list[int]]:
         # Neighbours in the text tend to belong together. Counts and levels stay apart if they can.
         def unfit(at: int) -> tuple[bool, int]:
             first, second = features[groups[at][0]], features[groups[at + 1][0]]
-            mixed = first.whole != second.whole or first.family == DISTANCE
+            mixed = first.whole != second.whole or first.label == DISTANCE
             return mixed, len(groups[at]) + len(groups[at + 1])
 
         at = min(range(len(groups) - 1), key=unfit)

@@ -21,6 +21,9 @@ _WELL_KNOWN = 5
 _SPARE_SHARE = 0.15
 """For unseen routes, this share of the work goes evenly to all cells, and as much to all transitions."""
 _MOST_FORCINGS_IN_A_VISIT = 16
+_WELL_TRIED = 20
+_LEAST_WORK = 120.0
+"""Segments in a replication. With fewer, a thousand replications would seldom meet a minor route."""
 _MOST_WORK = 3000.0
 
 
@@ -71,11 +74,13 @@ class Chain:
     """`visits` are those of one replication to each known cell, and `sojourns` the time that each lasts.
 
     `hopes` is the reward to be expected from a cell before the run is next in its commonest one.
+    `families` numbers the transitions that can be forced, alike for the colours of one.
     """
 
-    def __init__(self, grid: Grid, rounds: Sequence[Round], scales: np.ndarray, transitions: int) -> None:
+    def __init__(self, grid: Grid, rounds: Sequence[Round], scales: np.ndarray, families: np.ndarray) -> None:
         self._grid = grid
-        self._transitions = transitions
+        self._families = families
+        self._transitions = len(families)
         located = [
             (
                 grid.cells(each.before),
@@ -177,6 +182,19 @@ class Chain:
         sums = np.bincount(self._source * width + self._fired, amounts, len(self.cells) * width)
         return sums.reshape(-1, width)[:, 1:] / np.maximum(self.sojourns * self._exits, 1e-300)[:, None]
 
+    def _pooled(self, amounts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """Return the amounts for one firing. A colour that has seldom fired in a cell borrows from the others."""
+        width = self._transitions + 1
+        firings = np.bincount(self._source * width + self._fired, minlength=len(self.cells) * width)
+        own_share = (firings / (firings + _WELL_TRIED)).reshape(-1, width)[:, 1:]
+        means = amounts / rates.clip(1e-300)
+        for family in np.unique(self._families):
+            members = self._families == family
+            tried = own_share[:, members]
+            common = (means[:, members] * tried).sum(axis=1) / tried.sum(axis=1).clip(1e-300)
+            means[:, members] = tried * means[:, members] + (1 - tried) * common[:, None]
+        return means
+
     def aiming(self, time_cost: float, season: float) -> Steering:
         """Give each cell the runs, and each transition the forcing, that buy the most precision for the work.
 
@@ -192,13 +210,14 @@ class Chain:
         costs = 1 + time_cost * self.sojourns
         spreads = np.sqrt(hopes**2 + (self._earned / self.mean) ** 2 + by_chance)
         rates = self._by_transition(self._flows)
-        rises = np.sqrt(self._by_transition(steps_up) / rates.clip(1e-300) / 2)
+        rises = np.sqrt(self._pooled(self._by_transition(steps_up), rates) / 2)
         unit_work = float(
             self.visits @ (spreads * np.sqrt(costs) + 2 * self.sojourns * (rates * rises).sum(axis=1))
         )
         own_work = 3 + float(self.visits @ (0.1 + time_cost * self.sojourns))
         # The copies should not be much more precise than the replication's own path, nor cost far less.
-        effort = min(max(math.sqrt(own_work), unit_work / 10), _MOST_WORK / unit_work)
+        effort = max(math.sqrt(own_work), unit_work / 10, _LEAST_WORK / unit_work)
+        effort = min(effort, _MOST_WORK / unit_work)
         importance = effort * spreads / np.sqrt(costs)
         forcing = rates * (effort * rises + np.minimum(importance - 1 / season, 0)[:, None]).clip(min=0)
         work = effort * unit_work

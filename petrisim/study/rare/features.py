@@ -70,11 +70,14 @@ def markings(
     if len(kept) > MOST_AXES:
         counted = {place.cell for place in held if not place.declaration.fluid}
         others = {TIME, TICK, *(place.cell for place in model.places)} - counted
+        routes = _routes(watched, counted, others)
         sums = _sums(model, counted, others)
         covered = set().union(*sums.values())
+        # One plain `and` of places is as good as their sum. Of a deeper route, the distance tells too little.
+        covered.update(*(nodes.cells_read(each) for each in routes if _is_flat(_bare(each))))
         held.sort(key=lambda place: place.cell not in covered)
         kept = {place for place in _independent(model, held, start) if place.cell not in covered}
-        summaries = [*_distances(watched, counted, others), *map(_sum, sums)]
+        summaries = [*_distances(routes), *map(_sum, sums)]
     return [*summaries, *(_marking(place) for place in model.places if place in kept)][:MOST_FEATURES]
 
 
@@ -112,17 +115,36 @@ def _sum(node: Node) -> Feature:
     return Feature("a sum", f"sums of {len(node.operands)}", node, FALSE, *node.range[:2], whole)
 
 
-def _distances(watched: Sequence[Observation], counted: set[int], others: set[int]) -> Iterator[Feature]:
-    """Yield how many steps the first logical condition among those watched is from its other value."""
-    conditions = (each.watched for each in watched if each.watched.operation in ("and", "or", "not"))
-    for condition in conditions:
-        if _is_plain(condition, others) and not counted.isdisjoint(nodes.cells_read(condition)):
-            try:
-                steps = _steps_to(condition, True, {}) - _steps_to(condition, False, {})
-            except RecursionError:
-                return
-            yield Feature(DISTANCE, DISTANCE, steps, whole=True)
-            return
+def _bare(condition: Node) -> Node:
+    """Return a condition without the check of `mean` around it, or the double `not` that makes it 0 or 1."""
+    if condition.operation == "check":
+        return _bare(condition.operands[0])
+    twice = condition.operation == "not" and condition.operands[0].operation == "not"
+    return _bare(condition.operands[0].operands[0]) if twice else condition
+
+
+def _is_flat(route: Node) -> bool:
+    return route.operation == "and" and all(len(nodes.cells_read(part)) == 1 for part in route.operands)
+
+
+def _routes(watched: Sequence[Observation], counted: set[int], others: set[int]) -> list[Node]:
+    """Return the first logical condition among those watched, or its alternatives if they are few."""
+    for condition in (each.watched for each in watched):
+        condition = _bare(condition)
+        logical = condition.operation in ("and", "or", "not") and _is_plain(condition, others)
+        if logical and not counted.isdisjoint(nodes.cells_read(condition)):
+            few = condition.operation == "or" and len(condition.operands) < MOST_AXES
+            return list(condition.operands) if few else [condition]
+    return []
+
+
+def _distances(routes: Sequence[Node]) -> list[Feature]:
+    """Return how many steps each condition is from its other value."""
+    try:
+        steps = [_steps_to(each, True, {}) - _steps_to(each, False, {}) for each in routes]
+    except RecursionError:
+        return []
+    return [Feature(DISTANCE, f"{DISTANCE} {at}", each, whole=True) for at, each in enumerate(steps)]
 
 
 def _steps_to(node: Node, wanted: bool, known: dict[tuple[Node, bool], Node]) -> Node:

@@ -73,6 +73,8 @@ class Pilot:
         # In segments. A slot that is skipped costs next to nothing.
         slot_cost = 0.002 if engine.skips_slots else 0.05
         self._time_cost = sum(slot_cost / float(each.period) for each in segments.model.timed if each.period)
+        names = [each.declaration.name if each.declaration else "" for each in segments.forced]
+        self._families = np.unique(names, return_inverse=True)[1].astype(np.intp)
         self._spent = 0
         self._begun = 0
         self._rounds: list[Round] = []
@@ -105,6 +107,8 @@ class Pilot:
         chain = self._explore()
         if not chain.mean:
             return Learnt(None, self._spent)
+        # The weights on a shared axis come from the failures, in which a minor route must show too.
+        wanted = _ENOUGH_CASES * (4 if self._axes.are_shared else 1)
         for number in range(1, _MOST_ROUNDS):
             if self._axes.are_shared:
                 self._weigh_axes()
@@ -113,9 +117,9 @@ class Pilot:
             self._try(steering, max(self._replications, round(self._size / steering.work)))
             chain = self._chain()
             cases = sum(each.cases for each in self._rounds[-number:])
-            if (number >= _REHEARSALS and cases >= _ENOUGH_CASES) or self._spent > _BUDGET * self._thrift:
+            if (number >= _REHEARSALS and cases >= wanted) or self._spent > _BUDGET * self._thrift:
                 break
-            if self._rounds[-1].cases < _ENOUGH_CASES / _ROUNDS_KEPT:
+            if self._rounds[-1].cases < wanted / _ROUNDS_KEPT:
                 self._size = min(1.5 * self._size, _LARGEST_ROUND * self._thrift)
         steering = self._aim(chain)
         alone, together = self._follows
@@ -186,7 +190,7 @@ class Pilot:
             found = all(self._scales())
             covered = number and (chain.unknown_share < _NEGLIGIBLE or chain.is_closed)
             # Where every draw can be forced, more runs would find nothing that fewer have not.
-            hopeless = stalls > (_MOST_STALLS if self._segments.has_other_draws else 0) and not found
+            hopeless = stalls > (_MOST_STALLS if self._segments.has_other_draws else 1) and not found
             if hopeless or (found and covered and not self._unseen()) or self._spent > _BUDGET * self._thrift:
                 break
             # What cannot be forced takes more runs to be seen at all.
@@ -216,11 +220,11 @@ class Pilot:
 
     def _chain(self) -> Chain:
         seen = np.concatenate(
-            [part for each in self._rounds for part in (each.before, each.after[~each.ended], each.starts)]
+            [part for each in self._rounds for part in (each.before, each.after, each.starts)]
         )
         grid = self._axes.grid(seen, min(_MOST_CELLS_SEEN, self._segments.most_rows // 2))
         self._guide = replace(self._guide, grid=grid)
-        return Chain(grid, self._rounds, self._scales(), len(self._segments.forced))
+        return Chain(grid, self._rounds, self._scales(), self._families)
 
     def _weigh_axes(self) -> None:
         times = np.concatenate([each.mass * each.durations for each in self._rounds])
