@@ -1,6 +1,10 @@
 """Nets with a rare failure, each with its exact value: a closed form, or None where `solve` gives it."""
 
 import math
+import random
+import textwrap
+
+import petrisim as ps
 
 GROUPS = """
     horizon 4000
@@ -235,13 +239,35 @@ CASES = {
 
 def case(name):
     """Return a net with its parameters and the exact value of its measure `m`."""
-    import textwrap
-
-    import petrisim as ps
-
     text, params, exact = CASES[name]
     text = textwrap.dedent(text)
     if exact is None:
         markovian = text.replace("gamma(shape=1, ", "exponential(").replace("    memory age\n", "")
         exact = ps.solve(ps.Net.from_text(markovian))["m"].mean
     return ps.Net.from_text(text), params, exact
+
+
+def generated(seed):
+    """Return a Markovian net of a few groups of units with shared crews and common causes, as `case` does."""
+    draw = random.Random(seed)
+    sizes = [draw.randint(2, 4) for _ in range(draw.randint(2, 4))]
+    lines = [f"horizon {draw.choice([20, 500, 5000])}"]
+    for at, size in enumerate(sizes):
+        rate = 10 ** draw.uniform(-5, -3)
+        lines += [f"place up{at} = {size}", f"place down{at}", f"transition fail{at}: up{at} -> down{at}"]
+        # Units are hot spares, cold spares, or strained by the failures of the group before.
+        kinds = [f"up{at}", "1", f"(1 + 20 * down{max(at - 1, 0)})"]
+        lines.append(f"    delay exponential(rate={rate} * {draw.choice(kinds)})")
+        if draw.random() < 0.8:
+            lines.append(f"transition repair{at}: down{at} -> up{at}")
+            lines += [f"    inhibit down{at - 1}"] if at and draw.random() < 0.4 else []
+            lines.append(f"    delay exponential(rate={10 ** draw.uniform(-1.5, 0)})")
+        if draw.random() < 0.4:
+            lines.append(f"transition shock{at}: up{at}(2) -> down{at}(2)")
+            lines.append(f"    delay exponential(rate={rate * 10 ** draw.uniform(-4, -2)})")
+    first, second = draw.sample(range(len(sizes)), 2)
+    lost = f"up{first} == 0 and down{second} > 0 or " + " + ".join(f"down{at}" for at in range(len(sizes)))
+    lost += f" > {max(sizes)}"
+    lines.append(f"measure m = {draw.choice(['ever', 'ever', 'mean', 'integral', 'final'])}({lost})")
+    model = ps.Net.from_text("\n".join(lines))
+    return model, {}, ps.solve(model)["m"].mean

@@ -183,7 +183,7 @@ class Chain:
         return sums.reshape(-1, width)[:, 1:] / np.maximum(self.sojourns * self._exits, 1e-300)[:, None]
 
     def _pooled(self, amounts: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Return the amounts for one firing. A colour that has seldom fired in a cell borrows from the others."""
+        """Return the amounts for one firing. A colour that has seldom fired borrows from the others."""
         width = self._transitions + 1
         firings = np.bincount(self._source * width + self._fired, minlength=len(self.cells) * width)
         own_share = (firings / (firings + _WELL_TRIED)).reshape(-1, width)[:, 1:]
