@@ -333,6 +333,8 @@ class Model:
     """Why the net's Python functions are called, and have not become nodes."""
     random: bool = False
     """Whether anything may be drawn, so that replications can differ."""
+    brief: bool = False
+    """Whether a run is only a few events long, so that no event repays code of its own."""
     max_firings: int = MAX_FIRINGS
 
     def roots(self, with_start: bool = True, with_tables: bool = True) -> Iterator[Node]:

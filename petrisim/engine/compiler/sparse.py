@@ -88,7 +88,7 @@ class _SparseKernel:
         self.state = Integers(self.code, "%state")
         self.block = self.machine.lift(0.0)
         self.forms = Forms()
-        self.chains = self._chains()
+        self.chains = self._chains(skips=bool(usual))
         self.idle = idle_slot(tasks, usual) if usual else None
         # The tree starts on a cache line, so that a node and its sibling share one.
         layout.state_rows = self._tree_row = -(-len(tasks.cells) // 8) * 8
@@ -107,10 +107,13 @@ class _SparseKernel:
         self.layout.state_rows += size
         return Integers(self.code, self.state.at(self.layout.state_rows - size))
 
-    def _chains(self) -> list[Chain]:
+    def _chains(self, skips: bool) -> list[Chain]:
         """Give chains to the transitions whose code serves the most turns, as far as the budget goes."""
         maker = Chains(self.tasks)
-        chains = [maker.following(rank) for rank in range(len(self.model.timed))]
+        chains = [
+            maker.bare(rank) if self.model.brief and (skips or not each.period) else maker.following(rank)
+            for rank, each in enumerate(self.model.timed)
+        ]
         alike: dict[Hashable, list[int]] = {}
         for rank, chain in enumerate(chains):
             alike.setdefault(self.forms.signature(chain.steps), []).append(rank)

@@ -95,6 +95,7 @@ class Segments:
         shots = [shot for shot in whole.long_shots if shot.source in bearing]
         self._run = run = Resumable(whole, [*roots, *(shot.status for shot in shots)])
         self.model = run.model
+        self.model.brief = True
         self.forced = list(run.hazards)
         """The transitions that a copy can be made to fire at once."""
         self.long_shots = [shot for shot in shots if run.transitions.get(shot.source) not in run.hazards]  # type: ignore[call-overload]

@@ -7,7 +7,7 @@ from petrisim.engine.model import Measure, Model, Observation
 from petrisim.errors import PetrisimError, suggestion
 
 SERVED = ("ever", "count", "integral", "mean", "final")
-_MOST_ON_A_CURVE = 60
+_MOST_ON_A_CURVE = 250
 _INSTEAD = {
     "peak": "for the chance of a high peak, write ever(x >= level)",
     "first": "for its chance within a horizon, write ever(); solve gives the mean time of a Markovian net",
