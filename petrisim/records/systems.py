@@ -15,6 +15,7 @@ from petrisim.records.estimates import Estimate
 REGIONAL = "regional_"
 """Starts the name of a measure that has a colour for each region."""
 LONG_EVENTS = "events_lasting"
+ONE_YEAR = "ens_of_one_year"
 QUANTILES = {"median": 0.5, "q90": 0.9, "q99": 0.99}
 SIZES = ("hours", "mwh", "peak_mw")
 _WORST_EVENTS = 10
@@ -38,7 +39,7 @@ class SystemFindings:
 
     def itemised(self, estimates: Mapping[str, Estimate]) -> set[str]:
         """Return the measures that the tables of regions and of events stand for."""
-        return {label for label in estimates if label.startswith((REGIONAL, LONG_EVENTS))}
+        return {label for label in estimates if label.startswith((REGIONAL, LONG_EVENTS, ONE_YEAR))}
 
     def to_dict(self, estimates: Mapping[str, Estimate]) -> dict[str, Any]:
         regions = {

@@ -157,3 +157,10 @@ def test_rts_gmlc():
     assert (exact["lole"].mean, exact["eens"].mean) == pytest.approx((9.491280, 2034.457), rel=2e-7)
     exact = ps.solve(system, params={"load.scale": 1})
     assert (exact["lole"].mean, exact["eens"].mean) == pytest.approx((0.001898, 0.233809), abs=6e-7)
+
+
+def test_tails():
+    for system, var, cvar in ((system_a(), 10, 13.132837), (system_b(), 23, 31.234696)):
+        results = ps.simulate(system, 100_000, seed=1)
+        assert results["var"].mean == var
+        assert_agrees(results["cvar"], cvar)

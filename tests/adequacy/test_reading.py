@@ -130,11 +130,12 @@ def test_indices_are_for_a_year_and_stores_carry_over():
     load[:, 100:102] = 3
     pd.DataFrame(load.T, columns=["dry", "wet"]).to_csv("years.csv", index=False)
     tables = {"load": {"file": "years.csv", "years_in_columns": True}, "store": {"s": {"mw": 3, "mwh": 8}}}
-    results = ps.simulate(ps.System(tables), 2, seed=1)
+    results = ps.simulate(ps.System(tables), 40, seed=1)
     # The first year takes 6 of the 8 MWh, and so the second lacks 4.
     found = [results[name].mean for name in ("eens", "lole", "event_days", "annual_lolp", "lolf")]
     assert found == [2, 1, 0.5, 0.5, 0.5]
     assert results["lole"].unit == "h/yr"
+    assert results["cvar"].mean == 4
     assert results.to_dict()["events"]["worst"][0]["start"] == "5 Jan 04:00 of year 2"
 
 

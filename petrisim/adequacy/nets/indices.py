@@ -8,7 +8,7 @@ from petrisim.adequacy.nets.writer import Writer
 from petrisim.net.printing import number_text
 from petrisim.power.nets.writer import labels
 from petrisim.records.calendar import Calendar
-from petrisim.records.systems import LONG_EVENTS, REGIONAL
+from petrisim.records.systems import LONG_EVENTS, ONE_YEAR, REGIONAL
 
 _LONG_HOURS = (2, 4, 8, 12, 24)
 
@@ -59,8 +59,7 @@ def write_indices(writer: Writer) -> None:
         clauses += more[1]
     if calendar.years > 1:
         # Tails are those of one year's energy, so each replication reports one of its years, drawn evenly.
-        writer.add("place drawn_year = integers(1, years)", "fluid unserved_in_drawn_year {MWh}")
-        outputs.append("unserved_in_drawn_year(shortfall * step_h * (year_of[now] == drawn_year))")
+        writer.add("place drawn_year = integers(1, years)")
     arc, clause = _long_events(writer)
     outputs.append(arc)
     clauses.append(clause)
@@ -96,6 +95,9 @@ def _counters(writer: Writer, prefix: str, index: str, short: str, peak: str) ->
     )
     outputs = [f"{prefix}unserved{binder}({short} * step_h)"]
     outputs += [f"{prefix}{name}{binder}({weight})" for name, weight in counted.items()]
+    if writer.fleet.calendar.years > 1:
+        writer.add(f"fluid {prefix}in_drawn_year{binder} {{MWh}}")
+        outputs.append(f"{prefix}in_drawn_year{binder}({short} * step_h * (year_of[now] == drawn_year))")
     clauses = []
     for name, value in latest.items():
         otherwise = f" if {short} > 0 else {prefix}{name}{index}" if index else ""
@@ -137,3 +139,16 @@ def _measures(writer: Writer, prefix: str, index: str, hours: str, demand: str) 
     binder = index.replace("r", "r: Region")
     for name, labelled in index_labels(writer.fleet.calendar).items():
         writer.add(f"measure {prefix}{name}{binder} = {values[name]}{labels(*labelled)}")
+    level = writer.fleet.tail_level
+    period = "year" if writer.fleet.calendar.whole_years else "period"
+    yearly_energy = eens
+    if writer.fleet.calendar.years > 1:
+        yearly_energy = f"{prefix}{ONE_YEAR}{index}"
+        about = labels("MWh", "Energy not supplied in one of the years, drawn evenly")
+        writer.add(f"measure {prefix}{ONE_YEAR}{binder} = final({prefix}in_drawn_year{index}){about}")
+    worst = f"{100 * (1 - level):.6g}% of {period}s"
+    for name, function, about in (
+        ("var", "quantile", f"Value at risk: energy not supplied that only {worst} exceed"),
+        ("cvar", "cvar", f"Mean energy not supplied in the worst {worst}"),
+    ):
+        writer.add(f"measure {prefix}{name}{binder} = {function}({yearly_energy}, {level!r}){labels('MWh', about)}")
