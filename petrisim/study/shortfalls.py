@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from petrisim.engine import nodes
 from petrisim.engine.batches import make_engine
-from petrisim.engine.lowering.build import Watch, build_model
-from petrisim.errors import Location, PetrisimError
-from petrisim.formats.pn_parser import parse_expression
+from petrisim.engine.lowering.build import build_model
+from petrisim.engine.model import TICK, Model, Transition
+from petrisim.errors import PetrisimError
 from petrisim.net.elements import NetDefinition
 from petrisim.records.calendar import Calendar
 from petrisim.records.runs import Run
@@ -37,11 +38,7 @@ def shortfalls(run: Run, net: NetDefinition) -> Shortfalls:
     # For the system and then each region: the replication, the step and the MW of every short step.
     found: list[list[np.ndarray]] = [[np.empty((3, 0))] for _ in range(1 + len(regions))]
     if len(lossy):
-        here = Location("the recorded shortfall")
-        watched = [parse_expression(f"short[{colour}] * (step == slot)", here) for colour in regions.values()]
-        watch = Watch(watched, parse_expression("step_h", here))
-        model = build_model(without_measures(net), files=run.files, watch=watch, max_firings=run.max_firings)
-        engine = make_engine(model, run.engine)
+        engine = make_engine(_recording(run, net), run.engine)
         at_once = max(_VALUES_AT_ONCE // size, _FEWEST_REPLICATIONS)
         for numbers in np.split(lossy, range(at_once, len(lossy), at_once)):
             records = run_rows(engine, run.seed, numbers, np.empty((len(numbers), 0)), run.workers).records
@@ -51,6 +48,22 @@ def shortfalls(run: Run, net: NetDefinition) -> Shortfalls:
                 own.append(np.array([numbers[rows], steps, mw])[:, mw > 0])
     system, *others = (_risk(*np.concatenate(own, axis=1), calendar, covered) for own in found)
     return Shortfalls(covered, system, dict(zip(regions, others, strict=True)) if len(regions) > 1 else {})
+
+
+def _recording(run: Run, net: NetDefinition) -> Model:
+    """Return the model that writes down each region's shortfall after each step."""
+    model = build_model(without_measures(net), files=run.files, max_firings=run.max_firings)
+    (dispatch,) = (each for each in model.timed if each.period)
+    step = next(place.marking for place in model.places if place.label == "step")
+    # What `short` holds is that of the latest step in which anything had to be done.
+    now = step.equals(nodes.make("cell", (), TICK, model.cells[TICK]))
+    records = tuple(
+        nodes.where(now, place.marking, 0) for place in model.places if place.declaration.name == "short"
+    )
+    model.timed.append(
+        Transition("the recorded shortfall", None, {}, period=dispatch.period, records=records)
+    )
+    return model
 
 
 def _risk(numbers: np.ndarray, steps: np.ndarray, mw: np.ndarray, calendar: Calendar, covered: int) -> Risk:

@@ -77,7 +77,9 @@ def assetra_seconds(system, years=300):
     sure = sum(unit.mw for unit in fleet.units if not unit.outage)
     builder.add_unit(DemandUnit(0, hourly(fleet.load_scale * fleet.total_load - sure)))
     for number, unit in enumerate((unit for unit in fleet.units if unit.outage), 1):
-        builder.add_unit(StochasticUnit(number, unit.rating, hourly(unit.mw), hourly(unit.outage.mean_share_out)))
+        builder.add_unit(
+            StochasticUnit(number, unit.rating, hourly(unit.mw), hourly(unit.outage.mean_share_out))
+        )
     built = builder.build()
     times = []
     for _ in range(2):
@@ -97,7 +99,12 @@ def main():
         system = rts_gmlc()
         one, three = side_by_side(Timed(system, 2048), Timed(rts_gmlc(regions=True), 1024))
         report("RTS-GMLC on one node", f"{1 / one:,.0f} years/s")
-        report("  its three regions with a store", f"{three / one:.1f} times the cost", "3 at most", three <= 3 * one)
+        report(
+            "  its three regions with a store",
+            f"{three / one:.1f} times the cost",
+            "3 at most",
+            three <= 3 * one,
+        )
         peer = assetra_seconds(system)
         report("  assetra on one node", f"{1 / peer:,.0f} years/s")
         report("  petrisim beside assetra", f"{peer / one:,.0f} times", "100", peer >= 100 * one)

@@ -151,4 +151,6 @@ def _measures(writer: Writer, prefix: str, index: str, hours: str, demand: str) 
         ("var", "quantile", f"Value at risk: energy not supplied that only {worst} exceed"),
         ("cvar", "cvar", f"Mean energy not supplied in the worst {worst}"),
     ):
-        writer.add(f"measure {prefix}{name}{binder} = {function}({yearly_energy}, {level!r}){labels('MWh', about)}")
+        writer.add(
+            f"measure {prefix}{name}{binder} = {function}({yearly_energy}, {level!r}){labels('MWh', about)}"
+        )

@@ -19,6 +19,7 @@ from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
 from petrisim.net.expressions import literal
 from petrisim.net.printing import number_text
+from petrisim.net.vocabulary import name_fault
 from petrisim.power.nets.writer import labels, quoted
 
 
@@ -28,9 +29,10 @@ class Writer:
         self.steps = fleet.calendar.steps
         self._lines: list[str] = []
         self._tables: dict[str, np.ndarray] = {}
+        name = re.sub(r"[^A-Za-z0-9_]+", "_", fleet.name)
         step = Fraction(fleet.calendar.step_seconds, 3600)
         self.add(
-            f"net {member_name('', fleet.name, exact=False)} {quoted(fleet.description)}",
+            f"net {f'system_{name}' if name_fault(name) else name} {quoted(fleet.description)}",
             f"horizon {step * self.steps} {{h}}",
             f'define step_h = {step} {{h}} "Length of a step"',
         )
@@ -73,12 +75,12 @@ class Writer:
         return replace(net, elements=tuple(map(filled, net.elements)), location=Location(file))
 
 
-def member_name(prefix: str, name: str, exact: bool = True) -> str:
+def member_name(prefix: str, name: str) -> str:
     """Return a name of the language that follows from a user's name alone, as the random numbers do."""
     plain = re.sub(r"[^A-Za-z0-9_]+", "_", name)
-    if exact and plain != name:
+    if plain != name:
         plain += "_" + hashlib.sha256(name.encode(errors="replace")).hexdigest()[:6]
-    return f"{prefix}{plain}" if prefix or re.match(r"[A-Za-z]\w*_|[A-Za-z]+\d", plain) else f"system_{plain}"
+    return prefix + plain
 
 
 def asset_name(asset: Asset) -> str:
