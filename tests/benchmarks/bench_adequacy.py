@@ -1,4 +1,4 @@
-"""Years of a power system in a second on one core: beside `assetra`, with regions, and with ten times the units."""
+"""Years of a power system in a second on one core: beside `assetra`, with regions, and with more units."""
 
 import ctypes
 import sys
@@ -55,7 +55,7 @@ class Timed:
 
 
 def side_by_side(*timed):
-    """Return the least seconds for a year of each. They take turns, so that all meet the same disturbances."""
+    """Return the least seconds for a year of each. They take turns, so that all are disturbed alike."""
     return np.min([[each.seconds() for each in timed] for _ in range(5)], axis=0)
 
 

@@ -83,4 +83,4 @@ def test_parts_that_are_tied_to_the_rest_stay(old, new):
 
 
 def test_a_fault_in_a_part_is_put_into_words():
-    assert_mentions(fault(FLEET.replace("2.5 * u", "2.5 * u - time")), r"swap\[1\]|firings|negative")
+    assert_mentions(fault(FLEET.replace("2.5 * u", "2.5 * u - 2 * time")), r"swap\[1\].*delay is -2.5")
