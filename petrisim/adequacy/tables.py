@@ -17,7 +17,7 @@ from petrisim.series import numbers
 from petrisim.series.ambiguity import listed, quoted, warn
 from petrisim.series.cells import is_comment, read_grid
 from petrisim.series.names import words
-from petrisim.series.units import find_unit, split_unit
+from petrisim.series.units import find_unit, is_unit_label, split_unit
 
 _THING = "(gen|generator|generating unit|unit|plant|resource|asset|line|branch|store|storage)"
 _REPAIR_RATE = "repair rate|mu|μ"
@@ -84,6 +84,12 @@ class Table:
         self.header = Location(self.file, header_line)
         body = [(row, line) for row, line in kept[header + 1 :] if row != names]
         width = len(self.names)
+        if body and not first_line_is_names and _is_units(body[0][0]):
+            under = body.pop(0)[0] + [""] * width
+            self.names = [
+                f"{name} ({unit.strip('()[]')})" if unit.strip("-") and unit not in name else name
+                for name, unit in zip(self.names, under, strict=False)
+            ]
         too_long = f"this row has more cells than the {width} names above it; put text with a comma in quotes"
         if long := [Problem(too_long, Location(self.file, line)) for row, line in body if any(row[width:])]:
             raise PetrisimError(long)
@@ -151,6 +157,11 @@ class Table:
             return column
         cause = f"no column is known to be the {key}; set columns.{key} to one of {listed(self.names, 20)}"
         raise PetrisimError(cause, self.header)
+
+
+def _is_units(row: list[str]) -> bool:
+    labels = [cell for cell in row if cell.strip("-")]
+    return bool(labels) and all(is_unit_label(cell) or cell.split("/")[-1] in _HOURS for cell in labels)
 
 
 def _is_remark(row: list[str]) -> bool:

@@ -36,6 +36,7 @@ def stamped(file, start, step="h", **columns):
     "table",
     [
         "Unit Name,Capacity (kW),FOR (%),MTTR (h)\nA,100000,4,40\nB,50000,10,50\n",
+        "Unit,Size,FOR,MTTR\n-,kW,%,h\nA,100000,4,40\nB,50000,10,50\n",
         "Our fleet\n\nGEN UID;PMax MW;MTTF Hr;MTTR Hr\nA;100,0;960;40\nB;50;450;50\n",
         "unit\tsize_mw\tmttf_days\tEFORd\nA\t100\t40\t0.04\nB\t50\t18.75\t0.1\n",
         ",id,Rating,Failure rate (1/yr),Repair rate (1/yr)\n0,A,100,9.125,219\n1,B,50,19.4666667,175.2\n",
