@@ -15,7 +15,8 @@ from petrisim.power.findings import design_variables, plant_written
 from petrisim.power.nets.build import Extension, plant_net
 from petrisim.power.nets.writer import PlantNet
 from petrisim.power.plant import PlantFile, read_plant
-from petrisim.study.scenarios import Written
+from petrisim.study.credit import Levers
+from petrisim.study.scenarios import Subject, Written
 
 
 class Plant(TomlModel):
@@ -80,6 +81,13 @@ class Plant(TomlModel):
 
     def _write(self) -> Written:
         return replace(plant_written(self._file, self._net), given=self.params)
+
+    def _levers(self) -> Levers:
+        file = self._file
+        peak = sum(load.keys.scale * float(file.resources.series[load.key].max()) for load in file.loads)
+        # The net has this parameter only if the key is given.
+        extra = {"load.extra_kw": file.document.tables["load"].get("extra_kw", 0)}
+        return Levers(lambda: Subject(self.with_params(extra)).scenario({}), "kW", {"": peak}, {"": "load_extra_kw"})
 
 
 def as_plant(file: PlantFile, extension: Extension | None = None) -> Plant:

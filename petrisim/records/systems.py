@@ -52,7 +52,7 @@ class SystemFindings:
 
 def lists_events(estimates: Mapping[str, Estimate], samples: Mapping[str, np.ndarray]) -> bool:
     """Whether a run's samples tell which of its replications lost load. Those from splitting do not."""
-    return "eens" in samples and not any(getattr(each, "accelerated", False) for each in estimates.values())
+    return "eens" in samples and not any(each.accelerated for each in estimates.values())
 
 
 @dataclass(frozen=True)

@@ -135,7 +135,7 @@ def _shares(base: Levers, new: Levers, given: Mapping[str, float]) -> dict[str, 
             raise PetrisimError(f"'{name}' is not a region of both systems{hint}")
         if not 0 <= share < math.inf or not any(given.values()):
             raise PetrisimError(f"the share of region '{name}' must be a number above 0, not {share!r}")
-    changes = {name: round(abs(new.installed[name] - base.installed[name]), 9) for name in common}
+    changes = {name: round(abs(new.installed.get(name, 0) - base.installed.get(name, 0)), 9) for name in common}
     weights = given or (changes if any(changes.values()) else {name: base.peaks[name] for name in common})
     if not (total := sum(weights.values())) > 0:
         raise PetrisimError("the two systems have no region with a load in common")
@@ -198,7 +198,7 @@ class _SampledRisk:
                 self._seed, inputs, numbers, lambda done: self._bar.update(self._done + done)
             )
             self._done += self._count
-            self._known[load, firm] = sampled_measures(self.kernel.model, outputs[:, 0])[self._metric]
+            self._known[load, firm] = sampled_measures(self.kernel.model, outputs[:, 0], [self._metric])[self._metric]
         return self._known[load, firm]
 
 
@@ -225,7 +225,8 @@ def _credits(base: _Risk, new: _Risk, peak: float, metric: str, exact: bool) -> 
     efc = _Search(lambda taken: worse(base(0.0, -taken), new_risk), slack, peak, metric).estimate(-1.0)
     risks = {"base": old_risk.estimate(exact), "new": new_risk.estimate(exact)}
     # A credit can be trusted no more than the risk that it holds.
-    return risks | {key: found for key, found, held in (("elcc", elcc, "base"), ("efc", efc, "new"))}
+    held = {"elcc": (elcc, risks["base"].caution), "efc": (efc, risks["new"].caution)}
+    return risks | {key: replace(found, caution=why and f"for {metric}, {why}") for key, (found, why) in held.items()}
 
 
 class _Search:
@@ -299,7 +300,7 @@ def _needed(found: Mapping[str, Estimate], count: int, options: Options, notes: 
         each = found[name]
         if (share := options.targets.get(name) or options.targets.get("")) and not each.exact:
             off = (each.high - each.low) / 2 / (share * abs(each.mean)) if each.mean else 0.0
-            growth = max(growth, 4.0 if math.isnan(off) else off * off)
+            growth = max(growth, 4.0 if each.caution or math.isnan(off) else off * off)
     most = options.replications or _MOST_REPLICATIONS
     if growth > 1 and count >= most:
         notes.append(f"the precision was not reached in {count:,} replications")

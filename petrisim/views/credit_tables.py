@@ -34,7 +34,7 @@ def credit_text(found: Credited) -> str:
         places = ", ".join(f"{100 * share:.3g}% in {name}" for name, share in found.shares.items())
         notes.append(f"Load and firm capacity are added {places}.")
     for name in ("elcc", "efc"):
-        if caution := getattr(getattr(found, name), "caution", ""):
+        if caution := getattr(found, name).caution:
             notes.append(f"Do not trust the interval of {name}: {caution}. Run more replications.")
     return "\n\n".join(filter(None, [title, columns(rows, right=[1]), "\n".join(notes)]))
 
