@@ -99,6 +99,12 @@ class Profiles:
             self.set_by = f"{found.called} of {found.location.file}"
         return self._fitted(found, self.calendar)
 
+    def states_unit(self, file: DataFile, column: str | int | None) -> bool:
+        """Whether a column, or with none named any of the file's, says what its unit is."""
+        layout = file.layout
+        columns = range(len(layout.names)) if column is None else layout.namesakes(str(column))
+        return not columns or any(find_unit(layout.written_unit(each)) for each in columns)
+
     def _column(self, file: DataFile, column: str | int | None, unit: str | None, holds: str) -> _Column:
         known = (file, column, unit, holds, self._utc_offset)
         if known not in self._cache:

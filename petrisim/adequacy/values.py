@@ -12,8 +12,9 @@ from petrisim.adequacy.entries import KEYS, Entry, Given, Rule, check_bounds
 from petrisim.adequacy.fleet import profile
 from petrisim.adequacy.profiles import Profiles
 from petrisim.adequacy.sections import SeriesKeys
-from petrisim.errors import PetrisimError, Problem
+from petrisim.errors import Location, PetrisimError, Problem
 from petrisim.power.documents import Document, FileSection, Key, dotted, shown
+from petrisim.series.ambiguity import warn
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,10 @@ class Values:
 
     def _read(self, column: Column, rule: Rule) -> np.ndarray:
         file = self._profiles.data_file(column.keys, column.place)
+        is_load = rule is KEYS["region"]["load"] and not getattr(column.keys, "peak_mw", None)
+        if is_load and not column.keys.unit and not self._profiles.states_unit(file, column.column):
+            cause = "this load has no unit and is taken as MW; set unit to confirm or change that"
+            warn(cause, Location(file.layout.grid.file))
         by_year = getattr(column.keys, "years_in_columns", False)
         return self._profiles.read(
             file, file.columns if by_year else [column.column], column.keys.unit, rule.holds

@@ -11,6 +11,7 @@ goes on while any lane needs it, so every pass must leave a finished lane exactl
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -59,10 +60,7 @@ def first_try(
         excess[head] = excess[head] + moved
         forward[link] = forward[link] - moved
         backward[link] = backward[link] + moved
-    lacking = excess[0] < 0.0
-    for level in excess[1:]:
-        lacking = lacking | (level < 0.0)
-    return excess, [forward, backward], lacking
+    return excess, [forward, backward], functools.reduce(machine.min, excess) < 0.0
 
 
 class Market:

@@ -62,7 +62,7 @@ def rts_gmlc(regions=False, scale=1.2):
         units={"file": folder / "gen.csv"},
         buses={"file": folder / "bus.csv"},
         lines={"file": folder / "branch.csv"},
-        load={"file": folder / "DAY_AHEAD_regional_Load.csv", "scale": scale},
+        load={"file": folder / "DAY_AHEAD_regional_Load.csv", "unit": "MW", "scale": scale},
         profiles={kind: {"file": folder / f"DAY_AHEAD_{kind}.csv"} for kind in kinds},
         store={"313_STORAGE_1": {"mwh": 150}} if regions else {},
     )

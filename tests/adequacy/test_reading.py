@@ -51,7 +51,7 @@ def test_columns_are_found_by_their_names(table):
 
 
 def test_all_faults_are_told_at_once():
-    Path("load.csv").write_text("North,South\n" + "100,50\n" * 48)
+    Path("load.csv").write_text("North (MW),South (MW)\n" + "100,50\n" * 48)
     Path("wind.csv").write_text("W\n" + "10\n" * 47)
     table = """Name,Area,MW,FOR,MTTF,MTTR
         A,North,100,4,960,40
@@ -130,7 +130,7 @@ def test_indices_are_for_a_year_and_stores_carry_over():
     load = np.zeros((2, 8760))
     load[:, 100:102] = 3
     pd.DataFrame(load.T, columns=["dry", "wet"]).to_csv("years.csv", index=False)
-    tables = {"load": {"file": "years.csv", "years_in_columns": True}, "store": {"s": {"mw": 3, "mwh": 8}}}
+    tables = {"load": {"file": "years.csv", "years_in_columns": True, "unit": "MW"}, "store": {"s": {"mw": 3, "mwh": 8}}}
     results = ps.simulate(ps.System(tables), 40, seed=1)
     # The first year takes 6 of the 8 MWh, and so the second lacks 4.
     found = [results[name].mean for name in ("eens", "lole", "event_days", "annual_lolp", "lolf")]
@@ -142,7 +142,7 @@ def test_indices_are_for_a_year_and_stores_carry_over():
 
 def test_years_without_their_leap_day_are_whole():
     stamps = pd.date_range("2019-01-01", "2020-12-31 23:00", freq="h", name="time")
-    pd.DataFrame({"load": 120}, stamps[stamps.strftime("%m%d") != "0229"]).to_csv("load.csv")
+    pd.DataFrame({"load_mw": 120}, stamps[stamps.strftime("%m%d") != "0229"]).to_csv("load.csv")
     assert ps.solve(system(load={"file": "load.csv"}))["lole"].mean == pytest.approx(8760 * (1 - 0.96 * 0.9))
 
 

@@ -64,7 +64,7 @@ def write_dispatch(writer: Writer, parts: Mapping[Asset, int]) -> None:
     """)
     clauses = [
         "every step_h",
-        "guard " + " or ".join([f"any(margin[r] < -{TINY} for r in Region)", *step.busy]),
+        "guard " + " or ".join([f"min(margin[r] for r in Region) < -{TINY}", *step.busy]),
         "set step = slot",
         f"set short[r: Region] = unmet[r] if unmet[r] > {TINY} else 0",
         *step.clauses,
@@ -208,7 +208,8 @@ def _stores(writer: Writer, parts: Mapping[Asset, int], step: _Step) -> None:
         ),
     ]
     step.at_hand.append(f"sum({gives} for s in Store if store_region[s] == r)")
-    step.busy.append(f"any(can_take[s] > {TINY} or level[s] != stored[s] for s in Store)")
+    step.busy.append(f"max(can_take[s] for s in Store) > {TINY}")
+    step.busy.append("max(abs(level[s] - stored[s]) for s in Store) > 0")
     step.clauses.append(f"set stored[s: Store] = clip(in_reach[s] + gain[s] * step_h, 0, {energy})")
 
 
@@ -251,7 +252,7 @@ def _demand_responses(writer: Writer, parts: Mapping[Asset, int], step: _Step) -
         step.bids.append(_Bids(name, nodes, amount, price, price))
     step.at_hand.append("sum(can_borrow[d] for d in Response if response_region[d] == r)")
     step.lapsed = " + sum(lapsed[d] for d in Response if response_region[d] == r) / step_h"
-    step.busy.append("any(debt[d] > 0 for d in Response)")
+    step.busy.append("max(debt[d] for d in Response) > 0")
     step.clauses += [
         "set debt[d: Response] = 0 if expires[d] else left_owing[d]",
         "set deadline[d: Response] = due_by[d]",

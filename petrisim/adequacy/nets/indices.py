@@ -10,6 +10,7 @@ from petrisim.power.nets.writer import labels
 from petrisim.records.calendar import Calendar
 from petrisim.records.systems import LONG_EVENTS, ONE_YEAR, REGIONAL
 
+_MOST_REGIONS_IN_FULL = 60
 _LONG_HOURS = (2, 4, 8, 12, 24)
 
 
@@ -76,12 +77,17 @@ def write_indices(writer: Writer) -> None:
         _measures(writer, REGIONAL, "[r]", hours, "yearly_demand[r]")
 
 
+def _is_brief(writer: Writer, index: str) -> bool:
+    """Whether these are the regions of a large network, which get only their hours and energy."""
+    return bool(index) and len(writer.fleet.regions) > _MOST_REGIONS_IN_FULL
+
+
 def _counters(writer: Writer, prefix: str, index: str, short: str, peak: str) -> tuple[list[str], list[str]]:
     """Declare the places of the system or the regions. Return the arcs and clauses that fill them."""
     binder = index.replace("r", "r: Region")
     is_short = f"{short} > 0 and " if index else ""
     # A run of short steps, days or years is known by the latest that was short, so calm steps need no work.
-    latest = {"next_step": "step + 1", "last_day": "day_of[now]", "last_year": "year_of[now]"}
+    latest = {"next_step": "now + 1", "last_day": "day_of[now]", "last_year": "year_of[now]"}
     counted = {
         "short_steps": f"{is_short}1",
         "events": f"{is_short}{prefix}next_step{index} != step",
@@ -89,18 +95,23 @@ def _counters(writer: Writer, prefix: str, index: str, short: str, peak: str) ->
         "short_peaks": f"{is_short}{peak}",
         "short_years": f"{is_short}{prefix}last_year{index} != year_of[now]",
     }
+    if _is_brief(writer, index):
+        counted = {"short_steps": counted["short_steps"]}
+        latest = {}
     writer.add(
         f"fluid {prefix}unserved{binder} {{MWh}}",
         *(f"place {prefix}{name}{binder}" for name in (*counted, *latest)),
     )
-    outputs = [f"{prefix}unserved{binder}({short} * step_h)"]
+    # The bounds change nothing, but spare a check for each region.
+    lost = f"min({short}, 1e30) * step_h"
+    outputs = [f"{prefix}unserved{binder}({lost})"]
     outputs += [f"{prefix}{name}{binder}({weight})" for name, weight in counted.items()]
-    if writer.fleet.calendar.years > 1:
+    if writer.fleet.calendar.years > 1 and latest:
         writer.add(f"fluid {prefix}in_drawn_year{binder} {{MWh}}")
-        outputs.append(f"{prefix}in_drawn_year{binder}({short} * step_h * (year_of[now] == drawn_year))")
+        outputs.append(f"{prefix}in_drawn_year{binder}({lost} * (year_of[now] == drawn_year))")
     clauses = []
     for name, value in latest.items():
-        otherwise = f" if {short} > 0 else {prefix}{name}{index}" if index else ""
+        otherwise = f" if {short} > 0 else min({prefix}{name}{index}, {writer.steps + 1})" if index else ""
         clauses.append(f"set {prefix}{name}{binder} = {value}{otherwise}")
     return outputs, clauses
 
@@ -137,8 +148,12 @@ def _measures(writer: Writer, prefix: str, index: str, hours: str, demand: str) 
         "ens_per_outage": f"{eens} / {lolf}",
     }
     binder = index.replace("r", "r: Region")
+    brief = _is_brief(writer, index)
     for name, labelled in index_labels(writer.fleet.calendar).items():
-        writer.add(f"measure {prefix}{name}{binder} = {values[name]}{labels(*labelled)}")
+        if name in ("lole", "eens", "neue") or not brief:
+            writer.add(f"measure {prefix}{name}{binder} = {values[name]}{labels(*labelled)}")
+    if brief:
+        return
     level = writer.fleet.tail_level
     period = "year" if writer.fleet.calendar.whole_years else "period"
     yearly_energy = eens

@@ -37,10 +37,9 @@ def traded(scope: Scope, call: Call, frame: Frame) -> Node:
     bid = tables.checked_index(colour, count, "the bids of traded()", call.location)
     if tables.always_faults(bid):
         return bid
-    amounts = exchange.data.parts(exchange.operands)[1]
 
     def part(position: int) -> Node:
-        known = amounts[position].range
+        known = exchange.operands[exchange.data.node_count + position].range
         return nodes.make("part", (exchange,), position, Range(min(known.low, 0.0), max(known.high, 0.0)))
 
     if bid.value is not None:
