@@ -21,6 +21,8 @@ _SIGNATURE = ctypes.CFUNCTYPE(
 )
 _PASSES = ("verifier", "sroa_pass", "aggressive_dce_pass", "simplify_cfg_pass", "instruction_combine_pass")
 _SIZES = struct.Struct("qq")
+# Beyond this, choosing registers with care would take minutes, and the plain way seconds.
+_MOST_LINES_OPTIMISED = 50_000
 # LLVM's global state is not safe in threads.
 _llvm = threading.Lock()
 
@@ -68,12 +70,14 @@ def machine_code(text: str, target: Target, assembly: bool = False) -> bytes:
         passes.run(
             module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
         )
+        if text.count("\n") > _MOST_LINES_OPTIMISED and str(module).count("\n") > _MOST_LINES_OPTIMISED:
+            machine = _target_machine(target, effort=0)
         return machine.emit_assembly(module).encode() if assembly else machine.emit_object(module)
 
 
-def _target_machine(target: Target) -> llvm.TargetMachine:
+def _target_machine(target: Target, effort: int = 2) -> llvm.TargetMachine:
     described = llvm.Target.from_triple(target.triple)
-    return described.create_target_machine(cpu=target.cpu, features=target.features, opt=2, jit=True)
+    return described.create_target_machine(cpu=target.cpu, features=target.features, opt=effort, jit=True)
 
 
 class NativeKernel:
