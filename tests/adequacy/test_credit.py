@@ -76,3 +76,16 @@ def test_importance_ranks_the_rows_of_the_table():
     spared = ps.solve("rts79-system", params={"system.never_fail": "nuclear"})
     assert ranking["components"][0]["name"] == "nuclear 400"
     assert ranking["components"][0]["fall"]["mean"] == pytest.approx(1176.2985 - spared["eens"].mean)
+
+
+def test_two_plants():
+    def plant(count):
+        sets = {"rated_kw": 10, "count": count, "failure": {"mttf_h": 90, "mttr_h": 10}}
+        return ps.Plant(load={"values": 15}, generator=sets)
+
+    found = ps.credit(plant(2), plant(3), replications=48, seed=1)
+    # Two sets lose 0.18 * 5 + 0.01 * 15 = 1.05 kW on average. From a load of 20 kW, at which three lose
+    # 0.29 kW, each kW more adds 0.271. Two that lose 0.15 kW, as three do now, carry 10 + 0.05 / 0.19 kW.
+    assert_agrees(found.elcc, 5 + (1.05 - 0.29) / 0.271)
+    assert_agrees(found.efc, 5 - 0.05 / 0.19)
+    assert found.elcc.unit == "kW"
