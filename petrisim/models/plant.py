@@ -87,7 +87,9 @@ class Plant(TomlModel):
         peak = sum(load.keys.scale * float(file.resources.series[load.key].max()) for load in file.loads)
         # The net has this parameter only if the key is given.
         extra = {"load.extra_kw": file.document.tables["load"].get("extra_kw", 0)}
-        return Levers(lambda: Subject(self.with_params(extra)).scenario({}), "kW", {"": peak}, {"": "load_extra_kw"})
+        return Levers(
+            lambda: Subject(self.with_params(extra)).scenario({}), "kW", {"": peak}, {"": "load_extra_kw"}
+        )
 
 
 def as_plant(file: PlantFile, extension: Extension | None = None) -> Plant:

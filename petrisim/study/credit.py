@@ -135,7 +135,9 @@ def _shares(base: Levers, new: Levers, given: Mapping[str, float]) -> dict[str, 
             raise PetrisimError(f"'{name}' is not a region of both systems{hint}")
         if not 0 <= share < math.inf or not any(given.values()):
             raise PetrisimError(f"the share of region '{name}' must be a number above 0, not {share!r}")
-    changes = {name: round(abs(new.installed.get(name, 0) - base.installed.get(name, 0)), 9) for name in common}
+    changes = {
+        name: round(abs(new.installed.get(name, 0) - base.installed.get(name, 0)), 9) for name in common
+    }
     weights = given or (changes if any(changes.values()) else {name: base.peaks[name] for name in common})
     if not (total := sum(weights.values())) > 0:
         raise PetrisimError("the two systems have no region with a load in common")
@@ -198,7 +200,9 @@ class _SampledRisk:
                 self._seed, inputs, numbers, lambda done: self._bar.update(self._done + done)
             )
             self._done += self._count
-            self._known[load, firm] = sampled_measures(self.kernel.model, outputs[:, 0], [self._metric])[self._metric]
+            self._known[load, firm] = sampled_measures(self.kernel.model, outputs[:, 0], [self._metric])[
+                self._metric
+            ]
         return self._known[load, firm]
 
 
@@ -226,7 +230,9 @@ def _credits(base: _Risk, new: _Risk, peak: float, metric: str, exact: bool) -> 
     risks = {"base": old_risk.estimate(exact), "new": new_risk.estimate(exact)}
     # A credit can be trusted no more than the risk that it holds.
     held = {"elcc": (elcc, risks["base"].caution), "efc": (efc, risks["new"].caution)}
-    return risks | {key: replace(found, caution=why and f"for {metric}, {why}") for key, (found, why) in held.items()}
+    return risks | {
+        key: replace(found, caution=why and f"for {metric}, {why}") for key, (found, why) in held.items()
+    }
 
 
 class _Search:

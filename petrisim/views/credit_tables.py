@@ -7,7 +7,7 @@ from typing import Any
 from petrisim.records.credits import Credited
 from petrisim.records.estimates import Estimate, rounded
 from petrisim.views.run_tables import NUMBERS, cells
-from petrisim.views.text import columns, counted
+from petrisim.views.text import columns, counted, separated
 
 
 def _estimates(found: Credited) -> dict[str, Estimate]:
@@ -21,7 +21,7 @@ def credit_text(found: Credited) -> str:
     title = f"{found.name}: capacity credit by {found.metric}, {method}"
     rows = [("", "mean", "", "unit", "95% interval", "")]
     for name, each in _estimates(found).items():
-        mean, error, interval = rounded(each)
+        mean, error, interval = map(separated, rounded(each))
         interval = interval or ("exact" if each.exact else "unknown")
         rows.append((name, mean, error and f"± {error}", each.unit, interval, each.description))
     notes = []

@@ -30,11 +30,14 @@ def system_answer(estimates: Mapping[str, Estimate]) -> Answer:
     if not lole.mean and not lole.exact:
         seen = f"No load was lost in {every_replication(lole.replications)}"
         return Answer("unsure", f"{seen}, though a rare loss is not ruled out.")
-    headline = f"Load is lost for {amount(replace(lole, unit='hours a year'))}"
+    # Data that is not whole years has its own length in the unit, as in "h in 36 h".
+    yearly = lole.unit.endswith("/yr")
+    period = "a year" if yearly else lole.unit.removeprefix("h ")
+    headline = f"Load is lost for {amount(replace(lole, unit=f'hours {period}'))}"
     lines: list[tuple[Tone, str]] = []
     if days := estimates.get("event_days"):
-        headline += f", on {amount(replace(days, unit='days a year'))}"
-    if days := days or estimates.get("daily_peak_lole"):
+        headline += f", on {amount(replace(days, unit=f'days {period}'))}"
+    if yearly and (days := days or estimates.get("daily_peak_lole")):
         side = "above" if days.low > _USUAL_DAYS else "within" if days.high <= _USUAL_DAYS else ""
         side = side if side and not caution(days) else "not surely on either side of"
         counting = "any shortfall" if "event_days" in estimates else "a shortfall at the peak"

@@ -130,7 +130,10 @@ def test_indices_are_for_a_year_and_stores_carry_over():
     load = np.zeros((2, 8760))
     load[:, 100:102] = 3
     pd.DataFrame(load.T, columns=["dry", "wet"]).to_csv("years.csv", index=False)
-    tables = {"load": {"file": "years.csv", "years_in_columns": True, "unit": "MW"}, "store": {"s": {"mw": 3, "mwh": 8}}}
+    tables = {
+        "load": {"file": "years.csv", "years_in_columns": True, "unit": "MW"},
+        "store": {"s": {"mw": 3, "mwh": 8}},
+    }
     results = ps.simulate(ps.System(tables), 40, seed=1)
     # The first year takes 6 of the 8 MWh, and so the second lacks 4.
     found = [results[name].mean for name in ("eens", "lole", "event_days", "annual_lolp", "lolf")]

@@ -23,7 +23,12 @@ def test_a_net():
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("plant-1.toml", ps.Plant), ("desalination-1.toml", ps.Desalination), ("schedule-1.toml", ps.Microgrid)],
+    [
+        ("system-1.toml", ps.System),
+        ("plant-1.toml", ps.Plant),
+        ("desalination-1.toml", ps.Desalination),
+        ("schedule-1.toml", ps.Microgrid),
+    ],
 )
 def test_toml_files_load_and_save_whole(name, kind, tmp_path):
     tables, model = tomllib.loads((HERE / name).read_text("utf-8")), ps.load(HERE / name)
@@ -45,6 +50,14 @@ def test_a_plant():
     assert results["tide_energy"].mean == pytest.approx(8760)
     capital = 0.8 * 15_000 + 5000 + 3000 + 500 + 12_000 + 6000 + 4000 + 700 + 3000 + 1000
     assert results["capital"].mean == pytest.approx(capital)
+
+
+def test_a_system():
+    regions = ps.simulate(HERE / "system-1.toml", engine="interpreter").regions
+    # In the third half hour the north has 20 MW and the battery's 4 for a load of 41. The south has 3 for 23,
+    # and puts off 5. In the fourth it needs all that the border lets through, and so cannot repay them.
+    assert regions["north"]["eens"].mean == pytest.approx(17 / 2)
+    assert regions["south"]["eens"].mean == pytest.approx((15 + 5) / 2)
 
 
 def test_a_schedule():

@@ -119,7 +119,7 @@ def test_a_net_with_python_in_it_keeps_its_numbers(tmp_path):
         loaded.trace()
 
 
-@pytest.mark.parametrize("name", ["run", "sweep", "plant"])
+@pytest.mark.parametrize("name", ["run", "sweep", "plant", "system"])
 def test_format_1_loads(name, tmp_path, recwarn):
     path = Path(shutil.copy(HERE / f"results-1-{name}.json", tmp_path))
     stored, loaded = json.loads(path.read_text()), ps.load_results(path)

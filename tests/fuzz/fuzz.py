@@ -228,6 +228,12 @@ def try_net(path):
     build_model(definition(net))
 
 
+def try_system(path):
+    model = ps.load(path)
+    if isinstance(model, ps.System):
+        build_model(definition(model.to_net()))
+
+
 def try_series(path):
     for read in (read_table, read_power_curve):
         with contextlib.suppress(ps.PetrisimError):
@@ -255,6 +261,7 @@ TARGETS = {
     "dft": Target(".dft", mutated_text, GALILEO, try_net, (SAMPLES / "trees",)),
     "openpsa": Target(".xml", mutated_xml, OPENPSA, try_net, (SAMPLES / "trees",)),
     "series": Target(".csv", mutated_text, SERIES, try_series, (HERE / "seeds",)),
+    "system": Target(".toml", mutated_text, TOML, try_system, (HERE / "seeds",)),
     "plant": Target(".toml", mutated_text, TOML, ps.load, (NETS,)),
 }
 

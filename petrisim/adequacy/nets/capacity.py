@@ -60,8 +60,12 @@ def write_capacity(writer: Writer, parts: Mapping[Asset, int]) -> None:
         writer.table("group_shape", [numbers[key] for _, key in ordered])
         shape_now = writer.by_step("shape", list(shapes.values()), "group_shape[g]")
         # The bound changes nothing, but tells the compiler that no check on a sum can fail.
-        most = writer.table("group_most", [sum(term.watts for term in groups[key]) / WATTS for key in ordered], "MW")
-        writer.add(f"define group_mw[g: Group] = {shape_now} * min(group_watts[g] / {WATTS:.0f}, {most}[g]) {{MW}}")
+        most = writer.table(
+            "group_most", [sum(term.watts for term in groups[key]) / WATTS for key in ordered], "MW"
+        )
+        writer.add(
+            f"define group_mw[g: Group] = {shape_now} * min(group_watts[g] / {WATTS:.0f}, {most}[g]) {{MW}}"
+        )
         _write_sums(writer, "at_risk", "Target", "group_mw", counts)
         at_risk = " + at_risk[{}]"
     writer.add(f"define in_service[r: Region] = {sure} + firm_mw[r]{at_risk.format('r')} {{MW}}")
