@@ -46,7 +46,6 @@ class Structure:
         for each in components:
             for number in parts_of(parts, each):
                 self._by_part[number].append(each)
-        self._shows = functools.cache(self._shown)
         in_either_order(self._build)
         solvable = all(part.solvable for part in self._views)
         endless = math.isinf(parts.model.horizon)
@@ -81,8 +80,9 @@ class Structure:
 
     def _build(self, largest_first: bool) -> None:
         parts = self._parts
+        shows = functools.cache(self._shown)
         found = atoms(
-            self._condition, lambda node: node.operation == "cell" or bool(self._shows(node)), largest_first
+            self._condition, lambda node: node.operation == "cell" or bool(shows(node)), largest_first
         )
         steady = {}
         shown = {}
@@ -92,7 +92,7 @@ class Structure:
             values = parts.seen(atom)[1]
             if values.min() == values.max():
                 steady[atom] = float(values[0])
-            elif (found_in := self._shows(atom)) is None:
+            elif (found_in := shows(atom)) is None:
                 raise Unsuitable
             else:
                 shown[atom] = found_in

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -45,6 +46,8 @@ def new_manager(variables: int, of_sets: bool = False) -> Any:
     from oxidd.bdd import BDDManager
     from oxidd.zbdd import ZBDDManager
 
+    # Its thread would reserve 1 GB of stack, which a limit on virtual memory counts.
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(2**26))
     # The nodes' memory is only reserved, but the cache is filled at once.
     capacity = min(MOST_DIAGRAM_NODES, 2 ** min(variables + 14, 40))
     manager = (ZBDDManager if of_sets else BDDManager)(capacity, 2 ** min(10 + variables // 6, 21), 1)

@@ -63,7 +63,7 @@ class Translator:
         self._holding: dict[Node, Function] = {}
         self._users = Counter(each for node in nodes.walk(root, skipping=known) for each in node.operands)
         self._sweep_at = _NODES_BEFORE_A_SWEEP
-        self._is_truth = functools.cache(self._is_truth)  # type: ignore[method-assign]
+        self._truths: dict[Node, bool] = {}
 
     def holds(self, node: Node) -> Function:
         """Return when a value counts as true."""
@@ -93,7 +93,9 @@ class Translator:
         """Whether it is always 0 or 1."""
         if node in self._known or node.operation not in ("and", "or", "not"):
             return self.cases(node).keys() <= {0, 1}
-        return node.operation == "not" or all(map(self._is_truth, node.operands))
+        if node not in self._truths:
+            self._truths[node] = node.operation == "not" or all(map(self._is_truth, node.operands))
+        return self._truths[node]
 
     def is_truth(self, node: Node) -> bool:
         return self._is_truth(node) or self.cases(node).keys() <= {0, 1}

@@ -86,9 +86,13 @@ class Parts(Splitting):
 
 
 class Joined:
-    """A value over the markings of any parts."""
+    """A value over the markings of any parts. Of a value `as_condition`, only its truth matters.
 
-    def __init__(self, parts: Parts, value: Node) -> None:
+    It keeps arrays alone, since each of the library's stores has threads and reserves much memory.
+    """
+
+    def __init__(self, parts: Parts, value: Node, as_condition: bool = False) -> None:
+        self._as_condition = as_condition
         in_either_order(functools.partial(self._build, parts, value))
 
     def _build(self, parts: Parts, value: Node, largest_first: bool) -> None:
@@ -105,31 +109,21 @@ class Joined:
         translator = Translator(
             manager, {atom: self._encoding.cases(manager, *seen[atom]) for atom in seen}, value
         )
-        cases = translator.cases(value)
-        self._holds = translator.holds(value)
-        self._values = np.array(list(cases))
-        self._functions = list(cases.values())
+        if self._as_condition:
+            holds = translator.holds(value)
+            self.never_undone = self._encoding.never_undone(manager, holds)
+            self._diagram = Diagram([holds, ~holds] if self.never_undone else [manager.false()])
+            return
+        cases = {number: when for number, when in translator.cases(value).items() if number}
+        self._values = np.array(list(cases) or [0.0])
+        self._diagram = Diagram(list(cases.values()) or [manager.false()])
 
-    @functools.cached_property
-    def _diagram(self) -> Diagram:
-        return Diagram([when for value, when in zip(self._values, self._functions, strict=True) if value])
+    def chances(self, times: np.ndarray) -> np.ndarray:
+        """Return the chance of each value by time; for a condition, that it holds and that it does not."""
+        return self._diagram.chances(*self._encoding.chances(times))
 
     def mean(self, times: np.ndarray) -> np.ndarray:
-        if not self._values.any():
-            return np.zeros(len(times))
-        return self._values[self._values != 0] @ self._diagram.chances(*self._encoding.chances(times))
-
-    @functools.cached_property
-    def _either_way(self) -> Diagram:
-        with within_the_limit():
-            return Diagram([self._holds, ~self._holds])
-
-    def true_and_false(self, times: np.ndarray) -> np.ndarray:
-        return self._either_way.chances(*self._encoding.chances(times))
-
-    def is_never_undone(self) -> bool:
-        with within_the_limit():
-            return self._encoding.never_undone(self._holds.manager, self._holds)
+        return self._values @ self.chances(times)
 
 
 class Arrival:
@@ -160,10 +154,10 @@ class Arrival:
         numbers = parts.parts_read(condition)
         # A single part is not explored in whole, since most of its markings may lie beyond the condition.
         if len(numbers) != 1 or parts.model.warmup or not parts.is_markovian(*numbers):
-            joined = Joined(parts, condition)
-            if joined.is_never_undone():
+            joined = Joined(parts, condition, as_condition=True)
+            if joined.never_undone:
                 self.parts += joined.parts
-                self._chances.append(joined.true_and_false)
+                self._chances.append(joined.chances)
                 return
         if parts.model.warmup:
             raise Unsuitable
