@@ -111,7 +111,8 @@ class Place:
     initial: Node = FALSE
     speed: Node | None = None
     """If a flow joins it: the cell with the rate at which its level changes until the next event,
-    or only the sign of that rate if the level curves."""
+    or only the sign of that rate if the level `curves`."""
+    curves: bool = False
     side: Node | None = None
     """With `speed`: the cell that is 1 or -1 while the level counts as just above or below a threshold."""
 

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from petrisim.engine import nodes
+from petrisim.engine.evaluation import Evaluator
 from petrisim.engine.journal import Journalist
 from petrisim.engine.model import TIME, Model, Rule, Transition
+from petrisim.engine.nodes import Node
 from petrisim.engine.notes import Ending, Journal, Note, Notes, Stretch
 from petrisim.engine.ranges import NOT_NEGATIVE
 from petrisim.errors import PetrisimError
@@ -19,6 +21,8 @@ MOST_STEPS = 5_000_000
 
 _FIRINGS_BEFORE_FAULT = 8
 _FIRST_ROOM = 2**20
+_POINTS_IN_A_STRIDE = 8
+"""So many straight lines stand for one step of a level that curves."""
 # A step's first entry is one of these codes with the time. The others are a place's position and marking.
 _MOVED, _FIRST_FIRING = -3, -4
 
@@ -64,9 +68,29 @@ def _with_event_at(model: Model, time: float) -> Model:
     )
 
 
+def _with_points_within_strides(model: Model) -> tuple[Model, list[tuple[float, Node]]]:
+    """Return a model that remembers where its last stride began, and entries for levels along that stride."""
+    assert model.until is not None
+    flowing = {position: place for position, place in enumerate(model.places) if place.speed is not None}
+    time, until = (nodes.make("cell", (), cell, model.cells[cell]) for cell in (TIME, model.until))
+    moved = [time, *(place.marking for place in flowing.values())]
+    before = {
+        each: nodes.make("cell", (), cell, each.range) for cell, each in enumerate(moved, len(model.cells))
+    }
+    entries: list[tuple[float, Node]] = []
+    for point in range(1, _POINTS_IN_A_STRIDE):
+        moment = before[time] + (time - before[time]) * (point / _POINTS_IN_A_STRIDE)
+        then = nodes.Rewriter((before | {until: moment}).get)
+        entries += [(_MOVED, moment), *((at, then(model.drift[each.cell])) for at, each in flowing.items())]
+    drift = model.drift | {cell.data: each for each, cell in before.items()}
+    return replace(model, cells=[*model.cells, *(each.range for each in moved)], drift=drift), entries
+
+
 class _Reader:
     def __init__(self, model: Model, seed: int, replication: int, engine: str) -> None:
-        self._model = model
+        self._curving = any(place.curves for place in model.places)
+        self._model, within = _with_points_within_strides(model) if self._curving else (model, [])
+        model = self._model
         self._seed = seed
         self._replication = replication
         self._transitions = model.immediates + model.timed
@@ -76,9 +100,9 @@ class _Reader:
         self._named = np.array(
             [False] * -_FIRST_FIRING + [bool(each.declaration) for each in self._transitions]
         )
-        self._journalist = Journalist(model, self._notes(), engine)
+        self._journalist = Journalist(model, self._notes(within), engine)
 
-    def _notes(self) -> Notes:
+    def _notes(self, within: list[tuple[float, Node]]) -> Notes:
         places = self._model.places
         time = nodes.make("cell", (), TIME, self._model.cells[TIME])
         positions = {cell: position for position, cell in enumerate(self._cells)}
@@ -92,7 +116,7 @@ class _Reader:
         return Notes(
             opening=[Note([(position, place.marking)]) for position, place in enumerate(places)],
             firings=firings,
-            advanced=Note([(_MOVED, time), *levels] if levels else []),
+            advanced=Note([*within, (_MOVED, time), *levels] if levels else []),
         )
 
     def _run(self, stretch: Stretch) -> Journal:
@@ -145,7 +169,8 @@ class _Reader:
             entries = np.concatenate([[[_MOVED, 0.0]], entries])
         if journal.ending is Ending.LATE and not cut and not self._flowing:
             entries = np.concatenate([entries, [[_MOVED, now]]])
-        entries = self._trimmed(entries, min(start, now), until)
+        trimmed = self._cut_on_curves if self._curving else self._trimmed
+        entries = trimmed(entries, min(start, now), until)
         if journal.outputs is not None:
             entries = np.concatenate([entries, [[_MOVED, now]]])
         return self._steps_of(entries, journal.outputs)
@@ -171,6 +196,29 @@ class _Reader:
                 entries[last + 1 :, 1] = _between(then, opening, *_levels(entries, last, count), until)
             entries[last, 1] = until
         return entries
+
+    def _cut_on_curves(self, entries: np.ndarray, start: float, until: float) -> np.ndarray:
+        """The same for levels that curve, whose strides have points within them."""
+        is_head = entries[:, 0] < 0
+        times = entries[is_head, 1]
+        step = np.cumsum(is_head) - 1
+        kept = entries[((times >= start) & (times <= until))[step] | (step == 0)]
+        if times[0] < start:
+            kept[0, 1] = start
+            kept[1 + np.array(self._flowing), 1] = self._levels_at(start)
+        if times[-1] > until and until not in times:
+            levels = np.column_stack([self._flowing, self._levels_at(until)])
+            kept = np.concatenate([kept, [[_MOVED, until]], levels])
+        return kept
+
+    def _levels_at(self, moment: float) -> list[float]:
+        model = self._model
+        assert model.until is not None
+        evaluate = Evaluator(len(model.cells))
+        # The journal pauses before the first stride that would reach the moment.
+        evaluate.load(self._run(Stretch(_FIRST_ROOM, moment, pause=moment)).cells[: len(model.cells)])
+        evaluate.assign(model.until, moment)
+        return [evaluate(model.drift[self._cells[place]]) for place in self._flowing]
 
     def _steps_of(self, entries: np.ndarray, outputs: list[float] | None) -> Steps:
         codes = entries[:, 0].astype(np.int64)

@@ -19,7 +19,7 @@ from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.formats.pn_parser import parse_expression
 from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
-from petrisim.net.expressions import Call
+from petrisim.net.expressions import Call, Chain, Name
 from petrisim.net.validation import validate
 from petrisim.records.estimates import FEW_CASES, Estimate, Sampled
 from petrisim.records.explanations import Events, Explained, Ways
@@ -149,5 +149,9 @@ def _watching(net: NetDefinition, condition: str) -> NetDefinition:
         elements.Measure(name=function, value=Call(function, (value,), location=location), location=location)
         for function in ("ever", "first")
     ]
-    stops = [] if net.all(elements.Warmup) else [stop]
+    stops = [stop]
+    for warmup in net.all(elements.Warmup):
+        # Where something flows, the condition can come true between events, and only a stop is exactly there.
+        warm = Chain((">",), (Name("time"), warmup.value))
+        stops = [replace(stop, value=Chain(("and",), (warm, value)))] if net.all(elements.Flow) else []
     return replace(net, elements=(*kept, *measures, *stops))

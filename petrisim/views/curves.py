@@ -116,6 +116,8 @@ def _draw(axes: Axes, scenarios: Scenarios, names: Sequence[str]) -> None:
 
 
 def add_curves(page: Page, scenarios: Scenarios, names: Sequence[str]) -> None:
+    if not scenarios:
+        return
     exact = all(point.exact for name in names for point in _points(scenarios, name))
     bands = "" if exact else " A band is the 95% interval at each time."
     page.section("Curves", f"Each measure as it would be if the horizon were that time.{bands}")

@@ -14,6 +14,7 @@ from petrisim.records.importance import Ranking
 from petrisim.records.runs import Run
 from petrisim.views import plant_figures, plant_tables, report_parts
 from petrisim.views.answers import amount, caution, mean_text, percent
+from petrisim.views.curves import add_curves
 from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Bar, Page
 from petrisim.views.plant_summary import groups, owner, plant_answer, plant_tiles
@@ -35,6 +36,7 @@ def plant_page(run: Run, shown: Illustrations, drawn: PlantIllustrations, diagra
     add_causes(page, drawn)
     report_parts.add_warnings(page, [run])
     add_service(page, run, shown, drawn)
+    add_curves(page, run.scenario_curves, list(run.listed))
     report_parts.add_spread(page, run, shown, most=4)
     report_parts.add_net(page, shown, diagrams, folded=True)
     add_inputs(page, [run], [diagrams.net], shown, swept=False)

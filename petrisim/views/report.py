@@ -12,6 +12,7 @@ from petrisim.records.illustrations import Illustrations
 from petrisim.records.runs import Run, Sweep
 from petrisim.views import plots, report_parts
 from petrisim.views.answers import Answer, Tone, amount, caution, measure_tiles, measures_answer
+from petrisim.views.curves import add_curves
 from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Bar, Page
 from petrisim.views.plant_summary import groups, plant_answer
@@ -33,6 +34,7 @@ def study_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
     report_parts.add_tree(page, diagrams)
     page.section("Measures", report_parts.how_to_read(run))
     page.estimates(run.listed)
+    add_curves(page, run.scenario_curves, list(run.listed))
     if shown.plots:
         page.section("Plots")
         report_parts.add_declared(page, run, shown)
@@ -61,6 +63,7 @@ def sweep_page(sweep: Sweep, shown: Illustrations, diagrams: Diagrams) -> Page:
         )
         _add_comparison(page, measures, labels[1:], sweep.differences[1:], "+")
         _add_trends(page, runs, measures)
+    add_curves(page, sweep.scenario_curves, list(measures))
     if shown.plots:
         page.section("Plots of the first scenario", folded=labels[0])
         report_parts.add_declared(page, runs[0], shown)

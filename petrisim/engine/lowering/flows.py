@@ -160,6 +160,7 @@ class Flows:
             level = self._scope.crossings.levels.get(place.marking)
             if level and level.straight:
                 level.straight = False
+                place.curves = True
                 limited = [] if place.declaration.signed else self._drains.get(place, [])
                 limited = limited + (self._feeds.get(place, []) if place.capacity else [])
                 curving += [other for flow, _ in limited for other in joined[flow]]
