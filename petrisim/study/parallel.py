@@ -76,7 +76,9 @@ class _Work:
         self._engine, self._seed, self._replications, self._inputs = engine, seed, replications, inputs
         self._workers, self._handed_out, self._lock = workers, 0, threading.Lock()
         rows, model = len(replications), engine.model
-        self.results = Batch(np.empty((rows, len(model.outputs))), np.empty((rows, *model.record_shape)))
+        # A curve has hundreds of columns, and the statistics read each several times, so each lies together.
+        outputs = np.empty((rows, len(model.outputs)), order="F" if model.curve else "C")
+        self.results = Batch(outputs, np.empty((rows, *model.record_shape)))
         self.cancel = ctypes.c_int32()
         self.finished: dict[int, int] = {}
         self.faults: dict[int, PetrisimError] = {}

@@ -14,6 +14,7 @@ from petrisim.records.illustrations import Illustrations
 from petrisim.records.runs import Run
 from petrisim.records.systems import LONG_EVENTS, Shortfalls, SystemFindings
 from petrisim.views import report_parts, system_tables
+from petrisim.views.curves import add_curves
 from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Bar, Page
 from petrisim.views.report_parts import Diagrams
@@ -68,6 +69,7 @@ def system_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
         report_parts.add_declared(page, run, shown)
     page.section("All measures", report_parts.how_to_read(run), folded="Each with its name and its interval")
     page.estimates(run.listed)
+    add_curves(page, run.scenario_curves, list(run.listed))
     report_parts.add_spread(page, run, shown)
     report_parts.add_net(page, shown, diagrams, folded=True)
     add_inputs(page, [run], [diagrams.net], shown, swept=False)

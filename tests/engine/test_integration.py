@@ -278,7 +278,7 @@ def test_what_cannot_be_integrated_stops_with_the_flow_the_time_and_the_cause(fl
 @pytest.mark.parametrize(("start", "until"), [(0, None), (0.7, 3.3), (1, 1.01)])
 def test_a_trace_follows_a_curved_level(start, until):
     markings = ps.trace(net(DECAY + "measure m = final(x)"), start=start, until=until).markings
-    times = markings["time"].to_numpy()
+    times = markings.index.to_numpy()
     assert [times[0], times[-1]] == [start, until or 5]
     assert np.diff(times).max() < 0.5
     assert markings["x"].tolist() == pytest.approx(10 * np.exp(-times / 2), rel=1e-7)
