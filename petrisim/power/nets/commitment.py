@@ -36,12 +36,13 @@ class Commitment:
         self._engines = [each for each in self._suppliers if each.is_started]
         self._batteries = [each for each in self._suppliers if each.merit == Merit.STORE]
         self._chargers = chargers
+        self._is_many = combinations([each.part for each in self._engines]) > MOST_COMBINATIONS
         self._holds_back = bool(self._batteries) and may_use(writer, BATTERY_RESERVE, PEAK_SHAVING)
 
     def write(self) -> None:
         writer = self._writer
         if options(writer.plant.dispatch.strategy) != (FIXED_ORDER,):
-            if combinations([each.part for each in self._engines]) > MOST_COMBINATIONS:
+            if self._is_many:
                 self._priority_list()
             else:
                 self._all_combinations()
@@ -78,20 +79,21 @@ class Commitment:
         costs = [*fixed, *(f"trial_{each.name}_share[c] * {each.name}_ac_cost" for each in self._suppliers)]
         allowed = [f"{_on(each)} <= {each.name}_ready_units" for each in self._engines]
         allowed += [f"(not charging or {_on(each)} >= {_kept(each)})" for each in self._chargers]
-        self._choose(total(costs), " and ".join(allowed))
+        ties = [total(map(_on, self._engines))]
+        if len(self._engines) > 1:
+            ties.append(total(f"{_on(each)} * {each.name}_rated_kw" for each in self._engines))
+        self._choose(merit.shortage(writer, _on), total(costs), " and ".join(allowed), ties)
 
-    def _choose(self, cost: str, allowed: str) -> None:
+    def _choose(self, gap: str, cost: str, allowed: str, ties: list[str]) -> None:
         """Define `cheapest`, the combination that runs."""
         writer = self._writer
-        writer.define("trial_gap[c: Combination]", merit.shortage(writer, _on), "kW")
+        writer.define("trial_gap[c: Combination]", gap, "kW")
         writer.define("trial_cost[c: Combination]", cost, f"{writer.money}/h")
         writer.define("trial_allowed[c: Combination]", allowed)
         keys = [f"max(trial_gap[c], {TINY})"]
         if self._holds_back:
             keys += [f"max({each}, {TINY})" for each in self._strain(_on)]
-        keys += ["trial_cost[c]", total(map(_on, self._engines))]
-        if len(self._engines) > 1:
-            keys.append(total(f"{_on(each)} * {each.name}_rated_kw" for each in self._engines))
+        keys += ["trial_cost[c]", *ties]
         about = "The least shortage, then the least cost, then the fewest and smallest units"
         choice = f"argmin(({', '.join(keys)}) for c in Combination if trial_allowed[c])"
         writer.define("cheapest", choice, "", about)
@@ -173,7 +175,22 @@ class Commitment:
                 f"clip({minus('trial_rest[c]', ahead)}, 0, {each.headroom('')}) * {each.name}_ac_cost"
             )
         cost = f"infinite if c == {last} else {total(['list_cost[trial_plan[c]]', *added])}"
-        self._choose(cost, f"{total(allowed)} == 0")
+        self._choose(self._listed_gap(last), cost, f"{total(allowed)} == 0", ["-trial_rest[c]"])
+
+    def _listed_gap(self, last: int) -> str:
+        """Return a combination's shortage. Most further units just take their rating off their plan's."""
+        writer = self._writer
+        of_plan = merit.shortage(writer, lambda each: f"{each.name}_base[p]")
+        writer.define("list_gap[p: Plan]", of_plan, "kW")
+        ratings = []
+        is_bounded = [f"(c == {last})"]
+        for number, each in enumerate(self._engines, 1):
+            if each.on_dc or each.limit:
+                is_bounded.append(f"(trial_further[c] == {number})")
+            else:
+                ratings.append(f"({each.name}_rated_kw if trial_further[c] == {number} else 0)")
+        plain = minus("list_gap[trial_plan[c]]", ratings)
+        return f"{merit.shortage(writer, _on)} if {total(is_bounded)} else {plain}"
 
     def _base_units(self, own: Supplier, others: list[Supplier]) -> None:
         """Define `PREFIX_base`: how many of its units each plan runs at full load."""
@@ -207,7 +224,8 @@ class Commitment:
                 doubtful += max(options(each.part.keys.count))
         if not text:
             return
-        attempts = max(1, min(doubtful, _UNROLLED_ATTEMPTS))
+        # Each attempt has its own copy of the choice, which for many units takes long to compile.
+        attempts = 1 if self._is_many else max(1, min(doubtful, _UNROLLED_ATTEMPTS))
         self._writer.add(
             f"colour Attempt = 1..{attempts}", "place starting[a: Attempt]", "place start_failed"
         )

@@ -18,7 +18,7 @@ from petrisim.power.nets.writer import TINY, Phase, Writer, minus, total
 from petrisim.power.resources import resampled
 from petrisim.power.sections import PEAK_SHAVING
 
-_HOURS_AHEAD = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 18, 21, 24, 30, 36)
+_HOURS_AHEAD = (*range(1, 19), 21, 24, 30, 36)
 """The stretches of time over which the coming load is added up."""
 
 
@@ -35,12 +35,19 @@ def write(writer: Writer, grid: Supplier, batteries: list[Supplier]) -> None:
         lowest = [f"(load_ahead_{slots} - storage_kwh) / ({slots} * slot_h)" for slots in lengths]
         target = f"max({target}, load_ahead_1 / slot_h - storage_out_kw, {', '.join(lowest)})"
     needs = [f"load_ahead_{slots} - load_ahead_1 - target * ({slots - 1} * slot_h)" for slots in lengths[1:]]
+    # Until the price next falls, what is spent could be bought back only at a loss.
+    excesses = [
+        f"max(0, load_ahead_{last} - load_ahead_{first} - target * ({last - first} * slot_h)) "
+        f"* ({first} * slot_h <= refill_h)"
+        for first, last in itertools.pairwise(lengths)
+        if last <= 24 * writer.slots_per_hour
+    ]
     price = grid.cost
     is_on = f"({under(writer, PEAK_SHAVING, '1', '0')})"
     clauses = [
         f"let target = min({target}, {name}_can_give)",
         f"let for_peaks = max(0, {', '.join(needs)})",
-        "let for_dearer = min(dearer_kwh, dearer_h * storage_out_kw)",
+        f"let for_dearer = max(min(dearer_kwh, dearer_h * storage_out_kw), {total(excesses)})",
         f"let is_cheap = {price} / storage_efficiency + storage_wear < dearest_ahead",
         f"let is_dear = {price} > cheapest_ahead / storage_efficiency + storage_wear",
         f"let stores_sun = {price} > {name}_export_price / storage_efficiency + storage_wear",
@@ -109,6 +116,7 @@ def _prices_ahead(writer: Writer, grid: Supplier) -> None:
         ("dearest_ahead", coming.max(axis=2), per_kwh, "The highest price of the next 24 hours"),
         ("cheapest_ahead", coming.min(axis=2), per_kwh, "The lowest"),
         ("cheaper_h", cheaper.sum(axis=2) / per_hour, "h", "Cheaper time before the highest price"),
+        ("refill_h", coming.argmin(axis=2) / per_hour, "h", "Time until the lowest price"),
         ("dearer_h", dearer.sum(axis=2) / per_hour, "h", "Dearer time before the lowest price"),
     ):
         value = writer.series(f"{name}_series", values, unit, "")
