@@ -105,13 +105,18 @@ def _accounts(writer: Writer) -> None:
     )
     outputs = [f"{name}({power} * slot_h)" for name, power in totals.items()]
     outputs += ["short_slots(lost > 0)", "interruptions(streak == 1)"]
+    this_year = "streak"
     if writer.years:
+        this_year = "min(streak, slot_of_year)"
         writer.add('place longest_total "The sum of the longest streak of each year"')
-        outputs.append("longest_total(max(0, streak - longest_streak))")
+        outputs.append(f"longest_total(max(0, {this_year} - longest_streak))")
         writer.years.clauses.append("flush longest_streak")
     clauses = ["let streak = short_streak + 1 if lost > 0 else 0", "set short_streak = streak"]
     writer.step(
-        Phase.ACCOUNT, "account", outputs, [*clauses, "set longest_streak = max(longest_streak, streak)"]
+        Phase.ACCOUNT,
+        "account",
+        outputs,
+        [*clauses, f"set longest_streak = max(longest_streak, {this_year})"],
     )
 
 
