@@ -45,6 +45,8 @@ def read_pipe(root: Tag, wanted: str | None = None) -> NetDefinition:
     validate(net)
     if groups := tag.all("stategroup"):
         notify(f"not read: {listed(map(str, groups))}; write each as a measure", groups[0].location)
+    if tagged := [node for node in tag.children if _flag(node, "tagged")]:
+        notify("the tagged token is read as any other; to follow it, give it a colour", tagged[0].location)
     return net
 
 
@@ -122,7 +124,7 @@ class _Reader:
         return Comprehension("sum", Name(name, (Name(each.name),)), (each,))
 
     def _place(self, tag: Tag) -> Place:
-        tag.allow("name", "initialMarking", "capacity", *_DRAWING)
+        tag.allow("name", "initialMarking", "capacity", "tagged", *_DRAWING)
         counts = self._counts(tag, "the initial marking", _value(tag, "initialMarking", "0"))
         if (defined := self._defined(tag, "markingDefinition")) and len(counts) <= 1:
             counts = {next(iter(counts), self._tokens[0]): defined}
@@ -151,8 +153,6 @@ class _Reader:
         target = self._nodes[arc.get("target")]
         if source.name == target.name:
             raise arc.fault(f"{arc} joins two {source.name}s, but it must join a place and a transition")
-        if _flag(arc, "tagged"):
-            raise arc.fault(f"{arc} carries a tagged token, which is not read; give that token a colour")
         roles = {"normal": "inputs", "inhibitor": "inhibitors", "inhibition": "inhibitors", "test": "tests"}
         kind = _value(arc, "type", "normal")
         if kind not in roles or (source.name == "transition" and kind != "normal"):
@@ -160,7 +160,7 @@ class _Reader:
         return (roles[kind], source, target) if source.name == "place" else ("outputs", target, source)
 
     def _transition(self, tag: Tag, links: list[tuple[str, Tag, Tag]]) -> Transition:
-        tag.allow("name", "rate", "timed", "infiniteServer", "priority", *_DRAWING)
+        tag.allow("name", "rate", "timed", "infiniteServer", "priority", "tagged", *_DRAWING)
         clauses: dict[str, Any] = defaultdict(tuple)
         gains: dict[Tag, dict[str, list[Expression]]] = defaultdict(lambda: defaultdict(list))
         for role, place, arc in links:

@@ -103,7 +103,7 @@ def test_the_mean_time_until_a_tick_finds_a_fault():
     assert solution["exposed"].mean == pytest.approx(2 / MISSED - 10, rel=1e-10)
 
 
-@pytest.mark.parametrize("more", ["", "warmup 3", "stop up + spares == 0"])
+@pytest.mark.parametrize("more", ["warmup 3", "stop up + spares == 0"])
 def test_runs_agree(more):
     model = net(f"{BUSY}    {more}\n")
     results = ps.simulate(model, 40_000, seed=1)

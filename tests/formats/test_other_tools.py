@@ -22,16 +22,16 @@ def test_a_coloured_pipe_net_shares_its_capacity():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("#(P0, Rush)", "#(P9)", r":25:.*the rate of .*no place 'P9'"),
+        ("#(P0, Rush)", "#(P9)", r":24:.*the rate of .*no place 'P9'"),
         ("<value>Rush,1</value>", "<value>Slow,1</value>", "the token 'Slow'"),
-        ("<value>false</value></tagged>", "<value>true</value></tagged>", "tagged token"),
+        ("<value>false</value></tagged>", "<value>no</value></tagged>", "must be true or false"),
         ("Walk in,1,Rush,0", "Walk in,1.5", "whole number"),
     ],
 )
 def test_pipe_refusals(tmp_path, old, new, words):
     path = tmp_path / "clinic.xml"
     path.write_text((SAMPLES / "pipe" / "clinic.xml").read_text().replace(old, new))
-    with pytest.raises(ps.PetrisimError, match=words.replace(":25:", ":2[45]:")):
+    with pytest.raises(ps.PetrisimError, match=words):
         ps.load(path)
 
 

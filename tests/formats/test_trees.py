@@ -115,7 +115,7 @@ def test_an_open_order_is_told(tmp_path, text, said, in_the_end):
         ("T lambda=1 cov=0.9;", ":2: .*'cov'"),
         ("T lambda=-1;", ":2: lambda is -1"),
         ("T lambda=0,5;", ":2: lambda is '0,5'"),
-        ("T 2of3 A B; A lambda=1; B lambda=1;", ":2: 'T' is 2of3, but it has 2 inputs"),
+        ("T 3of3 A B; A lambda=1; B lambda=1;", ":2: 'T' is 3of3, but it has 2 inputs"),
         ("T or A\nA lambda=1;", ":2: .*is a ; missing"),
         ("T lambda=1; T lambda=2;", ":3: 'T' is already defined on line 2"),
     ],
@@ -198,6 +198,13 @@ def test_openpsa_refusals(tmp_path, formula, more, words):
     with pytest.raises(ps.PetrisimError) as caught:
         ps.load(openpsa(tmp_path, formula, more, A=floats(0.1)))
     assert_mentions(str(caught.value), "tree.xml", words)
+
+
+def test_slips_in_published_files_are_read_with_a_warning(tmp_path):
+    path = galileo(tmp_path, "T 2of4 A B; A lambda=1 phases=1 interval=1; B lambda=1 cov=0 res=0 repl=1;")
+    with pytest.warns(ps.PetrisimWarning) as heard:
+        assert chance(path) == pytest.approx(math.expm1(-1) ** 2)
+    assert_mentions(" ".join(str(each.message) for each in heard), "'T' is 2of4", "cov=0 .* for 'B'")
 
 
 def test_events_may_be_in_another_file(tmp_path):

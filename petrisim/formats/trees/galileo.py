@@ -35,7 +35,7 @@ _SPARES = {"wsp": None, "spare": None, "csp": ZERO, "hsp": ONE}
 _PLAIN = ("and", "or", "seq", "mutex", "fdep")
 _LAWS = (("lambda",), ("lambda", "phases"), ("prob",), ("rate", "shape"), ("mean", "stddev"))
 _ATTRIBUTES = ("lambda", "phases", "prob", "rate", "shape", "mean", "stddev", "dorm", "repair")
-_NEUTRAL = {"cov": ONE, "repl": ONE, "res": ZERO, "interval": ZERO}
+_NEUTRAL = {"cov": ONE, "repl": ONE, "res": ZERO}
 """Attributes that are read only at the value at which they change nothing."""
 _MOST_PHASES = 10_000
 
@@ -86,6 +86,7 @@ class _Reader:
         self._location = Location(file)
         self._nodes: dict[str, Node] = {}
         self._parameters: dict[str, _Token] = {}
+        self._uncovered: list[_Token] = []
         self._spares: list[tuple[Gate, str]] = []
 
     def tree(self, source: str) -> FaultTree:
@@ -115,6 +116,10 @@ class _Reader:
         tree = FaultTree(stem, self._location, self._nodes, [top.text], names, parameters, mission_time=1.0)
         tree.check()
         self._dormancies(tree)
+        if self._uncovered:
+            events = listed(repr(each.text) for each in self._uncovered)
+            message = f"cov=0 is taken to mean that coverage is not modelled, for {events}"
+            notify(message, self._uncovered[0].location)
         return tree
 
     def _named(self, tokens: list[_Token]) -> _Token:
@@ -144,8 +149,12 @@ class _Reader:
         if vote := _VOTE.fullmatch(kind):
             gate.kind = "vote"
             gate.least = int(vote[1] or vote[3])
-            if int(vote[2] or len(inputs)) != len(inputs) or not 1 <= gate.least <= len(inputs):
-                raise name.fault(f"'{gate.name}' is {kind}, but it has {len(inputs)} inputs")
+            mismatch = f"'{gate.name}' is {kind}, but it has {len(inputs)} inputs"
+            if not 1 <= gate.least <= len(inputs):
+                raise name.fault(mismatch)
+            # Published trees have this slip, and DFTCalc goes by the first number alone.
+            if int(vote[2] or len(inputs)) != len(inputs):
+                notify(f"{mismatch}; it fails when {gate.least} of those have", name.location)
         elif priority := _PRIORITY.fullmatch(kind):
             gate.kind = priority[1]
             gate.exclusive = bool(priority[2])
@@ -173,13 +182,17 @@ class _Reader:
             key = token.text.lower()
             if token.value is None:
                 raise name.fault(f"'{token.text:.60}' is no attribute of '{name.text}'; is a ; missing?")
-            if key not in (*_ATTRIBUTES, *_NEUTRAL):
+            if key not in (*_ATTRIBUTES, *_NEUTRAL, "interval"):
                 hint = suggestion(key, _ATTRIBUTES) or f"; the attributes are {', '.join(_ATTRIBUTES)}"
                 raise token.fault(f"the attribute '{token.text:.60}' of '{name.text}' is not read{hint}")
             if key in given:
                 raise token.fault(f"'{name.text}' has the attribute '{key}' twice")
             least = -math.inf if key == "mean" else 0
             given[key] = self._value(token, least, 1 if key in ("prob", "cov", "res") else math.inf)
+        given.pop("interval", None)  # It tells an inspection what to look for, and those are refused.
+        if given.get("cov") == ZERO:
+            del given["cov"]
+            self._uncovered.append(name)
         if given.get("cov", ONE) == ONE:
             given.pop("res", None)  # Restoration follows only a failure that is not covered.
         for key, neutral in _NEUTRAL.items():

@@ -8,7 +8,7 @@
     <place id="P0">
       <name><value>Queue</value></name>
       <initialMarking><value>Walk in,1,Rush,0</value></initialMarking>
-      <capacity><value>2</value></capacity>
+      <capacity><value>2</value></capacity><tagged><value>false</value></tagged>
     </place>
     <transition id="T0">
       <name><value>walks in</value></name><rate><value>1.0</value></rate><timed><value>true</value></timed>
