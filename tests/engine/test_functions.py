@@ -90,6 +90,7 @@ EXACT = [
     lambda n: PRICES[n] + PRICES[-n] + GRID[n, 1],
     lambda n: [5, 6, 7][n],
     lambda n: RATES[n],
+    lambda n, up: (n in {1, 4}) + 2 * up.count(n),
     lambda n, up: RATES.get(n, RATES["other"]) + {0: 2, 1: 3}[up[0] > 0],
     lambda n, up: up[n] + len(up) + sum(each > 0 for each in up[1:]) + sorted(up)[1],
     lambda up, x: any(x / each > 1 for each in up) + 2 * all(each for each in up),

@@ -79,7 +79,7 @@ class _Tree:
         if self._paths > _MOST_PATHS:
             raise Untranslatable(
                 f"has more than {_MOST_PATHS:,} ways through its branches; "
-                "count with sum(x > 0 for x in ...), which needs no branch"
+                "a sum such as sum(size * (x > 0) for ...) needs no branch"
             )
         path = Path(planned, self._callback.location)
         value, beyond_the_end = self._run(path)

@@ -82,7 +82,7 @@ class Surroundings:
         scope: dict[str, Any] = {"__builtins__": {"__import__": self._import}}
         cells = tuple(types.CellType() for _ in code.co_freevars)
         # Kept before it is filled in, because a function may call itself.
-        copy = self._copies[function] = types.FunctionType(code, scope, closure=cells)
+        copy = self._copies[function] = types.FunctionType(_without_sets(code), scope, closure=cells)
         try:
             known = vars(builtins) | function.__globals__
             scope |= self._all_seen({name: known[name] for name in _global_names(code) if name in known})
@@ -99,6 +99,13 @@ class Surroundings:
         if name not in ("math", "numpy"):
             raise Untranslatable(f"imports {name}")
         return self.seen(sys.modules[name], name)
+
+
+def _without_sets(constant: Any) -> Any:
+    """Return code in which `x in {1, 2}` compares x with each member, since a symbol has no hash."""
+    if isinstance(constant, types.CodeType):
+        return constant.replace(co_consts=tuple(map(_without_sets, constant.co_consts)))
+    return tuple(constant) if isinstance(constant, frozenset) else constant
 
 
 def _global_names(code: types.CodeType) -> set[str]:
@@ -195,6 +202,9 @@ class Row(list[Any]):
         if isinstance(key, Symbol) and key.node.value is None and all(map(_is_number, self)):
             return entry(self, key)
         return super().__getitem__(key)
+
+    def count(self, value: Any) -> Any:
+        return STAND_INS[sum](each == value for each in self)
 
 
 def _is_number(item: Any) -> bool:
