@@ -213,6 +213,9 @@ class NetProcess:
         now = min(self._environment.now - self._origin, self._next_time())
         if now > self._interpreter.cells[TIME] and not self._interpreter.stopped:
             self._interpreter.advance(now)
+            # What curves needs a polynomial from this moment on, and its step ends at another time.
+            if self._model.disturbed.keys() & self._model.drift.keys():
+                self.refresh()
 
     def _live(self) -> Generator[simpy.Event, Any, None]:
         environment, interpreter = self._environment, self._interpreter

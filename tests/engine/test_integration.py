@@ -5,6 +5,7 @@ from math import e, exp, log, pi, sqrt
 
 import numpy as np
 import pytest
+import simpy
 from support import assert_agrees, assert_mentions, net
 
 import petrisim as ps
@@ -282,3 +283,14 @@ def test_a_trace_follows_a_curved_level(start, until):
     assert [times[0], times[-1]] == [start, until or 5]
     assert np.diff(times).max() < 0.5
     assert markings["x"].tolist() == pytest.approx(10 * np.exp(-times / 2), rel=1e-7)
+
+
+def test_a_simpy_process_may_look_at_a_curved_level_and_change_it():
+    environment = simpy.Environment()
+    running = ps.NetProcess(environment, net(DECAY + "measure area = integral(x)"))
+    for time in (0.3, 0.4, 2):
+        environment.run(until=time)
+        assert running.marking("x") == pytest.approx(10 * exp(-time / 2), rel=1e-7)
+    running.put("x", 10 - 10 / e)
+    environment.run()
+    assert running.measures()["area"] == pytest.approx(40 - 20 / e - 20 * exp(-1.5), rel=1e-7)

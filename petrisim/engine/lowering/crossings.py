@@ -32,6 +32,7 @@ FEWEST_SLOTS = 50
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _SIGNS = {"less": "<", "at_most": "<=", "equal": "=="}
+_JUMPING = ("modulo", "floor", "ceil", "round", "lookup")
 _SIDE = Range(-1.0, 1.0, whole=True)
 _SPEED = Range(-1e200, 1e200)
 _TIME_ROUNDING = 2.0**-50
@@ -228,7 +229,7 @@ class Crossings:
             size = right
         gauge = self.clock if left is self._scope.time else self.levels.get(left)
         if gauge is None:
-            if not self.moving(left) or self.is_opaque(left) or (not on_levels and self.slotted):
+            if not self.moving(left) or self.is_opaque(left) or (not on_levels and self._is_calendar(left)):
                 return None
             if left not in self.composites:
                 label = f"a comparison with {self.mover_name(left)} in '{frame.owner}'"
@@ -237,6 +238,11 @@ class Crossings:
         reached, passed = (self._threshold(gauge, right, size, strict, frame) for strict in (False, True))
         at = all_of(reached, ~passed)
         return {">=": reached, ">": passed, "<": ~reached, "<=": ~passed, "==": at, "!=": ~at}[sign]
+
+    def _is_calendar(self, value: Node) -> bool:
+        """Tell whether a value such as the hour of the day is left to the slots, which look at it anyway."""
+        parts = nodes.walk(value, skipping=self.thresholds)
+        return any(part.operation in _JUMPING and self.moving(part) for part in parts) and self.slotted
 
     def _isolated(self, sign: str, left: Node, right: Node) -> tuple[str, Node, Node] | None:
         """Solve for a lone level or `time`, so that `2 * tank > 20` is the threshold `tank > 10`."""

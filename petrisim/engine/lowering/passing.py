@@ -13,7 +13,7 @@ from petrisim.engine.lowering.frames import View
 from petrisim.engine.lowering.scope import Scope
 from petrisim.engine.model import Effects, Rule, Transition
 from petrisim.engine.nodes import FALSE, NEVER, Node, all_of, any_of, apply, where
-from petrisim.engine.ranges import ANY_NUMBER, NOT_NEGATIVE, Range
+from petrisim.engine.ranges import ANY_NUMBER, NOT_NEGATIVE, TRUTH, Range
 
 _ARRIVE, _LEAN, _PASS = 0, 1, 2
 _SWITCHING_ADVICE = (
@@ -42,6 +42,7 @@ class Passing:
         self._reached = self._watched(Consulted(crossings, crossings.thresholds), roots)
         self.deciding = self._watched(Consulted(crossings, crossings.thresholds, self._is_plain), roots)
         """The thresholds that can change what is enabled."""
+        self._passing: dict[Gauge, bool] = {}
         self.gauges = [*crossings.levels.values(), *filter(self.deciding.get, crossings.composites.values())]
 
     def _is_plain(self, condition: Node) -> bool:
@@ -61,6 +62,8 @@ class Passing:
         if self._crossings.clock in self._reached:
             self._add_time_event()
         leaning = any_of(*(self._wants(gauge, leaning=True) for gauge in self.gauges))
+        # A cell, so that with many levels the rules of each do not read all the others.
+        leaning = self._remembered(nodes.truth(leaning), TRUTH, "the flows")
         for gauge in self.gauges:
             self._add_gauge_event(gauge, leaning)
 
@@ -77,17 +80,17 @@ class Passing:
         event = Transition("a comparison with 'time'", None, {})
         upon = [all_of(on, each.value.equals(time)) for each, on in self.deciding[clock] if each.strict]
         if upon:
-            passes = self._remembered(all_of(any_of(*upon), ~woken.equals(time)), Range(0.0, 1.0), event)
+            passes = self._remembered(all_of(any_of(*upon), ~woken.equals(time)), TRUTH, event.label)
             event.effects[woken.data] = where(passes, time, woken)
             due = where(passes, time, due)
         add_event(self._scope, event, due)
 
-    def _remembered(self, value: Node, known: Range, event: Transition) -> Node:
+    def _remembered(self, value: Node, known: Range, subject: str) -> Node:
         """Return a cell with a value as it was when the event was scheduled."""
         if value.value is not None:
             return value
         cell = self._scope.new_cell(known)
-        self._scope.model.scheduling.append(Rule(~value.equals(cell), {cell.data: value}, event.label))
+        self._scope.model.scheduling.append(Rule(~value.equals(cell), {cell.data: value}, subject))
         return cell
 
     def _leans(self, gauge: Gauge) -> bool:
@@ -107,8 +110,10 @@ class Passing:
         return any_of(all_of(still, ~gauge.side.equals(0)), *flips) if self._passes(gauge) else FALSE
 
     def _passes(self, gauge: Gauge) -> bool:
-        watched = (pair for member in self._family(gauge) for pair in self.deciding.get(member, ()))
-        return any(each.side is not each.gauge.lean for each, _ in watched)
+        if gauge not in self._passing:
+            watched = (pair for member in self._family(gauge) for pair in self.deciding.get(member, ()))
+            self._passing[gauge] = any(each.side is not each.gauge.lean for each, _ in watched)
+        return self._passing[gauge]
 
     def _family(self, gauge: Gauge) -> list[Gauge]:
         """Return the gauges that read a level in common with this one. They pass together."""
@@ -130,7 +135,7 @@ class Passing:
         step = where(self._wants(gauge, leaning=True), _LEAN, passing)
         if step is FALSE and not gauge.straight:
             return
-        step = self._remembered(step, Range(_ARRIVE, _PASS, whole=True), event)
+        step = self._remembered(step, Range(_ARRIVE, _PASS, whole=True), event.label)
         arrives = step.equals(_ARRIVE)
         for member in self._family(gauge):
             own = arrives if member is gauge else FALSE
@@ -144,7 +149,7 @@ class Passing:
         if gauge.straight:
             target, arrival = self._next_arrival(gauge)
             # The level is set to the threshold itself, so rounding cannot leave it a hair short.
-            goal = self._remembered(target, ANY_NUMBER, event)
+            goal = self._remembered(target, ANY_NUMBER, event.label)
             event.effects[gauge.value.data] = where(arrives, goal, gauge.value)
         add_event(self._scope, event, where(arrives, arrival, self._scope.time))
 

@@ -241,15 +241,15 @@ class Expansion:
             case "if":
                 return _chosen(self._truth(first), *rest)
             case "and":
-                return functools.reduce(lambda x, y: _chosen(self._truth(x), y, x), operands)
+                return _paired(lambda x, y: _chosen(self._truth(x), y, x), operands)
             case "or":
-                return functools.reduce(lambda x, y: _chosen(self._truth(x), x, y), operands)
+                return _paired(lambda x, y: _chosen(self._truth(x), x, y), operands)
             case "abs":
                 return _chosen(self._compared("less", first, zero), _negated(first), first)
             case "min":
-                return functools.reduce(lambda x, y: _chosen(self._compared("less", y, x), y, x), operands)
+                return _paired(lambda x, y: _chosen(self._compared("less", y, x), y, x), operands)
             case "max":
-                return functools.reduce(lambda x, y: _chosen(self._compared("less", x, y), y, x), operands)
+                return _paired(lambda x, y: _chosen(self._compared("less", x, y), y, x), operands)
             case "floor" | "ceil" | "round":
                 return self._whole(operation, first)
         assert operation == "modulo", operation
@@ -332,6 +332,12 @@ class Expansion:
 
 def steady(value: Node) -> Series:
     return polynomial([value])
+
+
+def _paired(combine: Callable[[Series, Series], Series], parts: Sequence[Series]) -> Series:
+    """Combine parts in a tree, which keeps the nodes shallow over many colours."""
+    middle = len(parts) // 2
+    return combine(_paired(combine, parts[:middle]), _paired(combine, parts[middle:])) if middle else parts[0]
 
 
 def _powers(first: int, last: int, series: Series) -> range:
