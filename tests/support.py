@@ -45,3 +45,10 @@ def assert_agrees(estimate, exact):
 def assert_mentions(message, *parts):
     for part in parts:
         assert re.search(part, message), f"{part!r} is not in {message!r}"
+
+
+def few_of(cases, count):
+    """Return a test's cases, with all but the first `count` left to `pytest -m long`."""
+    return [
+        pytest.param(each, marks=[pytest.mark.long] if at >= count else []) for at, each in enumerate(cases)
+    ]

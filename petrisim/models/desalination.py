@@ -78,7 +78,14 @@ class Desalination(TomlModel):
 
     def _read(self, document: Document, params: Mapping[str, Any]) -> Document:
         own = {key: value for key, value in params.items() if is_site_key(document, key)}
-        self._site = read_site(with_settings(document, own))
+        try:
+            self._site = read_site(with_settings(document, own))
+        except PetrisimError:
+            if len(own) == len(params):
+                raise
+            # The other keys may be what completes it, as a weather file does once the climate is removed.
+            own = dict(params)
+            self._site = read_site(with_settings(document, own))
         if others := [key for key in params if key not in own]:
             plant = as_plant(*hourly_plant(self._site, "plant"))._write()
             strays = [key for key in others if key not in {*(plant.keys or ()), *plant.stated}]

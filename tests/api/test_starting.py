@@ -35,6 +35,7 @@ def test_a_new_file_is_sound_as_it_is_and_is_never_replaced(cli, kind, file):
     assert refused.code == 2 and "never replaces" in refused.err and Path(file).read_text() == "mine"
 
 
+@pytest.mark.long
 def test_two_files_give_a_sized_plant_with_no_editing(cli):
     Path("data").mkdir()
     Path("plans").mkdir()

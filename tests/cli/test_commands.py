@@ -80,7 +80,7 @@ def test_sweep_takes_a_grid_or_scenarios(cli):
         ),
         (["run", "wind-diesel", "--set", "load_shape=gone.csv"], r"wind-diesel.pn:\d+: .*gone.csv"),
         (["run", "pump", "-o", "no/folder.json"], "folder does not exist"),
-        (["run", "pump", "-o", "a.txt"], r"\.json or \.csv"),
+        (["run", "pump", "-o", "a.txt"], r"\.json, \.csv or \.xlsx"),
         (["run", "pump", "--horizon", "infinite"], "no end"),
         (["sweep", "pump"], "--vary"),
         (["examples", "pomp"], "did you mean 'pump'"),

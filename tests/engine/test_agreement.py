@@ -5,6 +5,7 @@ import ctypes
 import numpy as np
 import pytest
 from random_nets import RandomNet
+from support import few_of
 
 import petrisim as ps
 from petrisim.engine.batches import InterpretingEngine
@@ -42,15 +43,16 @@ def compare(seed, tame):
     return expected
 
 
-@pytest.mark.parametrize("first", range(0, 32, 8))
+@pytest.mark.parametrize("first", few_of(range(0, 32, 8), 1))
 def test_the_engines_agree_on_random_nets(first):
     outcomes = [compare(seed, tame=True) for seed in range(first, first + 8)]
     assert sum(isinstance(each, np.ndarray) for each in outcomes) >= 4
 
 
-def test_the_engines_agree_on_the_faults_of_random_nets():
-    outcomes = [compare(seed, tame=False) for seed in range(1000, 1012)]
-    assert sum(isinstance(each, str) for each in outcomes) >= 4
+@pytest.mark.parametrize("count", few_of([3, 12], 1))
+def test_the_engines_agree_on_the_faults_of_random_nets(count):
+    outcomes = [compare(seed, tame=False) for seed in range(1000, 1000 + count)]
+    assert sum(isinstance(each, str) for each in outcomes) >= count // 3
 
 
 def test_a_large_net_gets_code_that_does_not_grow_with_its_colours_and_the_interpreters_numbers():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import few_of
 
 import petrisim as ps
 
@@ -91,7 +92,7 @@ def within(values, low, high):
     return bool(((values >= low - SLACK) & (values <= high + SLACK)).all())
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", few_of(range(12), 5))
 def test_every_slot_of_a_random_plant(seed, watch):
     plant = random_plant(seed)
     parts, slot = plant._file.parts, plant._file.project.slot_minutes / 60
@@ -172,6 +173,7 @@ def test_every_slot_of_a_random_plant(seed, watch):
 
 
 @pytest.mark.filterwarnings("ignore:.*no cost is given")
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [4])
 def test_both_engines_and_the_converted_net_agree(seed, tmp_path):
     plant = random_plant(seed)

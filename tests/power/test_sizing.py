@@ -106,6 +106,7 @@ def test_each_method_finds_the_enumerated_optimum(grid, truth, method):
     assert [value for _, value in results.history] == sorted({value for _, value in results.history})[::-1]
 
 
+@pytest.mark.long
 def test_pareto_finds_the_enumerated_front(grid, truth, tmp_path):
     results = ps.size(grid, "pareto", seed=1, effort=0.5)
     points = np.array([[each.coe, each.measures["co2"]] for each in results.front])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import few_of
 
 import petrisim as ps
 
@@ -51,7 +52,7 @@ def assert_same_samples(results, reference):
     assert results.samples[shared].equals(reference.samples)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", few_of(range(8), 1))
 def test_run_sweep_optimise_and_size_give_the_same_samples(seed):
     random = np.random.default_rng(seed)
     plant = random_plant(random)
@@ -79,6 +80,7 @@ def test_run_sweep_optimise_and_size_give_the_same_samples(seed):
     assert found.scan["coe"].tolist() == pytest.approx([each["coe"].mean for each in swept], rel=1e-12)
 
 
+@pytest.mark.long
 def test_a_replacement_cost_follows_the_capital_cost_under_optimise():
     vary = {"generator.diesel.cost.capital": [3000]}
     study = {"replications": 20, "seed": 1}

@@ -141,7 +141,7 @@ def test_no_csv_cell_starts_a_formula():
         ("--highest lolp -n 2", "these have: lole, eens"),
         ("--highest eens --replication 2", "only one"),
         ("-n 5", "--replication"),
-        ("-o trace.txt", r"\.json or \.csv"),
+        ("-o trace.txt", r"\.json, \.csv or \.xlsx"),
         ("--firings missing/f.csv", "its folder does not exist"),
         ("-o a.csv --firings a.csv", "another output"),
     ],

@@ -142,6 +142,7 @@ def test_published_optima_for_a_thousand_years():
     assert gaps["target"][limits == 100].max() < 0.001
 
 
+@pytest.mark.long
 def test_published_optima_for_shorter_records():
     hundred, two_hundred = (by_cell(CELLS, blocks, **PERSISTENT) for blocks in (10, 5))
     assert np.allclose(hundred["benefit"], PUBLISHED["benefit_100_years"][CELLS], rtol=0.03)
