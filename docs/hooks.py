@@ -1,6 +1,5 @@
 """MkDocs hooks. They make the pages that have no file in docs/, so that nothing is listed twice."""
 
-import html
 import inspect
 import re
 import sys
@@ -55,9 +54,9 @@ def gallery_entry(name):
     """Return a model's section: its description, the first paragraph of its opening comment, its picture."""
     source = bundled_models()[name].read_text("utf-8")
     comment = re.match(r"(?:# \S.*\n)*", source)[0]
-    opening = html.escape(" ".join(line[2:] for line in comment.splitlines()))
-    description = html.escape(petrisim.load(name).description)
-    return f"\n## {name}\n\n<p>{opening or description}</p>\n\n![{description}](gallery/{name}.svg)\n"
+    description = petrisim.load(name).description
+    opening = " ".join(line[2:] for line in comment.splitlines()) or description
+    return f"\n## {name}\n\n{opening}\n\n![{description}](gallery/{name}.svg)\n"
 
 
 def picture(name):
