@@ -180,24 +180,23 @@ def _even_replacements(writer: Writer, part: Part, wear: str) -> tuple[str, str]
 
 
 def _uneven_replacements(writer: Writer, part: Part, wear: str) -> tuple[str, str]:
-    """The same where the wear differs from year to year. Within a year it is steady."""
+    """The same where the wear differs from year to year. Within a stretch of time it is steady."""
     name = part.prefix
     yearly = writer.years.by_year(f"{name}_lives", wear, "1/yr", f"Lives of {name} that are used up")
     used = f"{name}_lives_so_far_by_year"
     so_far = f"sum(year_sum[n, y] * {yearly}[y] for y in Year if year_sum[n, y] != 0)"
-    writer.project_measure(
-        f"{used}[n: ProjectYear]", so_far, "", f"Lives of {name} used up by each year's end"
-    )
-    lives = _lives(writer, part, f"{used}[size(ProjectYear)]")
+    writer.project_measure(f"{used}[n: Stretch]", so_far, "", f"Lives of {name} used up so far")
+    lives = _lives(writer, part, f"{used}[size(Stretch)]")
     before = f"({used}[max(n - 1, 1)] * (n > 1))"
-    rate = f"max(({used}[n] - {before}) / min(project_years - (n - 1), 1), {TINY})"
-    times = f"({_times(f'{used}[n]')} - {_times(before)})"
+    length = "(year_edges[n + 1] - year_edges[n])"
+    rate = f"max(({used}[n] - {before}) / {length}, {TINY})"
+    times = f"max({_times(f'{used}[n]')} - {_times(before)}, 0)"
     # A geometric series again. An exponential is much quicker to work out than a power.
     force = "log(1 + discount_rate)"
-    first = f"exp({force} * (1 - n - min(({_times(before)} + 1 - {before}) / {rate}, 1)))"
-    apart = f"-{force} / max({rate}, 1)"
-    in_year = f"{first} * (1 - exp({apart} * max({times}, 0))) / (1 - exp({apart}))"
-    return lives, f"sum({in_year} for n in ProjectYear) if abs(discount_rate) > {TINY} else {_times(lives)}"
+    first = f"year_edges[n] + min(({_times(before)} + 1 - {before}) / {rate}, {length})"
+    apart = f"-{force} / max({rate}, 1 / {length})"
+    within = f"exp(-{force} * ({first})) * (1 - exp({apart} * {times})) / (1 - exp({apart}))"
+    return lives, f"sum({within} for n in Stretch) if abs(discount_rate) > {TINY} else {_times(lives)}"
 
 
 def emissions(writer: Writer, part: Part, usage: Usage) -> None:

@@ -18,6 +18,7 @@ from petrisim.records.limits import is_wanted_high
 if TYPE_CHECKING:
     from petrisim.power.nets.writer import Writer
 
+_STRETCHES_IN_A_SEARCH = 4
 _TERM = re.compile(r"final\((\w+)\)|(?<![\w.])[^\W\d]\w*")
 
 
@@ -64,7 +65,14 @@ class Years:
         )
         writer.table("year_number", [*self.simulated, self.simulated[-1]], "", "Which year of the project")
         writer.table("year_blend", weights, "", "The weight of a simulated year in a year of the project")
-        writer.table("year_sum", counted.cumsum(axis=0), "", "Their running sum")
+        # A search works out the replacements of many designs, so it takes several years at a time.
+        stretches = len(weights) if count == len(weights) else min(len(weights), _STRETCHES_IN_A_SEARCH)
+        edges = np.linspace(0, len(weights), stretches + 1).round().astype(int)
+        writer.add(f"colour Stretch = 1..{stretches}")
+        writer.table("year_edges", np.minimum(edges, self._shares.sum()), "yr", "Where the stretches meet")
+        writer.table(
+            "year_sum", counted.cumsum(axis=0)[edges[1:] - 1], "", "The weights up to a stretch's end"
+        )
         if self._is_weighted:
             writer.table("year_weight", counted.sum(axis=0) * count / counted.sum(), "", "In an average")
         writer.define("year_next", f"year_number[min(year_now + 1, {count})]")

@@ -90,11 +90,9 @@ class Archive:
         self.on_round()
         return np.array([self._numbers[key] for key in keys], dtype=np.intp)
 
-    def revise(self, number: int, outputs: np.ndarray, simulator: Simulator | None = None) -> None:
-        """Replace a design's figures with those from more years, which another simulator may have run."""
-        self._figures[number] = self._scored((simulator or self.simulator).means(outputs[None], self.names))[
-            0
-        ]
+    def revise(self, numbers: list[int], outputs: np.ndarray, simulator: Simulator | None = None) -> None:
+        """Replace designs' figures with those from more years, which another simulator may have run."""
+        self._figures[numbers] = self._scored((simulator or self.simulator).means(outputs, self.names))
 
     def marks(self, outputs: np.ndarray, figures: np.ndarray | None = None) -> np.ndarray:
         """Return the measures in `service`, the scores and the misses of designs with these outputs."""

@@ -156,7 +156,7 @@ class Race:
         more = archive.simulator.run(archive.designs[numbers], range(had + 1, years + 1), archive.seed)
         for number, outputs in zip(numbers, more, strict=True):
             self._outputs[number] = np.concatenate([self._outputs.get(number, outputs[:0]), outputs])
-            archive.revise(number, self._outputs[number])
+        archive.revise(numbers, np.array([self._outputs[number] for number in numbers]))
 
     def is_settled(self, number: int) -> bool:
         return number in self._outputs and self.years(number) >= min(LISTED_YEARS, self._most)

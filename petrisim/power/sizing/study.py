@@ -221,7 +221,7 @@ class _Study:
             checked = self._checked[number] = self._record(self._archive.designs[number], seed, found)
             if found.searched:
                 # The race's plain years could not tell this design's rare measures.
-                self._archive.revise(number, found.outputs, self._whole)
+                self._archive.revise([number], found.outputs[None], self._whole)
             if checked.met and not self._archive.misses[number, -1]:
                 self._winner, self._confirmed = number, checked
                 return
@@ -280,8 +280,7 @@ class _Study:
             if rough:
                 exact.update(rough)
                 outputs = self._whole.run(archive.designs[rough], range(1, 2), archive.seed)
-                for number, own in zip(rough, outputs, strict=True):
-                    archive.revise(number, own, self._whole)
+                archive.revise(rough, outputs, self._whole)
             elif not self._passengers.check(dict.fromkeys(shown, 1)):
                 return
 
