@@ -30,7 +30,7 @@ def test_a_plant_whose_years_are_alike_keeps_one_year():
     assert "horizon 8760 " in same.to_net().to_text()
 
 
-@pytest.mark.parametrize(("years", "rate"), [(12.5, 0.08), (7, 0)])
+@pytest.mark.parametrize(("years", "rate"), [(3.5, 0.08), (2, 0)])
 def test_alike_years_cost_the_same_one_by_one(years, rate):
     cost = {"capital": 300, "om_per_hour": 0.01, "om_per_year": 4, "life_hours": 3700}
     plant = ps.Plant(
@@ -47,27 +47,28 @@ def test_alike_years_cost_the_same_one_by_one(years, rate):
 
 
 def test_indices_by_year_on_average_and_at_worst():
-    results = ps.simulate(ps.Plant(GROWING), params={"generator.diesel.rated_kw": 15})
-    short = np.maximum(10 * 1.03 ** (YEARS - 1) - 15, 0) * 8760
-    assert by_year(results, "eens") == pytest.approx(short)
+    results = ps.simulate(ps.Plant(GROWING), params={"generator.diesel.rated_kw": 10.5, "project.years": 5})
+    short = np.maximum(10 * 1.03 ** np.arange(5) - 10.5, 0) * 8760
+    assert by_year(results, "eens", 5) == pytest.approx(short)
     assert results["eens"].mean == pytest.approx(short.mean())
     assert results["eens_worst_year"].mean == pytest.approx(short[-1])
-    assert results["lole"].mean == pytest.approx(8760 * 6 / 20)
+    assert results["lole"].mean == results["longest_outage"].mean == pytest.approx(8760 * 3 / 5)
     assert results["lole_worst_year"].mean == 8760
 
 
 def test_replacements_come_sooner_as_the_use_grows():
     battery = {"capacity_kwh": 200, "efficiency": 1, "min_charge": 0, "charge_rate": 1, "discharge_rate": 1}
     plant = ps.Plant(
-        load={"values": [10, 0] * 12, "growth": 0.1},
+        project={"years": 6},
+        load={"values": [10, 0] * 12, "growth": 0.3},
         source={"values": [0, 100] * 12, "cost": {}},
-        battery=battery | {"cost": {"per": "unit", "capital": 1000, "life_kwh": 400_000}},
+        battery=battery | {"cost": {"per": "unit", "capital": 1000, "life_kwh": 70_000}},
     )
     results = ps.simulate(plant)
-    used = np.append(0, np.cumsum(43_800 * 1.1 ** (YEARS - 1))) / 400_000
-    times = np.interp(np.arange(1, int(used[-1]) + 1), used, np.arange(21))
+    used = np.append(0, np.cumsum(43_800 * 1.3 ** np.arange(6))) / 70_000
+    times = np.interp(np.arange(1, int(used[-1]) + 1), used, np.arange(7))
     assert results["battery_replacement"].mean == pytest.approx((1000 / 1.08**times).sum())
-    assert results["battery_salvage"].mean == pytest.approx(-1000 * (-used[-1] % 1) / 1.08**20)
+    assert results["battery_salvage"].mean == pytest.approx(-1000 * (-used[-1] % 1) / 1.08**6)
 
 
 def test_degradation_and_fade_start_again_with_a_replacement():

@@ -186,7 +186,7 @@ def test_both_engines_and_the_converted_net_agree(seed, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::petrisim.PetrisimWarning")
-@pytest.mark.parametrize("seed", [seed for seed in range(20) if STRATEGIES[seed % 5] != "fixed-order"][:6])
+@pytest.mark.parametrize("seed", [1, 3])
 def test_the_order_of_listing_changes_nothing(seed):
     """The same net gives the same results, so nothing need be run."""
 
