@@ -75,6 +75,7 @@ def test_density_shifts_the_speed_of_a_pitch_controlled_turbine(altitude, air, d
     assert share(18, control="stall") == pytest.approx(density, rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_synthetic_wind_meets_the_density_in_the_same_way(watch):
     weather = {"altitude_m": 3000, "wind": {"weibull_shape": 2, "mean": 12}}
     plant = ps.Plant(load={"values": 1}, weather=weather, wind=TURBINE)
@@ -140,6 +141,7 @@ def test_dumped_energy_does_not_count_in_the_share_of_the_load():
     assert results.details["renewable_load_share"].mean == pytest.approx(1 / 3)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*can never be filled")
 def test_a_full_tank_is_given_only_once():
     plant = ps.Plant(
@@ -206,6 +208,7 @@ def test_a_tilted_array_in_the_north_gets_the_light_of_exact_sun_positions():
     assert found == pytest.approx(np.nansum(exact), rel=0.01)
 
 
+@pytest.mark.long
 def test_another_component_leaves_the_outages_of_a_set_as_they_were():
     failing = {"rated_kw": 10, "failure": FAILURE, "start_failure": 0.1, "start_repair": "uniform(1, 9)"}
     plant = ps.Plant(load={"values": 1000}, generator={"diesel": failing})
@@ -215,6 +218,7 @@ def test_another_component_leaves_the_outages_of_a_set_as_they_were():
     assert alone.tolist() == together.tolist() and alone.max() < 8760
 
 
+@pytest.mark.long
 def test_many_sets_in_a_fixed_order():
     sets = {f"g{number}": {"rated_kw": 10 + number} for number in range(34)}
     plant = ps.Plant(load={"values": 100}, generator=sets, dispatch={"strategy": "fixed-order"})

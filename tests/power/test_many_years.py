@@ -30,6 +30,7 @@ def test_a_plant_whose_years_are_alike_keeps_one_year():
     assert "horizon 8760 " in same.to_net().to_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("years", "rate"), [(3.5, 0.08), (2, 0)])
 def test_alike_years_cost_the_same_one_by_one(years, rate):
     cost = {"capital": 300, "om_per_hour": 0.01, "om_per_year": 4, "life_hours": 3700}
@@ -56,6 +57,7 @@ def test_indices_by_year_on_average_and_at_worst():
     assert results["lole_worst_year"].mean == 8760
 
 
+@pytest.mark.long
 def test_replacements_come_sooner_as_the_use_grows():
     battery = {"capacity_kwh": 200, "efficiency": 1, "min_charge": 0, "charge_rate": 1, "discharge_rate": 1}
     plant = ps.Plant(
@@ -71,6 +73,7 @@ def test_replacements_come_sooner_as_the_use_grows():
     assert results["battery_salvage"].mean == pytest.approx(-1000 * (-used[-1] % 1) / 1.08**6)
 
 
+@pytest.mark.long
 def test_degradation_and_fade_start_again_with_a_replacement():
     battery = {"capacity_kwh": 10, "efficiency": 1, "min_charge": 0, "charge_rate": 1, "discharge_rate": 1}
     plant = ps.Plant(
@@ -88,6 +91,7 @@ def test_degradation_and_fade_start_again_with_a_replacement():
     assert by_year(results, "grid_bill", 8) == pytest.approx(bought * 0.2 * 1.04 ** np.arange(8))
 
 
+@pytest.mark.long
 def test_a_rising_price_changes_the_merit_order():
     plant = ps.Plant(
         project={"years": 6},
@@ -107,6 +111,7 @@ def test_a_percentage_typed_as_a_share(key, value):
         ps.Plant(GROWING).with_params({key: value})
 
 
+@pytest.mark.long
 def test_sizing_keeps_a_limit_in_the_last_year_and_lists_true_figures():
     sets = {
         "rated_kw": {"from": 10, "to": 30},

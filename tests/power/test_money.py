@@ -54,6 +54,7 @@ def test_a_base_case_with_a_wrong_key():
         ps.simulate(ps.Plant(PLANT | {"base_case": {"source": {"rated": 0}}}))
 
 
+@pytest.mark.long
 def test_repairs_and_the_tables_of_a_random_plant_that_grows(cli, tmp_path):
     failure = {"time_to_failure": 700, "time_to_repair": 30}
     cost = {"capital": 100, "per_repair": 250, "life_hours": 5000}

@@ -36,6 +36,7 @@ def test_the_critical_share_of_one_load():
     assert means(results, "lole", "critical_lole", "critical_eens") == pytest.approx([8760, 4380, 4380])
 
 
+@pytest.mark.long
 def test_a_pump_waits_for_the_sun_as_long_as_its_tank_allows():
     plant = ps.Plant(
         load={"values": 1},
@@ -109,6 +110,7 @@ def test_survival_with_standby_sets_has_its_closed_form(sets):
     assert means(results, "lole", "generator_hours") == [0, 0]
 
 
+@pytest.mark.long
 def test_survival_depends_on_the_hour_and_on_what_the_stores_hold():
     load = np.array([2] * 12 + [10] * 12)
     plant = ps.Plant(

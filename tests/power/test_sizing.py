@@ -272,6 +272,7 @@ def test_sensitivity_cases(cli, tmp_path):
     assert len((tmp_path / "c.csv").read_text().splitlines()) == 5
 
 
+@pytest.mark.long
 def test_each_mix_is_searched_and_no_design_carries_a_passenger():
     sun = {"values": [0] * 8 + [1] * 8 + [0] * 8, "series_kw": 1, "bus": "dc", "cost": {"capital": 900}}
     plant = ps.Plant(

@@ -81,6 +81,7 @@ def shaving(load, grid, **battery):
     )
 
 
+@pytest.mark.long
 def test_a_battery_buys_at_the_lowest_price_and_spends_at_the_highest():
     prices = [0.12] * 3 + [0.1] * 3 + [0.2] * 11 + [0.4] * 4 + [0.2] * 3
     results = shaving(10, {"price": prices}, charge_efficiency=0.8, discharge_efficiency=1)
