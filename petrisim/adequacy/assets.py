@@ -61,10 +61,10 @@ class Assembly:
         ]
         self._numbers = {region.name: 0 if one_node else at for at, region in enumerate(self.regions)}
         if one_node and len(self.regions) > 1:
-            parts = (
-                [getattr(each, part) for each in self.regions] for part in ("load", "extra_mw", "firm_mw")
-            )
-            self.regions = [Region(self.regions[0].name, *map(sum, parts))]
+            load = np.sum([region.load for region in self.regions], axis=0)
+            extra = sum(region.extra_mw for region in self.regions)
+            firm = sum(region.firm_mw for region in self.regions)
+            self.regions = [Region(self.regions[0].name, load, extra, firm)]
 
     def fleet(self, level_maintenance: bool | None, **facts: Any) -> Fleet:
         """Return the fleet with these further fields. It is incomplete if any problems were added."""

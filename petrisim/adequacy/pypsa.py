@@ -154,11 +154,11 @@ class _Network:
         loads = self._lists["loads"]
         totals = {bus.name: np.zeros(()) for bus in buses.entries}
         for load in loads.entries:
-            bus = loads.text(load, "bus")
-            if bus in totals:
-                totals[bus] = totals[bus] - loads.number(load, "sign", -1) * loads.varying(load, "p_set", 0)
+            at = loads.text(load, "bus")
+            if at in totals:
+                totals[at] = totals[at] - loads.number(load, "sign", -1) * loads.varying(load, "p_set", 0)
             else:
-                cause = f"load {quoted(load.name)} is at the unknown bus {quoted(bus)}"
+                cause = f"load {quoted(load.name)} is at the unknown bus {quoted(at)}"
                 self.problems.append(Problem(cause, load.location))
         for bus in buses.entries:
             bus.give("load", totals[bus.name], "the load")

@@ -361,7 +361,7 @@ class _Reader:
     def _attach_profiles(self) -> None:
         """Give each unit the column that has its name, or the one that it names as its profile."""
         tables = self._document.tables.get("profiles", {})
-        places = (
+        places: list[Key] = (
             [("profiles", name) for name, _ in self._named_tables("profiles")]
             if "file" not in tables
             else [("profiles",)]

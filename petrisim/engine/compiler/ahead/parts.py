@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -28,6 +29,10 @@ class Part:
     timed: list[Transition] = field(default_factory=list)
     scheduling: list[Rule] = field(default_factory=list)
     terms: list[tuple[int, Node]] = field(default_factory=list)
+
+    @property
+    def steps(self) -> list[Rule | Transition]:
+        return [*self.start, *self.timed, *self.scheduling]
 
 
 @dataclass
@@ -106,7 +111,8 @@ class _Splitter:
 
     def split(self) -> Split:
         model = self._model
-        for step in (*self._delayed, *model.scheduling):
+        step: Rule | Transition
+        for step in itertools.chain[Rule | Transition](self._delayed, model.scheduling):
             self._join(self._touched(step))
         # Backwards, because a start rule reads only what earlier ones have set.
         for rule in reversed(self._starts):
@@ -133,7 +139,7 @@ class _Splitter:
             parts[self._leader(min(self._own_reads(term) or ()))].terms.append((number, term))
         shared_rules = [rule for rule in self._starts if self._shared.issuperset(rule.effects)]
         for part in parts.values():
-            roots = [root for step in (*part.start, *part.timed, *part.scheduling) for root in _roots(step)]
+            roots = [root for step in part.steps for root in _roots(step)]
             looks_up = (node.data for node in nodes.walk(*roots) if node.operation == "lookup")
             if len(part.timed) > _MOST_CLOCKS_IN_A_PART or any(table.values is None for table in looks_up):
                 raise _Tangled
@@ -163,9 +169,9 @@ class _Splitter:
                 waiting = between_slots(each.enabled)
                 if waiting.can_fault or waiting.range.truth is not False:
                     raise _Tangled
-        for step in (*model.observers, *model.immediates, *self._periodic):
-            if not own.isdisjoint(step.effects):
-                raise _Tangled
+        written = [each.effects for each in (*model.immediates, *self._periodic)]
+        if any(own.intersection(effects) for effects in written + [rule.effects for rule in model.observers]):
+            raise _Tangled
 
         rewrite = nodes.Rewriter(self._as_sum)
 
@@ -228,24 +234,24 @@ class _Splitter:
         # Only whole numbers can be added and taken away again with no rounding.
         exact = not node.can_fault and all(term.range.whole and term.range.finite for term in terms)
         touched = [{self._leader(cell) for cell in self._own_reads(term) or ()} for term in terms]
-        if not exact or not all(1 <= len(parts) <= _MOST_PARTS_IN_A_TERM for parts in touched):
-            return self._with_constants(node, terms, touched) if exact else self._inside(node)
+        if not exact and node.operation == "cell":
+            raise _Tangled
+        if not exact:
+            return None
+        if not all(1 <= len(parts) <= _MOST_PARTS_IN_A_TERM for parts in touched):
+            return self._with_constants(terms, touched)
         self._terms += [(len(self._sums), term) for term in terms]
         self._sums.append(len(self._cells))
         self._cells.append(node.range)
         return nodes.make("cell", (), self._sums[-1], node.range)
 
-    def _with_constants(self, node: Node, terms: list[Node], touched: list[set[int]]) -> Node | None:
+    def _with_constants(self, terms: list[Node], touched: list[set[int]]) -> Node | None:
         """Return a sum that also has terms of no part, as those terms and one new cell."""
         steady = [term for term, parts in zip(terms, touched, strict=True) if not parts]
         if not steady or max(map(len, touched)) > _MOST_PARTS_IN_A_TERM:
             return None
         moving = self._as_sum(nodes.total([term for term in terms if term not in steady]))
         return moving and nodes.total([*steady, moving])
-
-    def _inside(self, node: Node) -> None:
-        if node.operation == "cell":
-            raise _Tangled
 
 
 def _addends(node: Node) -> Iterator[Node]:

@@ -31,7 +31,7 @@ class Template:
 class _Member:
     def __init__(self, part: Part) -> None:
         self.part = part
-        steps: list[Rule | Transition] = [*part.start, *part.timed, *part.scheduling]
+        steps = part.steps
         roots = [step.condition for step in steps if isinstance(step, Rule)]
         roots += [node for step in steps for node in step.effects.values()]
         roots += [term for _, term in part.terms]
