@@ -11,6 +11,7 @@ USUAL_REPAIR_HOURS = 24.0
 """Stands in where only the chance of being out is given."""
 
 _HOURS_A_YEAR = 8760
+_SHORTEST_HOURS = 0.001
 # Published rates are rounded, often to two digits.
 _RELATIVE_SLACK = 0.05
 _ABSOLUTE_SLACK = 0.0005
@@ -33,6 +34,9 @@ def lacks_repair_time(entry: Entry) -> bool:
 
 def read_outage(entry: Entry, step_hours: float) -> TwoStates | Derating | None:
     """Return how a checked entry fails, or None if it never does."""
+    for key in entry.keys.keys() & {"mttf_h", "mttr_h"}:
+        if ((entry.get(key) > 0) & (entry.get(key) < _SHORTEST_HOURS)).any():
+            raise entry.keys[key].refuse(f"is in hours, and must be 0 or at least {_SHORTEST_HOURS}")
     if entry.keys.keys() & {"states_mw", "state_chances", "state_odds", "state_rates"}:
         return _derating(entry)
     stepwise = bool(entry.keys.keys() & {"failure_chance", "repair_chance"})

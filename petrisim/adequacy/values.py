@@ -70,10 +70,11 @@ class Values:
         elif series and isinstance(value, np.ndarray):
             values = value
         elif type(value) in (int, float, np.float64) and (series or rule.holds == "number"):
-            values = np.asarray(float(value))
+            values = _floats(value)
         elif isinstance(value, list) and (series or rule.holds == "list") and _is_numbers(value, not series):
-            values = np.array(value, dtype=float)
-            values = self._profiles.listed(values, given, given.blame("").message) if series else values
+            values = _floats(value)
+            if series and values.ndim:
+                values = self._profiles.listed(values, given, given.blame("").message)
         else:
             wanted = {"text": "text in quotes", "flag": "true or false", "number": "a number"}
             wanted |= {"list": "a list of numbers"}
@@ -119,6 +120,14 @@ class Values:
         return self._profiles.read(
             file, file.columns if by_year else [column.column], column.keys.unit, rule.holds
         )
+
+
+def _floats(value: Any) -> np.ndarray:
+    """TOML's whole numbers can be too large for a float. Those become infinite, and are refused as that."""
+    try:
+        return np.array(value, dtype=float)
+    except OverflowError:
+        return np.asarray(np.inf)
 
 
 def _is_numbers(value: list[Any], rows_allowed: bool) -> bool:
