@@ -23,7 +23,8 @@ _MOST_STEPS = 1_000_000
 def read_pypsa(folder: Path, problems: list[Problem]) -> Source:
     """Return a folder's steps and components. What is wrong with one of those adds to `problems`."""
     if not (folder / "buses.csv").is_file():
-        raise PetrisimError("this folder has no buses.csv, so PyPSA did not export it", Location(str(folder)))
+        cause = "this is a folder, not a model file; only an export of PyPSA, with buses.csv, is read as one"
+        raise PetrisimError(cause, Location(str(folder)))
     return _Network(folder, problems).read()
 
 

@@ -12,7 +12,6 @@ from petrisim.models.cases import size_cases, sizing_cases
 from petrisim.models.desalination import Desalination
 from petrisim.models.expression import several
 from petrisim.models.loading import ModelLike, resolved
-from petrisim.models.net import Net
 from petrisim.models.plant import Plant
 from petrisim.power.sizing.study import Request
 from petrisim.results.sizing import sizing_results
@@ -80,7 +79,7 @@ def size(
             )
         return found.size()
     if not isinstance(found, Plant):
-        other = "optimise" if isinstance(found, Net) else "schedule"
+        other = "schedule" if type(found).__name__ == "Microgrid" else "optimise"
         raise PetrisimError(f"{found.name} is not a plant, so it has no sizes; use 'petrisim {other}'")
     cases = sizing_cases(found, vary, params)
     return sizing_results(cases, *size_cases(cases, request), options)

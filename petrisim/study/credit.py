@@ -34,6 +34,8 @@ _ERRORS = 1.959964
 _FIRST_STEP = 0.02
 _FARTHEST = 4.0
 _FINEST = 1e-11
+# Finer than this, a credit would show the margin within which a shortfall counts as rounding.
+_DECIMALS = 6
 # Risks that differ by less than this share are equal but for rounding.
 _ROUNDING = 1e-11
 
@@ -285,16 +287,17 @@ class _Search:
                 cause = f"no amount up to {_FARTHEST:g} times the peak makes the two {self._metric} equal"
                 raise PetrisimError(f"{cause}; choose an index that rises with the load, or other regions")
             if first.exact:
-                mean = float(f"{sign * mean:.10g}") if abs(mean) > 4 * tolerance else 0.0
+                mean = round(sign * mean, _DECIMALS) + 0.0
                 return Estimate(mean, 0.0, mean, mean, replications=first.replications, exact=True)
             low, high = (self._crossing(field, tolerance, mean) for field in ("high", "low"))
             # An interval that is not much wider than the search's own error needs a finer search.
             if not high - low < 30 * tolerance or tolerance < 1e-8 * self._peak:
                 break
             tolerance /= 100
-        ends = (low - tolerance, high + tolerance) if sign > 0 else (-high - tolerance, -low + tolerance)
+        margin = max(tolerance, 10.0**-_DECIMALS)
+        ends = (low - margin, high + margin) if sign > 0 else (-high - margin, -low + margin)
         stderr = (ends[1] - ends[0]) / (2 * _ERRORS)
-        return Estimate(sign * mean, stderr, *ends, replications=first.replications)
+        return Estimate(round(sign * mean, _DECIMALS) + 0.0, stderr, *ends, replications=first.replications)
 
 
 def _needed(found: Mapping[str, Estimate], count: int, options: Options, notes: list[str]) -> int:

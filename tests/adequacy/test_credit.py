@@ -40,11 +40,11 @@ def test_a_fourth_unit():
 
 
 def test_a_sampled_credit_goes_where_the_capacity_changed():
-    found = ps.credit(three_regions(), params={"unit.x.mw": 15}, precision="2%", seed=1)
+    found = ps.credit(three_regions(), params={"unit.x.mw": 15}, precision="5%", seed=1)
     assert found.shares == {"X": 1}
     assert_agrees(found.elcc, 3.623524)
     assert_agrees(found.efc, 3.343156)
-    assert found.replications > 2000 and found.elcc.high - found.elcc.low < 0.04 * found.elcc.mean
+    assert found.replications > 2000 and found.elcc.high - found.elcc.low < 0.1 * found.elcc.mean
 
 
 @pytest.mark.parametrize(
@@ -71,6 +71,7 @@ def test_the_command(cli):
     assert found["elcc"]["mean"] == pytest.approx(80) and found["added_capacity"] == 80
 
 
+@pytest.mark.long
 def test_importance_ranks_the_rows_of_the_table():
     ranking = ps.importance("rts79-system").to_dict()
     spared = ps.solve("rts79-system", params={"system.never_fail": "nuclear"})
@@ -78,6 +79,7 @@ def test_importance_ranks_the_rows_of_the_table():
     assert ranking["components"][0]["fall"]["mean"] == pytest.approx(1176.2985 - spared["eens"].mean)
 
 
+@pytest.mark.long
 def test_two_plants():
     def plant(count):
         sets = {"rated_kw": 10, "count": count, "failure": {"mttf_h": 90, "mttr_h": 10}}

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from adequacy.systems import firm, line, three_regions, unit
-from support import assert_agrees
+from support import ENGINES, assert_agrees
 
 import petrisim as ps
 
@@ -15,6 +15,7 @@ SHIFTING = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("system", "lole", "eens"),
     [
@@ -47,6 +48,7 @@ def test_a_store_serves_its_own_region_first():
         assert_agrees(found["eens"], eens)
 
 
+@pytest.mark.long
 def test_two_areas_with_a_tie_that_fails():
     tie = {"line.tie.forced_outage_rate": 0.05, "line.tie.mttr_h": 20}
     results = ps.simulate("rts79-two-areas", 4000, seed=1, params=tie)
@@ -106,7 +108,7 @@ def test_debt_bears_interest_and_lapses():
     assert found.events()[["hours", "mwh"]].to_numpy().tolist() == [[1, (4 * 1.5 - 1) * 1.5]]
 
 
-@pytest.mark.parametrize("count", [4, 9])
+@pytest.mark.parametrize("count", [6, pytest.param(12, marks=pytest.mark.long)])
 def test_each_shortfall_is_what_a_maximum_flow_leaves(count):
     random = np.random.default_rng(count)
     steps = 60
@@ -151,3 +153,27 @@ def test_short_regions_share_help_in_proportion():
         line={"1": line(("rich", "a"), 99), "2": line("ab", 99)},
     )
     assert [each["eens"].mean for each in found.regions.values()] == pytest.approx([0, 5, 15])
+
+
+def test_the_engines_agree_on_a_system_with_everything():
+    random = np.random.default_rng(2)
+    steps = 30
+    quick = {"mttf_h": 1, "mttr_h": 0.3}
+    units = {
+        "plain": {"mw": 4, "count": 2, **quick},
+        "stepwise": unit(5),
+        "varying": {"mw": 3, "failure_rate": random.uniform(0, 3, steps), "mttr_h": 0.2},
+        "shaped": {"mw": random.uniform(0, 6, steps), **quick},
+        "derated": {"mw": 6, "states_mw": [6, 2.5, 0], "state_odds": [4, 1, 1], "mttr_h": 0.3},
+    }
+    system = ps.System(
+        system={"step_minutes": 10},
+        load={"uncertainty": 0.05},
+        region={name: {"load": random.uniform(5, 14, steps)} for name in "XY"},
+        unit={name: keys | {"region": "XY"[at % 2]} for at, (name, keys) in enumerate(units.items())},
+        line={"tie": line("XY", 3, **quick)},
+        store={"s": {"region": "X", "mw": 2, "mwh": 1, "inflow_mw": 0.2, **quick}},
+        demand_response={"d": {"region": "Y", "mw": 1, "window_h": 0.5}},
+    )
+    compiled, interpreted = (ps.simulate(system, 9, seed=1, engine=engine) for engine in ENGINES)
+    assert compiled.samples.equals(interpreted.samples) and compiled.samples["eens"].all()

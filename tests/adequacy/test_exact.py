@@ -73,6 +73,7 @@ def test_rts79_with_maintenance(rts):
     assert_indices(maintained(rts), 2.666587, 17.911573, 2092.6358)
 
 
+@pytest.mark.long
 def test_a_run_agrees_with_every_kind_of_outage_at_once(rts):
     cold = {"temperature_c": [-10, 10], "values": [0.02, 0.001]}
     changes = {
@@ -150,6 +151,7 @@ def test_solve_says_why_it_cannot():
         ps.solve(system_a(), params={"store.b": {"mw": 1, "mwh": 1}})
 
 
+@pytest.mark.long
 @public
 def test_rts_gmlc():
     system = rts_gmlc()
@@ -159,6 +161,7 @@ def test_rts_gmlc():
     assert (exact["lole"].mean, exact["eens"].mean) == pytest.approx((0.001898, 0.233809), abs=6e-7)
 
 
+@pytest.mark.long
 def test_tails():
     for system, var, cvar in ((system_a(), 10, 13.132837), (system_b(), 23, 31.234696)):
         results = ps.simulate(system, 100_000, seed=1)

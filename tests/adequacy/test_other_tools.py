@@ -79,6 +79,7 @@ def test_faults_name_the_group(cli):
     assert_mentions(cli("run", "text.pras")[2], "text.pras: this is not a .pras file")
 
 
+@pytest.mark.long
 @public
 def test_the_files_that_come_with_pras():
     more = {"load.extra_mw": 700}

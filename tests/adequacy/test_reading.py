@@ -173,6 +173,7 @@ def test_names_stay_text():
     assert ps.simulate(found, engine="interpreter").regions[name]["eens"].mean == 1
 
 
+@pytest.mark.long
 def test_events_of_the_roy_billinton_test_system():
     rbts = ps.load("rts79-system").with_params({"units.file": "petrisim:rbts-units.csv", "load.peak_mw": 185})
     assert ps.solve(rbts)["daily_peak_lole"].mean == pytest.approx(0.146503, abs=6e-7)

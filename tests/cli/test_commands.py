@@ -71,7 +71,7 @@ def test_sweep_takes_a_grid_or_scenarios(cli):
     ("arguments", "cause"),
     [
         (["run", "wind-disel"], "did you mean 'wind-diesel'"),
-        (["run", "."], "cannot read"),
+        (["run", "."], "a folder, not a model file"),
         (["run", "wind-diesel", "--set", "turbins=2"], "wind-diesel.pn.*did you mean 'turbines'"),
         (["run", "wind-diesel", "--set", "turbines"], "NAME=VALUE"),
         (

@@ -5,6 +5,7 @@ from fuzz import fuzz
 
 COUNTS = {
     "pn": 70,
+    "system": 40,
     "pnml": 120,
     "pnpro": 150,
     "series": 150,
