@@ -40,11 +40,11 @@ def test_a_fourth_unit():
 
 
 def test_a_sampled_credit_goes_where_the_capacity_changed():
-    found = ps.credit(three_regions(), params={"unit.x.mw": 15}, precision="5%", seed=1)
+    found = ps.credit(three_regions(), params={"unit.x.mw": 15}, precision="3%", seed=1)
     assert found.shares == {"X": 1}
     assert_agrees(found.elcc, 3.623524)
     assert_agrees(found.efc, 3.343156)
-    assert found.replications > 2000 and found.elcc.high - found.elcc.low < 0.1 * found.elcc.mean
+    assert found.replications > 2000 and found.elcc.high - found.elcc.low < 0.06 * found.elcc.mean
 
 
 @pytest.mark.parametrize(

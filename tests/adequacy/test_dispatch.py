@@ -30,6 +30,7 @@ def test_enumerated_systems(system, lole, eens):
     assert_agrees(results["eens"], eens)
 
 
+@pytest.mark.long
 def test_a_store_serves_its_own_region_first():
     system = ps.System(
         region={"X": {"load": [8, 9]}, "Y": {"load": [6, 7]}},

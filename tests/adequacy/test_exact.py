@@ -96,6 +96,7 @@ def test_a_run_agrees_with_every_kind_of_outage_at_once(rts):
         assert_agrees(results[name], exact.mean)
 
 
+@pytest.mark.long
 def test_levelled_maintenance_keeps_the_least_reserve(rts):
     weeks = {400: 6, 350: 5, 197: 4, 155: 4, 100: 3, 76: 3, 50: 2, 20: 2, 12: 2}
     rows = {name: mw for name, mw in rts.units()["mw"].items() if "#" not in name}
@@ -115,6 +116,7 @@ def test_small_systems():
     assert (fine["lole"].mean, fine["eens"].mean) == pytest.approx((0.355 / 12, 1.59 / 12))
 
 
+@pytest.mark.long
 def test_a_rate_that_varies():
     rate = np.where((np.arange(200) >= 100) & (np.arange(200) < 148), 0.05, 0.001)
     keys = {"mw": 1, "failure_rate": rate, "mttr_h": 50, "starts_up": True}

@@ -143,6 +143,7 @@ def test_indices_are_for_a_year_and_stores_carry_over():
     assert results.to_dict()["events"]["worst"][0]["start"] == "5 Jan 04:00 of year 2"
 
 
+@pytest.mark.long
 def test_years_without_their_leap_day_are_whole():
     stamps = pd.date_range("2019-01-01", "2020-12-31 23:00", freq="h", name="time")
     pd.DataFrame({"load_mw": 120}, stamps[stamps.strftime("%m%d") != "0229"]).to_csv("load.csv")
