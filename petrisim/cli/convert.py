@@ -15,11 +15,11 @@ from petrisim.cli.sharing import MODEL, sharing
 def convert(
     model: Annotated[
         str,
-        typer.Argument(metavar="IN", help="A .pn, .pnml, .pnpro or plant file, or a bundled model's name."),
+        typer.Argument(metavar="IN", help="A net, a fault tree, a plant file or a bundled model's name."),
     ],
     output: Annotated[Path, typer.Argument(metavar="OUT", help="The .pn or .pnml file to write.")],
     net: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which net to take from a file that holds several.")
+        str | None, typer.Option(metavar="NAME", help="Which net, or top gate, to take from the file.")
     ] = None,
     **arguments: Any,
 ) -> None:

@@ -40,10 +40,16 @@ def ranked(
         # A larger part would hold up every study that is then simulated all the same.
         most = min(max_states, 4 * LARGEST_WHOLE_BEYOND_FAILURE)
         parts = independent_parts(question.model, most, question.files)
-        structure = _structure(question, parts)
+        structure = _structure(question, parts, exact)
         solved = exact and _solve(question, parts, structure, ranking, options, elasticities, max_states)
     if solved:
         ranking.horizon = question.model.horizon
+        at_one_time = all(each.kind == "final" for each in question.model.observations)
+        if at_one_time and ranking.elasticities and any(each.period for each in question.model.timed):
+            ranking.notes.append(
+                f"'{ranking.measure}' is taken at one instant, so a period matters by where its last tick "
+                "falls. To weigh test intervals, rank a mean over time, such as --measure unavailability."
+            )
     else:
         comparison = Comparison(question, elasticities)
         method = question.base.written.solve if exact and question.stated else None
@@ -63,11 +69,15 @@ def _size(value: float) -> float:
     return math.inf if math.isnan(value) else float(f"{abs(value):.9g}")
 
 
-def _structure(question: Question, parts: Parts | None) -> Structure | None:
+def _structure(question: Question, parts: Parts | None, exact: bool) -> Structure | None:
     try:
         return Structure(parts, question.measure(question.model), question.found.found) if parts else None
-    except DiagramTooLarge:
-        raise
+    except DiagramTooLarge as error:
+        if exact:
+            raise PetrisimError(
+                f"{error}; to rank it by runs, give --simulate", question.net.location
+            ) from None
+        return None
     except (Unsuitable, PetrisimError):
         return None
 
