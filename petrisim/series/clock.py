@@ -59,9 +59,10 @@ def leap_days(first: int, last: int) -> list[int]:
 
 
 def cut_out(seconds: Seconds, days: list[int]) -> Seconds:
-    """Return times on a calendar from which whole days are cut out."""
+    """Return rising times on a calendar from which whole days are cut out."""
     left = seconds.copy()
     for day in days:
-        into = seconds - day
-        left -= np.clip(into, 0, DAY, out=into)
+        first, last = np.searchsorted(seconds, [day, day + DAY])
+        left[first:last] -= seconds[first:last] - day
+        left[last:] -= DAY
     return left

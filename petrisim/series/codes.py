@@ -13,7 +13,10 @@ _HIGH_CODES = (*_NINES, 9999.99, 99999.9, 32767, 65535)
 
 def sentinels(values: NDArray[np.float64], standard_name: str | None) -> list[float]:
     """Return the usual codes for "missing" that lie far from the other values: 999 kW may be real."""
-    others = values[~np.isin(values, _LOW_CODES + _HIGH_CODES) & ~np.isnan(values)]
+    is_code = np.isin(values, _LOW_CODES + _HIGH_CODES)
+    if not is_code.any():
+        return []
+    others = values[~is_code & ~np.isnan(values)]
     low, high = (float(others.min()), float(others.max())) if len(others) else (0, np.inf)
     codes = [code for code in _LOW_CODES if code < 2 * low]
     if standard_name in ("wind_speed", "temp_air"):

@@ -104,7 +104,9 @@ class _Finder:
         self.key = self.kinds.index(STAMP) if self.stamped else self.valued[0]
         # A leading digit is enough here: each cell is checked when its column is read.
         key_kind = self.kinds[self.key]
-        self.plain = self.rows.where(self.key, lambda cell: cell[:1].isdigit() or kind(cell) == key_kind)
+        self.plain = self.rows.has_digit(self.key, 0)
+        others = np.flatnonzero(~self.plain)
+        self.plain[others] = self.rows[others].where(self.key, lambda cell: kind(cell) == key_kind)
         if self.key:
             self.plain &= ~self.rows.where(0, lambda cell: is_comment([cell]) or re.match(_TOTAL, cell))
 

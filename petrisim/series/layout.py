@@ -144,17 +144,20 @@ class Layout:
         bad: list[int] = []
         units: set[str] = set()
         top = 0
-        for text in self.rows.texts(column):
-            cells = text.split("\n")
-            folded = text.casefold() if words else ""
-            if any(word in folded for word in words):
-                cells = [words.get(cell.casefold(), cell) for cell in cells]
-            if mark is None and ("," in text or "." in text):
+        for letters in self.rows.letters(column):
+            block = slice(top, top + len(letters))
+            top = block.stop
+            if mark is None and ((letters == ord(",")) | (letters == ord("."))).any():
                 mark = self._decimal_mark(column)
-            values[top : top + len(cells)], unread = numbers.parse(cells, mark or ".")
-            bad += [top + row for row in unread]
+            if (plain := numbers.parse_plain(letters, mark or ".")) is not None:
+                values[block] = plain
+                continue
+            cells = [cell for each in self.rows[block].blocks(column) for cell in each]
+            if words:
+                cells = [words.get(cell.casefold(), cell) for cell in cells]
+            values[block], unread = numbers.parse(cells, mark or ".")
+            bad += [block.start + row for row in unread]
             units |= numbers.units_in(cells)
-            top += len(cells)
         if bad:
             cell = self.rows[bad[0]][column]
             cause = f"{quoted(cell)} in {self.described(column)} is not a number"
@@ -170,7 +173,8 @@ class Layout:
 
     def unit_in_cells(self, column: int) -> str:
         """Return the unit that stands after a column's numbers, as in "12.5 kW", or ""."""
-        return next((unit for text in self.rows.texts(column) for unit in numbers.units_in([text])), "")
+        lettered = self.rows[~self.rows.has_digit(column, -1)]
+        return next((unit for text in lettered.texts(column) for unit in numbers.units_in([text])), "")
 
     def described(self, column: int) -> str:
         """Return how a message calls a column."""

@@ -107,6 +107,37 @@ def parse(cells: Sequence[str], mark: str) -> tuple[NDArray[np.float64], list[in
     return values, [position for position in odd if known[cells[position]] is None]
 
 
+def parse_plain(letters: NDArray[np.uint8], mark: str) -> NDArray[np.float64] | None:
+    """Return the values if every cell is empty or as plain as -12.5, and else None. It is for long files.
+
+    With at most 15 digits, a whole number over a power of ten rounds just as `float` does.
+    """
+    if letters.shape[1] > 15:
+        return None
+    whole = np.zeros(len(letters))
+    decimals = np.zeros(len(letters), np.uint8)
+    marks = np.zeros(len(letters), np.uint8)
+    has_digits = np.zeros(len(letters), bool)
+    is_negative = letters[:, 0] == ord("-")
+    for place, letter in enumerate(np.ascontiguousarray(letters.T)):
+        digit = letter - np.uint8(ord("0"))
+        is_digit = digit < 10
+        is_mark = letter == ord(mark)
+        if not (is_digit | is_mark | (letter == 0) | (is_negative if place == 0 else False)).all():
+            return None
+        whole *= is_digit * np.uint8(9) + np.uint8(1)
+        whole += digit * is_digit
+        decimals += marks * is_digit
+        marks += is_mark
+        has_digits |= is_digit
+    if marks.max() > 1 or (letters[:, 0].astype(bool) & ~has_digits).any():
+        return None
+    whole /= (10 ** np.arange(16))[decimals]
+    whole[is_negative] *= -1
+    whole[~has_digits] = np.nan
+    return whole
+
+
 def _float_or_nan(cell: str) -> float:
     try:
         return float(cell) if cell else math.nan

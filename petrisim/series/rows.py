@@ -96,6 +96,12 @@ class Rows(Sequence[list[str]]):
         """Yield a column's cells, some thousands at a time."""
         return (text.split("\n") for text in self.texts(column))
 
+    def has_digit(self, column: int, place: int) -> NDArray[np.bool_]:
+        """Return which cells of a column have a digit first (`place` 0) or last (-1)."""
+        content = np.frombuffer(self.content, np.uint8)
+        letters = [content[ends - 1 if place else starts] for starts, ends in self._places(column)]
+        return np.concatenate([np.zeros(0, np.uint8), *letters]) - np.uint8(ord("0")) < 10
+
     def where(self, column: int, test: Callable[[str], object]) -> NDArray[np.bool_]:
         """Return which cells of a column pass a test that does not tell one digit from another."""
         passed = [np.zeros(0, bool)]
@@ -162,7 +168,7 @@ def shapes_of(letters: Letters) -> Letters:
 def distinct_cells(letters: Letters) -> tuple[list[str], NDArray[np.intp]]:
     """Return each cell once, in order of first appearance, and for each row which of them it holds."""
     count, width = letters.shape
-    if (letters[1:] == letters[:-1]).all():
+    if not width or letters.tobytes() == letters[0].tobytes() * count:
         firsts = np.zeros(1, np.intp)
         numbers = np.zeros(count, np.intp)
     else:

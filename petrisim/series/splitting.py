@@ -99,11 +99,11 @@ def _trimmed(text: str) -> str:
     """Return ASCII text without the spaces around its cells."""
     letters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
     is_space = letters == ord(" ")
-    runs = np.flatnonzero(is_space[1:] != is_space[:-1]).reshape(-1, 2) + 1
-    edges = [ord("\n"), ord(SEPARATOR)]
-    runs = runs[np.isin(letters[runs[:, 0] - 1], edges) | np.isin(letters[runs[:, 1]], edges)]
-    if not len(runs):
+    is_edge = (letters == ord("\n")) | (letters == ord(SEPARATOR))
+    if not (is_space[1:-1] & (is_edge[:-2] | is_edge[2:])).any():
         return text
+    runs = np.flatnonzero(is_space[1:] != is_space[:-1]).reshape(-1, 2) + 1
+    runs = runs[is_edge[runs[:, 0] - 1] | is_edge[runs[:, 1]]]
     lengths = np.diff(runs.ravel(), prepend=0, append=len(letters))
     return letters[np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)][1:-1].tobytes().decode()
 

@@ -209,14 +209,19 @@ def resample(
     for top in range(0, len(starts), _BLOCK_ROWS):
         first = starts[top : top + _BLOCK_ROWS]
         last = ends[top : top + _BLOCK_ROWS]
-        # Between two neighbouring edges there is one row's value and one slot.
-        edges = clock.distinct(
-            np.concatenate((first, last, np.arange(first[0] // slot * slot, last[-1], slot)))
-        )
-        source = np.searchsorted(first, edges[:-1], side="right") - 1
-        seconds = np.where((source >= 0) & (edges[:-1] < last[source]), np.diff(edges), 0)
-        slots = edges[:-1] % span // slot
-        np.add.at(sums, slots, values[top + source] * (seconds / slot))
+        parts = values[top : top + _BLOCK_ROWS]
+        seconds = last - first
+        if (first // slot != (last - 1) // slot).any():
+            # Rows are cut at the slots' edges. Between two edges there is one row's value and one slot.
+            cuts = np.arange(first[0] // slot * slot, last[-1], slot)
+            edges = clock.distinct(np.concatenate((first, last, cuts)))
+            source = np.searchsorted(first, edges[:-1], side="right") - 1
+            seconds = np.where((source >= 0) & (edges[:-1] < last[source]), np.diff(edges), 0)
+            parts = parts[source]
+            first = edges[:-1]
+        slots = first // slot
+        slots -= slots // count * count  # quicker than %
+        np.add.at(sums, slots, parts * (seconds / slot))
         np.add.at(covered, slots, seconds.astype(np.float64))
     covered /= slot
     return sums, covered
@@ -224,11 +229,11 @@ def resample(
 
 def _fill(sums: NDArray[np.float64], covered: NDArray[np.float64], slot: int) -> NDArray[np.float64]:
     """Fill short gaps along a straight line, and longer ones from the same time on the nearest days."""
+    if covered.all():
+        return sums / covered
     known = np.flatnonzero(covered > 0)
     empty = np.flatnonzero(covered == 0)
     values = sums / np.where(covered > 0, covered, 1)
-    if not len(empty):
-        return values
     count = len(values)
     per_day = DAY // slot
     values[empty] = np.interp(empty, known, values[known], period=count)

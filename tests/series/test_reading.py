@@ -129,6 +129,22 @@ def test_stamps_that_are_numbers(write, zero, unit):
     assert_clean(read_series(write(["timestamp,kW", *lines])))
 
 
+def test_a_file_of_many_blocks_is_read_to_the_last_bit(write, monkeypatch):
+    monkeypatch.setattr("petrisim.series.rows._BLOCK_ROWS", 7)
+    monkeypatch.setattr("petrisim.series.splitting._BLOCK_BYTES", 100)
+    rng = np.random.default_rng(1)
+    cells = [f"{rng.normal() * 10.0 ** rng.integers(5):.{rng.integers(9)}f}" for _ in TIMES]
+    cells[9], cells[20] = "1e3", "0.30000000000000004"
+    lines = [
+        f"{'' if time.hour else time.date()},{time.hour}:00,{cell}"
+        for time, cell in zip(TIMES, cells, strict=True)
+    ]
+    series = read_series(write(["date,time,x", *lines[:30], "# restart", "", *lines[30:]]))
+    assert (series.values.tolist(), series.stamps.tolist()) == (list(map(float, cells)), TIMES)
+    with pytest.raises(PetrisimError, match=":42: 'x'"):
+        read_series(write(["date,time,x", *lines[:40], "2021-01-13,16:00,x", *lines[41:]]))
+
+
 def test_a_comma_in_a_lone_name(write):
     for text, options in (("Load, MW\n5.5\n3.25\n", {}), ("Load, MW\n5,5\n3,25\n", {"decimal": ","})):
         series = read_series(write(text), **options)
