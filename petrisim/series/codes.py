@@ -13,14 +13,20 @@ _HIGH_CODES = (*_NINES, 9999.99, 99999.9, 32767, 65535)
 
 def sentinels(values: NDArray[np.float64], standard_name: str | None) -> list[float]:
     """Return the usual codes for "missing" that lie far from the other values: 999 kW may be real."""
-    is_code = np.isin(values, _LOW_CODES + _HIGH_CODES)
-    if not is_code.any():
+    lowest = np.fmin.reduce(values)
+    highest = np.fmax.reduce(values)
+    present = [
+        code for code in _LOW_CODES + _HIGH_CODES if lowest <= code <= highest and (values == code).any()
+    ]
+    if not present:
         return []
-    others = values[~is_code & ~np.isnan(values)]
-    low, high = (float(others.min()), float(others.max())) if len(others) else (0, np.inf)
-    codes = [code for code in _LOW_CODES if code < 2 * low]
+    is_other = ~np.isin(values, present) & ~np.isnan(values)
+    low = values.min(where=is_other, initial=np.inf) if is_other.any() else 0
+    high = values.max(where=is_other, initial=-np.inf) if is_other.any() else np.inf
     if standard_name in ("wind_speed", "temp_air"):
-        return codes + [code for code in _HIGH_CODES if code > 1.5 * high]
-    if standard_name in ("ghi", "dni", "dhi"):
-        return codes + [code for code in _HIGH_CODES if code > max(2000, 3 * high)]
-    return codes + [code for code in _HIGH_CODES if code > max(100, 3 * high) and high > 0]
+        above = 1.5 * high
+    elif standard_name in ("ghi", "dni", "dhi"):
+        above = max(2000, 3 * high)
+    else:
+        above = max(100, 3 * high) if high > 0 else np.inf
+    return [code for code in present if (code < 2 * low if code < 0 else code > above)]

@@ -307,6 +307,9 @@ class _Finder:
                 prose = kind(text) == TEXT and re.search(r"[^\W\d]{2}.*[ :]", " ".join(row).strip())
                 closes = lines[last + 1] > lines[last] + 1 and kind(text) == TEXT
                 closes = closes or bool(prose and NUMBER not in map(kind, row[1:]))
+            if once_a_day and is_comment(row):
+                last += 1  # rows of the last day may follow
+                continue
             if closes or is_comment(row) or re.match(_SUMMARY, text) or self.is_rule(row):
                 break
             last += 1

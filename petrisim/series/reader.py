@@ -349,7 +349,7 @@ class DataFile:
                 f"values are missing, perhaps because {UNSAVED_FORMULAS}",
                 layout.at(np.isnan(values).argmax()),
             )
-        for code in (*codes, *sentinels(values, standard_name)):
+        for code in (*codes[~np.isnan(codes)], *sentinels(values, standard_name)):
             if count := int((values == code).sum()):
                 values[values == code] = np.nan
                 notes.append(f"{code:g} is taken as missing ({count:,} of {len(values):,} rows)")

@@ -99,7 +99,8 @@ class Rows(Sequence[list[str]]):
     def has_digit(self, column: int, place: int) -> NDArray[np.bool_]:
         """Return which cells of a column have a digit first (`place` 0) or last (-1)."""
         content = np.frombuffer(self.content, np.uint8)
-        letters = [content[ends - 1 if place else starts] for starts, ends in self._places(column)]
+        places = self._places(column) if column or place else [(self.starts, self.ends)]
+        letters = [content[ends - 1 if place else starts] for starts, ends in places]
         return np.concatenate([np.zeros(0, np.uint8), *letters]) - np.uint8(ord("0")) < 10
 
     def where(self, column: int, test: Callable[[str], object]) -> NDArray[np.bool_]:
@@ -127,7 +128,9 @@ class Rows(Sequence[list[str]]):
             lengths = ends - starts
             width = int(np.clip(lengths.max(), 1, _LONGEST_STAMP))
             padded = np.append(content[starts[0] : ends[-1]], np.zeros(width, np.uint8))
-            letters = np.lib.stride_tricks.sliding_window_view(padded, width)[starts - starts[0]]
+            # A cell is copied as one item, which is quicker than letter by letter.
+            windows = np.ndarray(len(padded) - width + 1, f"V{width}", padded, strides=(1,))
+            letters = windows[starts - starts[0]].view(np.uint8).reshape(-1, width)
             if lengths.min() < width:
                 letters *= np.arange(width) < lengths[:, None]
             yield letters
@@ -177,13 +180,14 @@ def distinct_cells(letters: Letters) -> tuple[list[str], NDArray[np.intp]]:
         words.view(np.uint8)[:, :width] = letters
         is_new = np.append(True, np.logical_or.reduce([word[1:] != word[:-1] for word in words.T]))
         heads = np.flatnonzero(is_new)
-        order = np.lexsort(words[heads].T)
-        ordered = words[heads[order]]
+        words = words if is_new.all() else words[heads]
+        order = np.argsort(words[:, 0]) if width <= 8 else np.lexsort(words.T)
+        ordered = words.take(order, axis=0)
         opens = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-        firsts = heads[order[opens]]
+        firsts = heads[np.minimum.reduceat(order, np.flatnonzero(opens))]
         numbers = np.empty(len(heads), np.intp)
         numbers[order] = np.argsort(np.argsort(firsts))[np.cumsum(opens) - 1]
-        numbers = numbers[np.cumsum(is_new) - 1]
+        numbers = np.repeat(numbers, np.diff(heads, append=count))
         firsts.sort()
     lines = np.column_stack((letters[firsts], np.full(len(firsts), ord("\n"), np.uint8)))
     cells = lines.tobytes().decode(errors="replace").split("\n")[:-1]

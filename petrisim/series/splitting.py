@@ -19,7 +19,8 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 
 _SPACED_CELL = r'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?(?: [AaPp][Mm]\b)?(?: [(\[][^)\]]*[)\]])?'
 _UNSEEN = "\ufeff\u200b\u200e\u200f"
-_BLOCK_BYTES = 2**21
+# Blocks that fit the processor's cache are the quickest.
+_BLOCK_BYTES = 2**18
 
 Item = TypeVar("Item")
 
@@ -98,10 +99,11 @@ def _unquoted(text: str, delimiter: str) -> str:
 def _trimmed(text: str) -> str:
     """Return ASCII text without the spaces around its cells."""
     letters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    is_blank = letters <= ord(" ")
+    if not (is_blank[1:] & is_blank[:-1]).any():
+        return text
     is_space = letters == ord(" ")
     is_edge = (letters == ord("\n")) | (letters == ord(SEPARATOR))
-    if not (is_space[1:-1] & (is_edge[:-2] | is_edge[2:])).any():
-        return text
     runs = np.flatnonzero(is_space[1:] != is_space[:-1]).reshape(-1, 2) + 1
     runs = runs[is_edge[runs[:, 0] - 1] | is_edge[runs[:, 1]]]
     lengths = np.diff(runs.ravel(), prepend=0, append=len(letters))

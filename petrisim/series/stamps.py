@@ -221,6 +221,8 @@ def _days(dates: _Parts, order: str | None, timed: bool, cell: Cell, at: Place) 
     distinct = list(dates)
     if order:
         orders = [order]
+    elif all(date[:4].isdecimal() for date in distinct):
+        orders = ["ymd"]
     elif re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", distinct[0]) and all(_date(date, "dmy") for date in distinct):
         orders = ["dmy"]  # nobody puts the month first between points
     else:

@@ -20,7 +20,7 @@ from petrisim.series.stamps import DAY, HOUR, Seconds
 
 _STRAIGHT_FILL = 3 * HOUR
 _MOST_MISSING = 0.25
-_BLOCK_ROWS = 200_000
+_BLOCK_ROWS = 50_000
 
 
 def local_utc_offset(*series: Series) -> float | None:
