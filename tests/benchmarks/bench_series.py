@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 from timing import report
 
-# The header, a row from its date, time and value, and what pandas must be told.
+# The header, a row from its date, time and value, what pandas must be told, and how often to try.
 LAYOUTS = {
-    "ISO stamps": ("time,load (kW)", "{0:%Y-%m-%d} {1}:00,{2:.2f}", "parse_dates=[0]"),
+    "ISO stamps": ("time,load (kW)", "{0:%Y-%m-%d} {1}:00,{2:.2f}", "parse_dates=[0]", 3),
     "day first, decimal comma": (
         "Zeit;Last (kW)",
         "{0:%d.%m.%Y} {1};{2:.2f}",
         "parse_dates=[0], date_format='%d.%m.%Y %H:%M', sep=';', decimal=','",
+        1,
     ),
 }
 PANDAS = "import pandas; START; assert pandas.read_csv(path, {}).dtypes.iloc[0].kind == 'M'"
@@ -68,11 +69,12 @@ def known_years(count):
 
 
 def main():
-    for name, (header, form, told) in LAYOUTS.items():
+    for name, (header, form, told, repeats) in LAYOUTS.items():
         with tempfile.TemporaryDirectory() as folder:
             write(path := Path(folder, "minutes.csv"), header, form)
-            peer, _ = measure(PANDAS.format(told), path)
-            seconds, gigabytes = measure(OURS, path)
+            # They take turns, so that both are disturbed alike.
+            runs = [(*measure(PANDAS.format(told), path), *measure(OURS, path)) for _ in range(repeats)]
+            peer, _, seconds, gigabytes = map(min, zip(*runs, strict=True))
         subject = f"Ten years of minutes, {name}"
         figure = f"{seconds:.1f} s, {seconds / peer:.1f} × pandas"
         report(subject, figure, "at most 5 ×", seconds <= 5 * peer)
