@@ -87,7 +87,7 @@ def _starts(
     timeline = series.data_file.timeline
     assert timeline.seconds is not None and timeline.step is not None
     step = timeline.step
-    written = timeline.seconds[rows]
+    written = timeline.seconds.take(rows)
     starts = written - {"end": step, "middle": step // 2}.get(timeline.stamp_at, 0)
     if timeline.stamp_at == "within":
         starts = written - written % step
@@ -109,7 +109,7 @@ def _starts(
         notes.append("the months come from different years and are joined as a typical year")
         starts = typical
     starts += shifts
-    return rows, starts, int(np.median(shifts, overwrite_input=True))
+    return rows, starts, int(np.median(shifts, overwrite_input=True) if np.ptp(shifts) else shifts[0])
 
 
 def _irradiance_shift(series: Series, to_stamp: Seconds, step: int) -> Seconds | int:

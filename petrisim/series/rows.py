@@ -37,13 +37,17 @@ class Rows(Sequence[list[str]]):
     width: int = 0
 
     @staticmethod
-    def from_text(blocks: Iterable[str]) -> Rows:
-        """Return the rows that are not empty. Each block is whole lines, with SEPARATOR between cells."""
+    def from_text(text: str) -> Rows:
+        """Return the lines that are not empty. They have SEPARATOR between their cells."""
+        return Rows.from_blocks([(text + "\n").encode(errors="replace")])
+
+    @staticmethod
+    def from_blocks(blocks: Iterable[bytes]) -> Rows:
+        """Do as `from_text`, for blocks of UTF-8 that each end with a line break."""
         content = bytearray()
         found: list[tuple[NDArray[Any], ...]] = []
         line = 1
-        for block in blocks:
-            encoded = (block + "\n").encode(errors="replace")
+        for encoded in blocks:
             letters = np.frombuffer(encoded, np.uint8)
             marks = np.flatnonzero((letters == ord("\n")) | (letters == ord(SEPARATOR)))
             closing = np.flatnonzero(letters[marks] == ord("\n"))
@@ -56,14 +60,14 @@ class Rows(Sequence[list[str]]):
             content += encoded
             line += len(ends)
         if not found:
-            return Rows.from_text([""])
+            return Rows.from_text("")
         return Rows(content, *map(np.concatenate, zip(*found, strict=True)))
 
     @staticmethod
     def of(rows: Iterable[Sequence[str]], lines: Sequence[int] | NDArray[Any] | None = None) -> Rows:
         """Return rows of trimmed cells. Empty ones are left out, unless `lines` are given."""
         if lines is None:
-            return Rows.from_text(["\n".join(map(SEPARATOR.join, rows))])
+            return Rows.from_text("\n".join(map(SEPARATOR.join, rows)))
         texts = [SEPARATOR.join(row).encode(errors="replace") + b"\n" for row in rows]
         edges = np.cumsum([0, *map(len, texts)]).astype(np.uint32)
         widths = np.array([text.count(SEPARATOR.encode()) + 1 for text in texts], dtype=np.int32)

@@ -18,7 +18,7 @@ from petrisim.series.rows import SEPARATOR, Rows
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _SPACED_CELL = r'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?(?: [AaPp][Mm]\b)?(?: [(\[][^)\]]*[)\]])?'
-_UNSEEN = "\ufeff\u200b\u200e\u200f"
+_UNSEEN = "[\ufeff\u200b\u200e\u200f]"
 # Blocks that fit the processor's cache are the quickest.
 _BLOCK_BYTES = 2**18
 
@@ -35,79 +35,73 @@ def split_text(file: str, content: bytes, delimiter: str | None) -> tuple[Rows, 
     """Return the rows of UTF-8 text and their delimiter, which is found unless it is given."""
     if b"\n" not in content[:_BLOCK_BYTES]:
         content = content.replace(b"\r", b"\n")
-    first = next(_blocks(content), "").partition("\n")[0]
+    first = next(_blocks(content), b"").partition(b"\n")[0].decode()
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', first, re.I)
     if declared:
         delimiter = delimiter or declared[1]
     if delimiter is None:
         step = max(_BLOCK_BYTES, len(content) // 4)
-        samples = (next(_blocks(content, start), "") for start in range(0, len(content), step))
+        samples = (next(_blocks(content, start), b"").decode() for start in range(0, len(content), step))
         delimiter = _find_delimiter([line for text in samples for line in spread(text.split("\n"), 2000)])
-    rows = Rows.from_text(_separated(file, content, delimiter))
+    rows = Rows.from_blocks(_separated(file, content, delimiter))
     return rows[1:] if declared and len(rows) and rows.lines[0] == 1 else rows, delimiter
 
 
-def _blocks(content: bytes, start: int = 0) -> Iterator[str]:
-    """Yield whole lines, a few megabytes at a time, from the first that begins at or after `start`."""
+def _blocks(content: bytes, start: int = 0) -> Iterator[bytes]:
+    """Yield whole lines, some thousands at a time, from the first that begins at or after `start`."""
     if start:
         start = content.find(b"\n", start - 1) + 1 or len(content)
     while start < len(content):
         end = content.find(b"\n", start + _BLOCK_BYTES) + 1 or len(content)
-        text = content[start:end].decode().replace(SEPARATOR, " ")
-        if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
-            text = re.sub(r"\r+\n?", "\n", content[start:end].decode().replace(SEPARATOR, " "))
-        for unseen in _UNSEEN:
-            text = text.replace(unseen, "")
-        yield text.removesuffix("\n")
+        block = content[start:end]
+        if b"\r" in block:
+            block = re.sub(rb"\r+\n?", b"\n", block) if b"\r\r" in block else block.replace(b"\r\n", b"\n")
+            block = block.replace(b"\r", b"\n")
+        if not block.isascii() or SEPARATOR.encode() in block:
+            block = re.sub(_UNSEEN, "", block.decode()).replace(SEPARATOR, " ").encode()
+        yield block if block.endswith(b"\n") else block + b"\n"
         start = end
 
 
-def _separated(file: str, content: bytes, delimiter: str) -> Iterator[str]:
+def _separated(file: str, content: bytes, delimiter: str) -> Iterator[bytes]:
     """Yield blocks of lines with trimmed cells and SEPARATOR between them."""
+    sign = delimiter.encode()
+    is_simple = len(sign) == 1 and delimiter != " "
     line = 1
-    for text in _blocks(content):
-        if '"' in text and delimiter != " ":
-            text = _unquoted(text, delimiter)
-        if (
-            delimiter != " "
-            and text.isascii()
-            and not any(sign in text for sign in {*'"\t\v\f'} - {delimiter})
-        ):
+    for block in _blocks(content):
+        if is_simple and b'"' in block:
+            block = _unquoted(block, sign)
+        if is_simple and block.isascii() and not any(odd in block for odd in {*b'"\t\v\f'} - {*sign}):
             # Most files need no look at single lines.
-            separated = text.replace(delimiter, SEPARATOR)
-            yield _trimmed(separated) if " " in text else separated
+            yield _trimmed(block.replace(sign, SEPARATOR.encode()))
         else:
-            yield "\n".join(map(SEPARATOR.join, _cells(file, text.split("\n"), delimiter, line)))
-        line += text.count("\n") + 1
+            rows = _cells(file, block.decode().split("\n")[:-1], delimiter, line)
+            yield ("\n".join(map(SEPARATOR.join, rows)) + "\n").encode()
+        line += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
 
 
-def _unquoted(text: str, delimiter: str) -> str:
-    """Return text without its quotes if each pair encloses one whole, plain cell, and else as it is."""
-    letters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+def _unquoted(block: bytes, delimiter: bytes) -> bytes:
+    """Return lines without their quotes if each pair encloses one whole, plain cell, and else as they are."""
+    letters = np.frombuffer(block, np.uint8)
     quotes = np.flatnonzero(letters == ord('"'))
-    if len(quotes) % 2 or not delimiter.isascii():
-        return text
+    # The line break that ends the block serves as the edge before its first letter too.
     is_edge = (letters == ord("\n")) | (letters == ord(delimiter))
-    opening = quotes[::2]
-    closing = quotes[1::2]
-    is_whole = is_edge[opening - 1].all() and is_edge[closing + 1].all()
-    return (
-        text.replace('"', "") if is_whole and not np.logical_or.reduceat(is_edge, quotes)[::2].any() else text
-    )
+    if len(quotes) % 2 or not (is_edge[quotes[::2] - 1].all() and is_edge[quotes[1::2] + 1].all()):
+        return block
+    return block if np.logical_or.reduceat(is_edge, quotes)[::2].any() else block.replace(b'"', b"")
 
 
-def _trimmed(text: str) -> str:
-    """Return ASCII text without the spaces around its cells."""
-    letters = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+def _trimmed(block: bytes) -> bytes:
+    """Return ASCII lines without the spaces around their cells."""
+    letters = np.frombuffer(block, np.uint8)
     is_blank = letters <= ord(" ")
-    if not (is_blank[1:] & is_blank[:-1]).any():
-        return text
-    is_space = letters == ord(" ")
+    if not is_blank[0] and not (is_blank[1:] & is_blank[:-1]).any():
+        return block
     is_edge = (letters == ord("\n")) | (letters == ord(SEPARATOR))
-    runs = np.flatnonzero(is_space[1:] != is_space[:-1]).reshape(-1, 2) + 1
+    runs = np.flatnonzero(np.diff(letters == ord(" "), prepend=False)).reshape(-1, 2)
     runs = runs[is_edge[runs[:, 0] - 1] | is_edge[runs[:, 1]]]
     lengths = np.diff(runs.ravel(), prepend=0, append=len(letters))
-    return letters[np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)][1:-1].tobytes().decode()
+    return letters[np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)].tobytes()
 
 
 def _cells(file: str, lines: Sequence[str], delimiter: str, first_line: int = 1) -> list[list[str]]:

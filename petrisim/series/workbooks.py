@@ -59,7 +59,7 @@ def workbook_sheets(file: str, content: bytes, from_1904: bool) -> tuple[dict[st
         raise refusal
     sheets = json.loads(done.stdout.splitlines()[-1])
     hidden = {name for name, visible, _ in sheets if not visible}
-    return {name: Rows.from_text([text]) for name, _, text in sheets}, hidden
+    return {name: Rows.from_text(text) for name, _, text in sheets}, hidden
 
 
 def markup_sheets(text: str) -> dict[str, Rows]:
