@@ -32,7 +32,8 @@ def likely_columns(standard_name: str, layout: Layout, columns: list[int], units
                 and not fit(standard_name, layout.names[column], "")
             ):
                 fits[column] = min(1, fit(standard_name, words(layout.descriptions[column]), units[column]))
-    return [column for column in fits if fits[column] == max(1, *fits.values())]
+    best = max([1, *fits.values()])
+    return [column for column in fits if fits[column] == best]
 
 
 def own_unit(layout: Layout, source: Source, column: int) -> str:
@@ -50,7 +51,7 @@ def own_unit(layout: Layout, source: Source, column: int) -> str:
 
 def _unit_beside(layout: Layout, column: int) -> str:
     """Return what a column of units says of the numbers before it, or after it if there are none before."""
-    for other in (column + 1, column + 2, column - 1, *range(len(layout.names))):
+    for other in (column + 1, column + 2, column - 1, *range(min(len(layout.names), 30))):
         if not 0 <= other < len(layout.names) or layout.kinds[other] != TEXT:
             continue
         is_named = re.fullmatch(_UNIT_COLUMN, words(layout.names[other]))

@@ -66,10 +66,8 @@ def read_power_curve(
     speed_at = _choose(layout, speed_column, "wind_speed", "speed_column", columns, units)
     columns = [position for position in columns if position != speed_at]
     power_at = _choose(layout, column, "power", "column", columns, units)
-    for position, meaning in ((speed_at, "wind_speed"), (power_at, "power")):
-        units[position] = (
-            units[position] or layout.unit_in_cells(position) or general_unit(source, meaning, True)
-        )
+    for at, meaning in ((speed_at, "wind_speed"), (power_at, "power")):
+        units[at] = units[at] or layout.unit_in_cells(at) or general_unit(source, meaning, True)
     speeds = _converted(layout, speed_at, "wind_speed", units[speed_at], speed_unit, "speed_unit")
     power = _converted(layout, power_at, "power", units[power_at], unit, "unit")
     rows = np.arange(len(speeds))[:: -1 if speeds[0] > speeds[-1] else 1]

@@ -52,7 +52,7 @@ def standard_shifts(
         _by_zone(times, zone, local, step) for times in (starts, written)[: 1 + (timeline.stamp_at == "end")]
     ]
     readings += [(shifts, real)] if is_shown else []
-    shifts, real = min(readings, key=lambda reading: _misfits(starts, *reading, blank, step))
+    shifts, real = min(readings, key=lambda reading: _misfits(starts, reading[0], reading[1], blank, step))
     for row in rows[~real & ~blank][:1]:
         cause = f"the clock of {zone} skips this time, so the row is left out"
         fix = "if the stamps have no daylight saving, set time_zone to their offset from UTC"

@@ -371,14 +371,17 @@ class _Finder:
     def name_columns(self, found: Layout, header: _Header) -> None:
         """Drop the empty columns on the right, and give each of the others its name, unit and kind."""
         width = found.rows.width
-        while width > 1 and not any(header.names[width - 1 : width]) and not any(found.distinct(width - 1)):
+        is_sampled = width <= self.width and EMPTY not in self.kinds[:width]
+        filled = set(range(width)) if is_sampled else found.rows.filled_columns()
+        while width > 1 and not any(header.names[width - 1 : width]) and width - 1 not in filled:
             width -= 1
         found.rows = replace(found.rows, width=width)
         found.names = (header.names + [""] * width)[:width]
         found.units = (header.units + [""] * width)[:width]
         found.kinds = (self.kinds + [EMPTY] * width)[:width]
         for column in range(width):
-            if found.kinds[column] == EMPTY:  # the sample may have missed the few cells that are filled
+            # The sample may have missed the few cells that are filled.
+            if found.kinds[column] == EMPTY and column in filled:
                 held = (each for each in map(kind, found.distinct(column)) if each in (NUMBER, STAMP))
                 found.kinds[column] = next(held, EMPTY)
         found.descriptions = {column: text for column, text in enumerate(header.groups[:width]) if text}

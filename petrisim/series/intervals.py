@@ -97,7 +97,8 @@ def _starts(
     shifts, real = standard_shifts(series, rows, starts, written, local)
     if not real.all():
         notes.append("the rows that fill the hour which the clock skips are left out")
-        rows, starts, written, shifts = (each[real] for each in (rows, starts, written, shifts))
+        rows = rows[real]
+        starts, written, shifts = (each[real] for each in (starts, written, shifts))
     if np.ptp(shifts):
         notes.append("daylight saving is taken out")
     if not timeline.is_local and shifts.max():

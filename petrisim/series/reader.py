@@ -100,7 +100,8 @@ class DataFile:
         for doubt in self.timeline.doubts:
             warn(doubt, layout.at())
         self.channels, naming = find_channels(self.layout, self.timeline.seconds)
-        self._valued = [column for column in self._valued if column not in naming]
+        for column in set(naming) & set(self._valued):
+            self._valued.remove(column)
 
     def _take(self, layout: Layout) -> None:
         self.layout = layout
@@ -109,7 +110,7 @@ class DataFile:
         self.timeline = read_timeline(
             layout, self.source, replace(self.options, step_minutes=None) if is_mixed else self.options
         )
-        self._valued = [
+        self._valued: list[int] = [
             column
             for column, kind in enumerate(layout.kinds)
             if kind == numbers.NUMBER and column not in self.timeline.columns
@@ -257,6 +258,8 @@ class DataFile:
 
     def _candidates(self, standard_name: str) -> list[int]:
         likely = likely_columns(standard_name, self.layout, self._valued, self._units)
+        if not any(map(self._is_bare_letter, likely)):
+            return likely
         # Beside a temperature, a bare P or Q may well be the pressure, the rain or the sun.
         is_weather = any(words(name) == "t" or fit("temp_air", name, "") for name in self.columns)
         return [column for column in likely if not (is_weather and self._is_bare_letter(column))]

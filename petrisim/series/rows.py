@@ -61,7 +61,8 @@ class Rows(Sequence[list[str]]):
             line += len(ends)
         if not found:
             return Rows.from_text("")
-        return Rows(content, *map(np.concatenate, zip(*found, strict=True)))
+        starts, ends, lines, widths = map(np.concatenate, zip(*found, strict=True))
+        return Rows(content, starts, ends, lines, widths)
 
     @staticmethod
     def of(rows: Iterable[Sequence[str]], lines: Sequence[int] | NDArray[Any] | None = None) -> Rows:
@@ -82,7 +83,7 @@ class Rows(Sequence[list[str]]):
     def __getitem__(self, position: slice | NDArray[Any]) -> Rows: ...
     def __getitem__(self, position: Any) -> list[str] | Rows:
         if isinstance(position, slice | np.ndarray):
-            arrays = (self.starts, self.ends, self.lines, self.widths)
+            arrays: tuple[Any, ...] = (self.starts, self.ends, self.lines, self.widths)
             starts, ends, lines, widths = (each[position] for each in arrays)
             return Rows(self.content, starts, ends, lines, widths, self.width)
         row = self.content[self.starts[position] : self.ends[position]].decode().split(SEPARATOR)
@@ -99,6 +100,20 @@ class Rows(Sequence[list[str]]):
     def blocks(self, column: int) -> Iterator[list[str]]:
         """Yield a column's cells, some thousands at a time."""
         return (text.split("\n") for text in self.texts(column))
+
+    def filled_columns(self) -> set[int]:
+        """Return the columns in which some row has a cell, in one pass however many there are."""
+        content = np.frombuffer(self.content, np.uint8)
+        filled: set[int] = set()
+        for block in self._in_blocks():
+            letters = content[block.starts[0] : block.ends[-1] + 1]
+            is_mark = (letters == ord(SEPARATOR)) | (letters == ord("\n"))
+            marks = np.flatnonzero(is_mark) + block.starts[0]
+            closing = np.flatnonzero(np.diff(marks, prepend=int(block.starts[0]) - 1) > 1)
+            rows = np.searchsorted(block.ends, marks[closing])
+            columns = closing - np.searchsorted(marks, block.starts)[rows]
+            filled.update(np.unique(columns[columns >= 0]).tolist())  # the others are of rows left out
+        return filled
 
     def has_digit(self, column: int, place: int) -> NDArray[np.bool_]:
         """Return which cells of a column have a digit first (`place` 0) or last (-1)."""
@@ -142,12 +157,8 @@ class Rows(Sequence[list[str]]):
     def _places(self, column: int) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
         """Yield, block by block, where a column's cells start and end. A short row has empty cells."""
         content = np.frombuffer(self.content, np.uint8)
-        top = 0
-        while top < len(self):
-            block = self[top : top + _BLOCK_ROWS]
+        for block in self._in_blocks():
             start = int(block.starts[0])
-            block = block[: max(1, int(np.searchsorted(block.ends, start + _BLOCK_BYTES)))]
-            top += len(block)
             starts = block.starts.astype(np.int64)
             ends = block.ends.astype(np.int64)
             marks = np.append(np.flatnonzero(content[start : ends[-1]] == ord(SEPARATOR)) + start, ends[-1])
@@ -158,6 +169,14 @@ class Rows(Sequence[list[str]]):
             if column:
                 starts = np.where(column <= counts, marks.take(first + column - 1, mode="clip") + 1, ends)
             yield starts, np.where(column < counts, marks.take(first + column, mode="clip"), ends)
+
+    def _in_blocks(self) -> Iterator[Rows]:
+        top = 0
+        while top < len(self):
+            block = self[top : top + _BLOCK_ROWS]
+            block = block[: max(1, int(np.searchsorted(block.ends, int(block.starts[0]) + _BLOCK_BYTES)))]
+            top += len(block)
+            yield block
 
 
 def as_letters(cells: Sequence[str]) -> Letters:

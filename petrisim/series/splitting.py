@@ -77,7 +77,7 @@ def _separated(file: str, content: bytes, delimiter: str) -> Iterator[bytes]:
         else:
             rows = _cells(file, block.decode().split("\n")[:-1], delimiter, line)
             yield ("\n".join(map(SEPARATOR.join, rows)) + "\n").encode()
-        line += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _unquoted(block: bytes, delimiter: bytes) -> bytes:

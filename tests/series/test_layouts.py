@@ -288,6 +288,11 @@ def test_times_of_day_in_1904(write):
     assert series.stamps.tolist() == [dt.datetime(2023, 1, 1, 23), dt.datetime(2023, 1, 2)]
 
 
+def test_a_stray_cell_far_to_the_right(write):
+    rows = ["time,kW" + "," * 5000 + "note", *(f"{hour}:00,2" + "," * 5000 for hour in range(9))]
+    assert read_series(write(rows)).mean == 2
+
+
 def test_formulas_without_values(write):
     with pytest.raises(PetrisimError, match=r"formulas have no stored values; .* save it again"):
         read_series(write(workbook([["Date", "Load (kW)"], [dt.date(2023, 1, 1), "=1+1"]])))
