@@ -188,6 +188,8 @@ def _offsets(offsets: list[int | None], times: _Parts, cell: Cell, at: Place) ->
         return times.by_row([offset or 0 for offset in offsets])
     if set(offsets) != {None} and times.by_row([offset is None for offset in offsets]).mean() < 0.5:
         row = times.first_row(offsets.index(None))
+        if not cell(row):
+            raise _unreadable(cell, row, at)
         cause = f"{quoted(cell(row))} lacks the UTC offset that other stamps have; add it"
         raise PetrisimError(cause, at(row))
     return None  # at most the hours around a clock change are marked
