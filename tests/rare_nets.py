@@ -200,6 +200,29 @@ MANY_GROUPS = """
 """
 
 
+# What a loss adds to this measure depends on when the run stops, long after it.
+CUT_SHORT = """
+    horizon 1000
+    place up = 3
+    place down
+    place retired
+    transition fail: up -> down
+        delay exponential(rate=1e-3 * up)
+    transition repair: down -> up
+        delay exponential(rate=0.5 * down)
+    transition retire: -> retired
+        delay 250
+    stop retired
+    measure m = mean(up == 0)
+"""
+
+
+def _cut_short():
+    from scipy import integrate
+
+    return integrate.quad(lambda time: (-math.expm1(-0.501 * time) / 501) ** 3 / 250, 0, 250, epsabs=0)[0]
+
+
 def _lognormal_chance(time, mean, deviation):
     variance = math.log(1 + (deviation / mean) ** 2)
     return math.erfc((math.log(mean / time) - variance / 2) / math.sqrt(2 * variance)) / 2
@@ -233,6 +256,7 @@ CASES = {
     "at the end": (AT_THE_END, {}, (1e-3 / 0.201) ** 3),
     "crews": (CREWS, {}, None),
     "drawn rates": (DRAWN_RATES, {}, _drawn_rates()),
+    "cut short": (CUT_SHORT, {}, _cut_short()),
     "many groups": (MANY_GROUPS, {}, None),
 }
 

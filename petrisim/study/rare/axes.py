@@ -13,6 +13,7 @@ from petrisim.study.rare.guide import MOST_CELLS, Grid
 _STEPS_OF_A_LEVEL = 18
 _MOST_STEPS = 256
 _LOG_ODDS_IN_A_STEP = 0.7
+_RESTLESS = 0.1
 _LEAST_WEIGHT = 0.05
 """As a share of the largest on its axis: a feature that no failure has shown may lie on an unseen route."""
 
@@ -23,10 +24,11 @@ class Axes:
     A shared axis adds up how far its features are from their usual values.
     """
 
-    def __init__(self, features: Sequence[Feature], count: int, origin: np.ndarray) -> None:
+    def __init__(self, features: Sequence[Feature], count: int, origin: np.ndarray, seen: np.ndarray) -> None:
+        """`origin` has the usual value of each feature, and `seen` rows of them from plain runs."""
         self._features = features
         self.origin = origin
-        self._groups = _grouped(features, count - 1)
+        self._groups = _grouped(features, count - 1, (seen != origin).mean(axis=0))
         self._weights = np.zeros((count, len(features)))
         self._steps = np.zeros(count)
         """The size of a step on each axis, or 0 to take a part of its span."""
@@ -131,13 +133,18 @@ def _extent(feature: Feature, origin: float) -> float:
     return width if 0 < width < 1e15 else abs(origin) or 1.0
 
 
-def _grouped(features: Sequence[Feature], count: int) -> list[list[int]]:
+def _grouped(features: Sequence[Feature], count: int, unusual: np.ndarray) -> list[list[int]]:
     if len(features) <= count:
         return [[at] for at in range(len(features))]
     families: dict[tuple[str, bool], list[int]] = {}
     for at, feature in enumerate(features):
         families.setdefault((feature.family, feature.whole), []).append(at)
-    groups = list(families.values())
+    # What each unit keeps for itself and changes all the time, such as its running hours, is only noise.
+    groups = [
+        group
+        for group in families.values()
+        if len(group) == 1 or not features[group[0]].routine or unusual[group].mean() < _RESTLESS
+    ] or list(families.values())
     while len(groups) > count:
         # Neighbours in the text tend to belong together. Counts and levels stay apart if they can.
         def unfit(at: int) -> tuple[bool, int]:

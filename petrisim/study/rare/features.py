@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from petrisim.engine import nodes
 from petrisim.engine.arrays import ArrayEvaluator
 from petrisim.engine.evaluation import Evaluator, Faulted
+from petrisim.engine.lowering.taylor import Unchecked
 from petrisim.engine.model import FARTHEST_TIME, TICK, TIME, Model, Observation, Place, Rule, Transition
 from petrisim.engine.nodes import FALSE, Node, apply, where
 from petrisim.engine.ranges import TRUTH
@@ -35,6 +36,8 @@ class Feature:
     high: float = math.inf
     whole: bool = False
     """Whether it counts things, and so moves in steps of about 1."""
+    routine: bool = False
+    """Whether it is bookkeeping, which no delayed firing adds to or takes from."""
 
 
 def at_median() -> nodes.Rewriter:
@@ -68,7 +71,7 @@ def markings(
     kept = set(_independent(model, held, start))
     summaries: list[Feature] = []
     if len(kept) > MOST_AXES:
-        counted = {place.cell for place in held if not place.declaration.fluid}
+        counted = {place.cell for place in held if not place.speed}
         others = {TIME, TICK, *(place.cell for place in model.places)} - counted
         routes = _routes(watched, counted, others)
         sums = _sums(model, counted, others)
@@ -78,14 +81,17 @@ def markings(
         held.sort(key=lambda place: place.cell not in covered)
         kept = {place for place in _independent(model, held, start) if place.cell not in covered}
         summaries = [*_distances(routes), *map(_sum, sums)]
-    return [*summaries, *(_marking(place) for place in model.places if place in kept)][:MOST_FEATURES]
+    delayed = [each.footprint for each in model.timed if each.clock is not None]
+    moved = set(model.drift).union(*(each.adds | each.consumes for each in delayed))
+    own = (_marking(place, place.cell not in moved) for place in model.places if place in kept)
+    return [*summaries, *own][:MOST_FEATURES]
 
 
-def _marking(place: Place) -> Feature:
+def _marking(place: Place, routine: bool) -> Feature:
     low, high, whole, _ = place.marking.range
     # Of a level that curves only the direction is known. The steps of its integration wake the run instead.
     speed = place.speed if place.speed and place.speed.range.high > 1 else FALSE
-    return Feature(place.label, place.declaration.name, place.marking, speed, low, high, whole)
+    return Feature(place.label, place.declaration.name, place.marking, speed, low, high, whole, routine)
 
 
 def _is_plain(node: Node, others: set[int]) -> bool:
@@ -99,7 +105,9 @@ def _sums(model: Model, counted: set[int], others: set[int]) -> dict[Node, set[i
     for node in nodes.walk(*model.roots(with_start=False)):
         if node.operation == "add" and len(node.operands) > 2 and _is_plain(node, others):
             inside_loop = any(part.operation == "index" for part in nodes.walk(node))
-            if len(cells := nodes.cells_read(node) & counted) > 2 and not inside_loop:
+            # A sum that adds a level itself is one slot's arithmetic, and no count of what is working.
+            of_levels = any(term.operation == "cell" and not term.range.whole for term in node.operands)
+            if len(cells := nodes.cells_read(node) & counted) > 2 and not (inside_loop or of_levels):
                 found.append((node, cells))
     sums: dict[Node, set[int]] = {}
     taken: set[int] = set()
@@ -171,6 +179,20 @@ def _steps_to(node: Node, wanted: bool, known: dict[tuple[Node, bool], Node]) ->
 
 def _counts(node: Node) -> bool:
     return node.range.whole and (node.operation in ("cell", "constant") or _sum(node).whole)
+
+
+def tallies(watched: Iterable[Observation]) -> list[Feature]:
+    """Return what some observations have come to so far. A `final` one is in the marking already."""
+    found = []
+    for at, each in enumerate(watched):
+        result = Unchecked()(each.result)
+        if each.kind == "mean":
+            # A mean drifts all the time. What matters is whether it has left the end of its range.
+            at_an_end = (apply("abs", result - end) < 1e-12 for end in (0, 1))
+            result = where(result.equals(result), ~nodes.any_of(*at_an_end), 0)
+        if each.kind != "final":
+            found.append(Feature(f"{each.kind}() so far", f"tally {at}", result, low=0, whole=result.range.whole))
+    return found
 
 
 def ages(model: Model, delays: Mapping[Transition, Node]) -> Iterator[Feature]:

@@ -19,6 +19,8 @@ from petrisim.study.rare.axes import Axes
 from petrisim.study.rare.branching import Brancher, Runs
 from petrisim.study.rare.chain import Chain, Round, Steering
 from petrisim.study.rare.guide import DONE, PERIODS, Grid, Guide
+from petrisim.study.rare.log import Log
+from petrisim.study.rare.seasons import agreed_profile, season_factors
 from petrisim.study.rare.segments import Halt, Segments
 
 _PLAIN_RUNS = 32
@@ -39,8 +41,6 @@ _MOST_CELLS_SEEN = 1000
 _NEGLIGIBLE = 0.03
 _ENOUGH_CASES = 40
 _REHEARSALS = 2
-_LEAST_SEASON = 0.1
-_UNEVEN = 1.0
 
 
 @dataclass(frozen=True)
@@ -150,12 +150,12 @@ class Pilot:
         brancher = self._brancher()
         started, natural, _ = brancher.start(self._numbers(_PLAIN_RUNS), self._inputs, self._cancel)
         first = started.rows[natural]
-        seen = [(first, np.arange(_PLAIN_RUNS))]
+        halts = [(first, np.arange(_PLAIN_RUNS))]
         runs, _ = brancher.first_runs(started, natural, 1)
         brancher.grow(
-            runs, _PLAIN_RUNS, 1, math.inf, self._cancel, lambda runs, _, out: seen.append((out, runs.owners))
+            runs, _PLAIN_RUNS, 1, math.inf, self._cancel, lambda runs, _, out: halts.append((out, runs.owners))
         )
-        rows, owners = map(np.concatenate, zip(*seen, strict=True))
+        rows, owners = map(np.concatenate, zip(*halts, strict=True))
         saved = (rows[:, at["halt"]] == Halt.MOVED) & (rows[:, at["fired"]] < 0)
         self._saved = Runs(rows[saved], owners[saved], np.ones(saved.sum()))
         ended = rows[:, at["halt"]] == Halt.ENDED
@@ -165,8 +165,9 @@ class Pilot:
         gradual = usual == _middle(first[:, spans["watched"]])
         self._guide = replace(self._guide, usual=usual, gradual=gradual.astype(float))
         self._find_baselines()
-        self._axes = Axes(self._segments.features, self._segments.axes, _middle(during[:, spans["features"]]))
-        grid = self._axes.grid(during[:, spans["features"]], _MOST_CELLS_SEEN)
+        seen = during[:, spans["features"]]
+        self._axes = Axes(self._segments.features, self._segments.axes, _middle(seen), seen)
+        grid = self._axes.grid(seen, _MOST_CELLS_SEEN)
         regions = math.prod(grid.sizes) + 1
         self._guide = replace(self._guide, grid=grid)
         self._try(
@@ -187,7 +188,8 @@ class Pilot:
         depth = math.inf
         stalls = 0
         for number in range(_MOST_ROUNDS):
-            found = all(self._scales())
+            # Of several targets, some may be impossible, as the start of a curve is.
+            found = any(self._scales())
             covered = number and (chain.unknown_share < _NEGLIGIBLE or chain.is_closed)
             # Where every draw can be forced, more runs would find nothing that fewer have not.
             hopeless = stalls > (_MOST_STALLS if self._segments.has_other_draws else 1) and not found
@@ -247,11 +249,11 @@ class Pilot:
     def _aim(self, chain: Chain) -> Steering:
         model = self._segments.model
         pairs = zip(self._rounds, self._rewards(), strict=True)
-        profile = _agreed(
+        profile = agreed_profile(
             np.array([np.bincount(each.periods, sum(rewards), PERIODS) for each, rewards in pairs])
         )
         profile = profile if model.horizon < math.inf else np.ones(PERIODS)
-        seasons = _seasons(profile, chain.lead_time / model.horizon * PERIODS)
+        seasons = season_factors(profile, chain.lead_time / model.horizon * PERIODS)
         self._guide = replace(self._guide, seasons=seasons)
         return chain.aiming(self._time_cost, float(np.average(seasons, weights=profile)))
 
@@ -287,7 +289,7 @@ class Pilot:
             np.zeros(len(runs) + len(resumed), dtype=np.intp),
             np.concatenate([runs.shares, np.full(len(resumed), 1 / count)]),
         )
-        log = _Log(self._segments, self._guide, np.concatenate([started.rows[parents], resumed]))
+        log = Log(self._segments, self._guide, np.concatenate([started.rows[parents], resumed]))
         _, work = brancher.grow(runs, 1, most_runs, 2 * most_runs, self._cancel, log.note)
         self._spent += int(work[0] + self._time_cost * log.time)
         if (returning := log.returning & (self._guide.gradual > 0)).any():
@@ -310,7 +312,7 @@ class Pilot:
         placed[:, spans["scored_up_to"]] = placed[:, spans["running"]]
         return placed
 
-    def _keep(self, log: _Log, latest: Round) -> None:
+    def _keep(self, log: Log, latest: Round) -> None:
         self._rounds = [*self._rounds, latest][-_ROUNDS_KEPT:]
         self._statuses = np.maximum(self._statuses, log.statuses)
         self._follows += log.follows
@@ -322,117 +324,6 @@ class Pilot:
         self._squares += latest.cases * log.squares / np.abs(log.squares[0]).clip(1e-300)
 
 
-class _Log:
-    """Writes down the segments of a round, and ends each replication's own run with its period."""
-
-    def __init__(self, segments: Segments, guide: Guide, outputs: np.ndarray) -> None:
-        self._segments = segments
-        self._guide = guide
-        self._last = outputs
-        self._parts: list[tuple[np.ndarray, ...]] = []
-        self._lineage = np.arange(len(outputs))
-        self._numbered = len(outputs)
-        self.time = 0.0
-        self.lineages: list[np.ndarray] = []
-        """For each segment, a number for the excursion from a replication's own path that it belongs to."""
-        self.statuses = np.zeros(len(segments.long_shots))
-        self.returning = np.zeros(len(segments.observations), dtype=bool)
-        self.follows = np.zeros((2, len(segments.scored)))
-        self.squares = np.zeros((2, segments.targets))
-        self._is_final = np.array([each.kind == "final" for each in segments.observations], dtype=bool)
-        self._late = self._is_final & (guide.gradual == 0) & (segments.model.horizon < math.inf)
-
-    def note(self, runs: Runs, parents: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-        segments = self._segments
-        at, spans, targets = segments.layout.at, segments.layout.spans, segments.targets
-        halts, fired = outputs[:, at["halt"]], outputs[:, at["fired"]]
-        mass = runs.shares / runs.rows[:, at["standing"]]
-        stepped = (halts != Halt.FORCING) & (outputs[:, at["before"]] > 0)
-        last_mass = stepped * runs.shares / outputs[:, at["before"]].clip(1)
-        durations = outputs[:, at["time"]] - runs.rows[:, at["time"]]
-        self.time += float(durations.sum())
-        # Rounding is no gain, as where a mean that is usually 1 is worked out afresh.
-        noise = 1e-13 * np.abs(self._guide.baselines) * mass[:, None]
-        signed = outputs[:, spans["gains"]] * runs.shares[:, None]
-        gains = np.abs(signed) * (np.abs(signed) > noise)
-        last_gains = np.minimum(
-            np.abs(outputs[:, spans["last_gains"]]) * (runs.shares * stepped)[:, None], gains[:, :targets]
-        )
-        on_the_way = gains[:, :targets] - last_gains
-        periods = (
-            (outputs[:, at["time"]] / segments.model.horizon * PERIODS).clip(max=PERIODS - 1).astype(np.intp)
-        )
-        was, now = (
-            np.abs(rows - self._guide.usual)
-            for rows in (self._last[:, spans["watched"]][parents], outputs[:, spans["watched"]])
-        )
-        self.returning |= self._is_final & (now < was * (1 - 1e-9)).any(axis=0)
-        if self._late.any():
-            # Few runs end while they are failed. The time for which they are shows the way just as well.
-            amiss = was[:, self._late].sum(axis=1) * mass * durations / segments.model.horizon
-            on_the_way += amiss[:, None]
-            periods[(amiss > 0) & (not segments.has_curve)] = PERIODS - 1
-        gaining = gains[:, :targets].any(axis=1)
-        self.follows += gains[~gaining].sum(axis=0), gains[gaining].sum(axis=0)
-        reached = runs.rows[:, spans["scored_up_to"]] + outputs[:, spans["scored_up_to"]]
-        self.squares += signed[:, :targets].sum(axis=0), (signed * reached)[:, :targets].sum(axis=0)
-        self.statuses = np.maximum(self.statuses, outputs[:, spans["statuses"]].max(axis=0))
-        done = outputs[:, at["region"]] == DONE
-        part = (
-            self._last[:, spans["features"]][parents],
-            outputs[:, spans["features"]],
-            (halts == Halt.ENDED) | done,
-            runs.shares,
-            mass,
-            last_mass,
-            fired.clip(min=0).astype(np.intp),
-            durations,
-            periods,
-            on_the_way,
-            last_gains,
-        )
-        # A forced copy whose transition was not enabled tells nothing.
-        told = (stepped | (halts == Halt.FORCING)) & ((runs.rows[:, at["region"]] != DONE) | gaining)
-        self._parts.append(tuple(each[told] for each in part))
-        from_own = self._last[:, at["label"]][parents] <= 1
-        self._lineage = np.where(from_own, self._numbered + np.arange(len(runs)), self._lineage[parents])
-        self._numbered += len(runs)
-        self.lineages.append(self._lineage[told])
-        self._last = outputs
-        return (fired < 0) & (outputs[:, at["label"]] <= 1)
-
-    def round(self, starts: np.ndarray, start_mass: np.ndarray) -> Round:
-        columns = list(map(np.concatenate, zip(*self._parts, strict=True)))
-        return Round(*columns, starts, start_mass, 0.01 ** self._guide.grid.edges(columns[0]))  # type: ignore[call-arg]
-
-
 def _middle(rows: np.ndarray) -> np.ndarray:
     """Return the median of each column, as a value that occurs in it."""
     return np.nan_to_num(np.sort(rows, axis=0)[len(rows) // 2], posinf=0.0, neginf=0.0)
-
-
-def _agreed(profiles: np.ndarray) -> np.ndarray:
-    """Return how the rewards are spread over the periods, as far as the rounds agree on it. The mean is 1."""
-    cases = profiles.sum(axis=1)
-    departures = profiles * PERIODS - cases[:, None]
-    # Each round looks uneven by chance. What two rounds have in common is not chance.
-    products = departures @ departures.T / PERIODS
-    pairs = cases.sum() ** 2 - cases @ cases
-    common = (products.sum() - products.trace()) / pairs if pairs > _ENOUGH_CASES else 0.0
-    if common < _UNEVEN:
-        return np.ones(PERIODS)
-    seen = products.sum() / cases.sum() ** 2
-    return 1 + departures.sum(axis=0) / cases.sum() * min(1.0, 1.5 * common / seen)
-
-
-def _seasons(profile: np.ndarray, lead: float) -> np.ndarray:
-    """Return a factor for each period, from the rewards in it and in the `lead` periods or so after it."""
-    if profile.min() == profile.max():
-        return profile
-    later = np.arange(PERIODS) - np.arange(PERIODS)[:, None]
-    # The share of the excursions that end in a later period and have begun by this one.
-    lead = max(1.5 * lead, 1e-3)
-    covering = np.where(later > 0, min(lead, 1.0) * np.exp(-(later - 1).clip(min=0) / lead), later == 0)
-    seasons = covering @ profile
-    seasons = _LEAST_SEASON + (1 - _LEAST_SEASON) * seasons / seasons.mean()
-    return 2 ** np.round(np.log2(seasons))

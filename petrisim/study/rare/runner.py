@@ -25,7 +25,7 @@ from petrisim.study.parallel import run_rows
 from petrisim.study.rare.branching import Brancher, Cancelled
 from petrisim.study.rare.pilot import Learnt, Pilot
 from petrisim.study.rare.segments import Segments
-from petrisim.study.rare.targets import unserved
+from petrisim.study.rare.targets import is_settled_at_once, unserved
 from petrisim.study.sampling import seldom_events
 
 _TRIAL_REPLICATIONS = 256
@@ -182,7 +182,7 @@ def _followers(model: Model, targets: Sequence[int], trial: np.ndarray) -> list[
             continue
         parts = related.behind([model.outputs[column]])
         same = all(part in known for part in parts if isinstance(part, Transition))
-        if same and not unserved(model, column):
+        if same and not unserved(model, column) and is_settled_at_once(model, column):
             found.append(column)
     return found
 

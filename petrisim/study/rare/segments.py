@@ -34,7 +34,7 @@ from petrisim.study.rare import features
 from petrisim.study.rare.features import Feature
 from petrisim.study.rare.guide import DONE, MOST_CELLS, PERIODS, Guide
 from petrisim.study.rare.resuming import SUBJECT, Resumable, own_copy
-from petrisim.study.rare.targets import curve_columns, observations
+from petrisim.study.rare.targets import curve_columns, is_settled_at_once, observations
 
 _NUMBER = Range(-1e100, 1e100)
 _POSITIVE = Range(0.0, 1e100)
@@ -132,12 +132,14 @@ class Segments:
             each for each in self.model.places if each.cell in leading and each.cell not in self._passing
         ]
         found = features.markings(self.model, places, self.observations, inputs)
+        lingering = [at for at in self.scored[: self.targets] if not is_settled_at_once(self._whole, at)]
+        so_far = features.tallies(dict.fromkeys(each for at in lingering for each in observations(self._whole, at)))
         if expert is None:
-            return [*found, *features.ages(self.model, self._run.delays)][: features.MOST_FEATURES]
+            return [*so_far, *found, *features.ages(self.model, self._run.delays)][: features.MOST_FEATURES]
         # The levels that it reads come too, for their axes wake the run as they move.
         read = set(nodes.walk(expert))
         moving = [each for each in found if each.speed is not FALSE and each.value in read]
-        return [Feature("the importance", "", expert, whole=expert.range.whole), *moving]
+        return [Feature("the importance", "", expert, whole=expert.range.whole), *so_far, *moving]
 
     def _make_cells(self) -> None:
         new = self._run.new_cell

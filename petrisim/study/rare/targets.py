@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from petrisim.engine import nodes
 from petrisim.engine.model import Measure, Model, Observation
+from petrisim.engine.nodes import Node
 from petrisim.errors import PetrisimError, suggestion
 
 SERVED = ("ever", "count", "integral", "mean", "final")
@@ -54,6 +55,31 @@ def unserved(model: Model, column: int) -> str:
     if column in model.tails:
         return model.tails[column].kind
     return next((each.kind for each in observations(model, column) if each.kind not in SERVED), "")
+
+
+def is_settled_at_once(model: Model, column: int) -> bool:
+    """Tell whether what a failure adds to a column is known as it happens, whatever comes after.
+
+    It is not in `count(a) / count(b)`, nor in a `mean` over a run that may stop. Then the copies that have
+    failed must be followed to the end.
+    """
+    seen = observations(model, column)
+    if model.stop is not nodes.FALSE and any(each.kind == "mean" for each in seen):
+        return False
+    results = {each.result for each in seen}
+
+    def is_fixed(node: Node) -> bool:
+        return results.isdisjoint(nodes.walk(node))
+
+    def is_linear(node: Node) -> bool:
+        if node in results or is_fixed(node):
+            return True
+        varying = [position for position, operand in enumerate(node.operands) if not is_fixed(operand)]
+        scaled = (node.operation, varying) in (("multiply", [0]), ("multiply", [1]), ("divide", [0]))
+        summed = node.operation in ("add", "subtract", "negate") or (node.operation == "if" and varying[0])
+        return bool(scaled or summed) and all(map(is_linear, node.operands))
+
+    return is_linear(model.outputs[curve_columns(model).get(column, (column,))[0]])
 
 
 def curve_columns(model: Model) -> dict[int, tuple[int, float]]:
