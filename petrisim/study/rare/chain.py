@@ -110,13 +110,11 @@ class Chain:
         source, target, fired, flows, times, on_the_way, at_once = map(
             np.concatenate, zip(*parts, strict=True)
         )
-        self._source, self._target, self._fired, self._flows, self._at_once = (
-            source,
-            target,
-            fired,
-            flows,
-            at_once,
-        )
+        self._source = source
+        self._target = target
+        self._fired = fired
+        self._flows = flows
+        self._at_once = at_once
         leaving = flows * (source != target)
         self._exits = np.bincount(source, leaving, count)
         self._exits[self._exits == 0] = 1
@@ -130,12 +128,10 @@ class Chain:
         self.mean = float(self.visits @ rewards)
         self._home = int(np.argmax(self.visits))
         self.hopes = _solved(chances * (target[inner] != self._home), source[inner], target[inner], rewards)
-        self._best = max(
-            float(self.hopes.max()),
-            float((at_once[flows > 0] / flows[flows > 0]).mean(where=at_once[flows > 0] > 0))
-            if at_once[flows > 0].any()
-            else 0.0,
-        )
+        rewarded = (at_once > 0) & (flows > 0)
+        step = float(at_once[rewarded].sum() / flows[rewarded].sum()) if rewarded.any() else 0.0
+        self._best = max(float(self.hopes.max()), step)
+        """About the most that a run may gain from any cell."""
 
     @property
     def unknown_share(self) -> float:

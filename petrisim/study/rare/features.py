@@ -191,7 +191,9 @@ def tallies(watched: Iterable[Observation]) -> list[Feature]:
             at_an_end = (apply("abs", result - end) < 1e-12 for end in (0, 1))
             result = where(result.equals(result), ~nodes.any_of(*at_an_end), 0)
         if each.kind != "final":
-            found.append(Feature(f"{each.kind}() so far", f"tally {at}", result, low=0, whole=result.range.whole))
+            found.append(
+                Feature(f"{each.kind}() so far", f"tally {at}", result, low=0, whole=result.range.whole)
+            )
     return found
 
 

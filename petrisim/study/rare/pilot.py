@@ -18,7 +18,7 @@ from petrisim.engine.model import LongShot
 from petrisim.study.rare.axes import Axes
 from petrisim.study.rare.branching import Brancher, Runs
 from petrisim.study.rare.chain import Chain, Round, Steering
-from petrisim.study.rare.guide import DONE, PERIODS, Grid, Guide
+from petrisim.study.rare.guide import PERIODS, Grid, Guide
 from petrisim.study.rare.log import Log
 from petrisim.study.rare.seasons import agreed_profile, season_factors
 from petrisim.study.rare.segments import Halt, Segments
@@ -58,6 +58,8 @@ class Learnt:
     sizes: tuple[float, ...] = ()
     unseen: str = ""
     """A long shot that was possible and never happened."""
+    sure: bool = True
+    """Whether its last rounds saw the failure often enough for the guide to be good."""
 
 
 class Pilot:
@@ -130,6 +132,7 @@ class Pilot:
             tuple(np.flatnonzero((together > 0) & (alone <= 0.01 * together)).tolist()),
             tuple((self._squares[1] / np.where(self._squares[0] != 0, self._squares[0], math.inf)).tolist()),
             self._unseen(),
+            cases >= wanted / 4,
         )
 
     def _unseen(self) -> str:
@@ -153,7 +156,12 @@ class Pilot:
         halts = [(first, np.arange(_PLAIN_RUNS))]
         runs, _ = brancher.first_runs(started, natural, 1)
         brancher.grow(
-            runs, _PLAIN_RUNS, 1, math.inf, self._cancel, lambda runs, _, out: halts.append((out, runs.owners))
+            runs,
+            _PLAIN_RUNS,
+            1,
+            math.inf,
+            self._cancel,
+            lambda runs, _, out: halts.append((out, runs.owners)),
         )
         rows, owners = map(np.concatenate, zip(*halts, strict=True))
         saved = (rows[:, at["halt"]] == Halt.MOVED) & (rows[:, at["fired"]] < 0)
@@ -313,7 +321,6 @@ class Pilot:
         return placed
 
     def _keep(self, log: Log, latest: Round) -> None:
-        self._rounds = [*self._rounds, latest][-_ROUNDS_KEPT:]
         self._statuses = np.maximum(self._statuses, log.statuses)
         self._follows += log.follows
         gains = latest.gains + latest.last_gains
@@ -321,6 +328,10 @@ class Pilot:
             np.concatenate(log.lineages), (gains / gains.sum(axis=0).clip(1e-300)).sum(axis=1)
         )
         latest.cases = float(lineages.sum()) ** 2 / max(float(lineages @ lineages), 1e-300)
+        self._rounds.append(latest)
+        if len(self._rounds) > _ROUNDS_KEPT:
+            # The oldest goes, unless it alone has seen the failure.
+            del self._rounds[bool(self._rounds[0].cases) and not any(each.cases for each in self._rounds[1:])]
         self._squares += latest.cases * log.squares / np.abs(log.squares[0]).clip(1e-300)
 
 

@@ -21,6 +21,7 @@ from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.influence import influence
 from petrisim.engine.model import Model, Transition
 from petrisim.engine.timing_warnings import unwatched_time
+from petrisim.records.estimates import effective_cases
 from petrisim.study.parallel import run_rows
 from petrisim.study.rare.branching import Brancher, Cancelled
 from petrisim.study.rare.pilot import Learnt, Pilot
@@ -31,6 +32,7 @@ from petrisim.study.sampling import seldom_events
 _TRIAL_REPLICATIONS = 256
 _COMMON = 10.0
 """A column is common if its variance is below so many squares of its mean's distance from its extremes."""
+_SOME_CASES = 3
 _MOST_FOLLOWERS = 16
 _NUMBERS_AT_ONCE = 20_000_000
 _MOST_RUNS = 4000
@@ -145,11 +147,14 @@ class Planner:
         if not self.splitter or self.splitter.shape[:2] != shape[:2]:
             self.splitter = Splitter(model, shape, self._telling)
             self.compile_seconds += self.splitter.engine.compile_seconds
-        for row in rows[needy]:
+        for row, trial in ((rows[at], trials[at]) for at in needy):
             learnt = Pilot(self.splitter.segments, self.splitter.engine, seed, row).learn()
             steps = f"{learnt.steps:,} steps"
             if learnt.guide is None:
                 plans[row.tobytes()] = Plan(learnt, f"it was not reached in a search of {steps}")
+                continue
+            if not learnt.sure and min(effective_cases(trial[:, column]) for column in wanted) >= _SOME_CASES:
+                plans[row.tobytes()] = Plan(reason="the pilot found nothing in the state that leads to it")
                 continue
             caution = learnt.unseen and f"{learnt.unseen} in none of the pilot's {steps}"
             accelerated = [*wanted, *(scored[at] for at in learnt.followers)]

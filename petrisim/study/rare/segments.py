@@ -133,7 +133,9 @@ class Segments:
         ]
         found = features.markings(self.model, places, self.observations, inputs)
         lingering = [at for at in self.scored[: self.targets] if not is_settled_at_once(self._whole, at)]
-        so_far = features.tallies(dict.fromkeys(each for at in lingering for each in observations(self._whole, at)))
+        so_far = features.tallies(
+            dict.fromkeys(each for at in lingering for each in observations(self._whole, at))
+        )
         if expert is None:
             return [*so_far, *found, *features.ages(self.model, self._run.delays)][: features.MOST_FEATURES]
         # The levels that it reads come too, for their axes wake the run as they move.
@@ -250,7 +252,7 @@ class Segments:
     def _done(self) -> Node:
         """Whether all that the targets wait for has happened."""
         awaited = [each for at in self.scored[: self.targets] for each in observations(self._whole, at)]
-        if any(each.kind != "ever" for each in awaited):
+        if not awaited or any(each.kind != "ever" for each in awaited):
             return FALSE
         return all_of(*(each.result for each in awaited))
 

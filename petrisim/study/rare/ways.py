@@ -37,6 +37,8 @@ def weighted_histories(
     if not (planner.splitter and plan.learnt and plan.learnt.guide):
         return {}, 0
     segments = planner.splitter.segments
+    if not (observed := observations(model, segments.scored[0])):
+        return {}, 0
     brancher = Brancher(segments, planner.splitter.engine, plan.learnt.guide, seed)
     tree = _Tree(segments)
     count = 0
@@ -46,7 +48,7 @@ def weighted_histories(
         more = np.arange(count, max(_FIRST_REPLICATIONS, 3 * count // 2))
         tree.grow(brancher, more)
         count += len(more)
-    kind_of = reader(observations(model, segments.scored[0])[0])
+    kind_of = reader(observed[0])
     found: dict[tuple[str, ...], np.ndarray] = {}
     for owner, weight, history in tree.sample():
         found.setdefault(kind_of(history), np.zeros(count))[owner] += weight
