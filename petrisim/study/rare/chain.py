@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,12 +62,20 @@ class Round:
 
 @dataclass(frozen=True)
 class Steering:
-    """A guide's tables, and the segments that a replication is expected to take under it."""
+    """A guide's tables, and the segments that a replication is expected to take under it.
+
+    In a trial its copies take `trial_work`, since they halt in every cell.
+    """
 
     importance: np.ndarray
     rows: np.ndarray
     forcing: np.ndarray
-    work: float
+    work: float = 0.0
+    trial_work: float = 0.0
+
+    def scaled(self, factor: float) -> Steering:
+        """Return the guide with so many times the copies."""
+        return replace(self, importance=self.importance * factor, forcing=self.forcing * factor)
 
 
 class Chain:
@@ -160,7 +168,7 @@ class Chain:
         importance, forcing = self._even(work)
         source, distance = self._grid.nearest(self.cells)
         # An unseen cell is likely to be rarer than its neighbour, so runs are encouraged to go on.
-        return self._steering(importance[source] * 2 ** distance.clip(max=4), source, forcing, work)
+        return self._steering(importance[source] * 2 ** distance.clip(max=4), source, forcing)
 
     def _even(self, work: float) -> tuple[np.ndarray, np.ndarray]:
         negligible = 0.03 * self.mean / self._best if self.mean else 0.0
@@ -222,15 +230,16 @@ class Chain:
         forcing = np.maximum(forcing, spare_forcing)
         importance = np.maximum(importance, forcing.sum(axis=1) * self.sojourns / _MOST_FORCINGS_IN_A_VISIT)
         source, _ = self._grid.nearest(self.cells)
-        return self._steering(importance[source], source, forcing, work + own_work)
+        trial_work = float(self.visits @ (importance + 2 * self.sojourns * forcing.sum(axis=1)))
+        return replace(
+            self._steering(importance[source], source, forcing), work=work + own_work, trial_work=trial_work
+        )
 
-    def _steering(
-        self, importance: np.ndarray, source: np.ndarray, forcing: np.ndarray, work: float
-    ) -> Steering:
+    def _steering(self, importance: np.ndarray, source: np.ndarray, forcing: np.ndarray) -> Steering:
         # Region 0 is that of runs that are done, with no importance and the row of no forcing.
         nothing = np.zeros((1, self._transitions))
         tables = np.append(0.0, importance.clip(max=1e80)), np.append(0, source + 1)
-        return Steering(*tables, np.vstack([nothing, forcing.clip(max=1e80)]), work)
+        return Steering(*tables, np.vstack([nothing, forcing.clip(max=1e80)]))
 
 
 def _solved(chances: np.ndarray, rows: np.ndarray, columns: np.ndarray, right: np.ndarray) -> np.ndarray:

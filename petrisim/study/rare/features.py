@@ -245,6 +245,13 @@ def _reads_filled_table(node: Node) -> bool:
 def _with_memory(model: Model, places: Sequence[Place]) -> Iterator[Place]:
     """Leave out what never changes, and what every slot works out afresh, such as the load."""
     ticking = [each for each in model.timed if each.period and _FEWEST_SLOTS * each.period <= model.horizon]
+    # The steps of a slot: those that need nothing but a token from the tick, or from a step before.
+    certain = {each for each in ticking if each.enabled is nodes.TRUE}
+    tokens = {cell for each in certain for cell in each.footprint.adds}
+    for step in model.immediates:
+        if step.footprint.consumes and nodes.cells_read(step.enabled) <= tokens & step.footprint.consumes:
+            certain.add(step)
+            tokens |= step.footprint.adds
     remembering = set(model.drift)
     cleared = set()
     for transition in model.immediates + model.timed:
@@ -254,7 +261,7 @@ def _with_memory(model: Model, places: Sequence[Place]) -> Iterator[Place]:
         for cell, value in transition.effects.items():
             if not in_every_slot or cell in nodes.cells_read(value):
                 remembering.add(cell)
-            elif transition in ticking and transition.enabled is nodes.TRUE:
+            elif transition in certain:
                 cleared.add(cell)
     # A place that only the start sets is a feature if that draws.
     remembering |= {place.cell for place in places if place.initial.value is None}

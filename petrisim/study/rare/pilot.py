@@ -32,7 +32,7 @@ _ROUND = 10_000
 _FOR_A_CELL = 60
 _LARGEST_ROUND = 300_000
 _BUDGET = 1_500_000
-_USUAL_WIDTH = 150
+_USUAL_WIDTH = 300
 """The numbers of segments are for rows of up to this many numbers, and shrink for wider ones."""
 _MOST_ROUNDS = 60
 _MOST_STALLS = 4
@@ -73,7 +73,7 @@ class Pilot:
         self._cancel = ctypes.c_int32()
         self._thrift = min(1.0, max(_USUAL_WIDTH / len(segments.model.outputs), 0.02))
         # In segments. A slot that is skipped costs next to nothing.
-        slot_cost = 0.002 if engine.skips_slots else 0.05
+        slot_cost = 0.002 if engine.skips_slots else 0.2
         self._time_cost = sum(slot_cost / float(each.period) for each in segments.model.timed if each.period)
         names = [each.declaration.name if each.declaration else "" for each in segments.forced]
         self._families = np.unique(names, return_inverse=True)[1].astype(np.intp)
@@ -116,12 +116,18 @@ class Pilot:
                 self._weigh_axes()
                 chain = self._chain()
             steering = self._aim(chain)
-            self._try(steering, max(self._replications, round(self._size / steering.work)))
+            self._try(steering.scaled(self._size / self._replications / steering.trial_work))
             chain = self._chain()
             cases = sum(each.cases for each in self._rounds[-number:])
-            if (number >= _REHEARSALS and cases >= wanted) or self._spent > _BUDGET * self._thrift:
+            # The chain's mean is in units of what the rounds themselves found, so the two must agree on 1.
+            settled = (
+                number >= _REHEARSALS
+                and cases >= wanted
+                and abs(math.log(chain.mean / sum(map(bool, self._scales())))) < 1
+            )
+            if settled or self._spent > _BUDGET * self._thrift:
                 break
-            if self._rounds[-1].cases < wanted / _ROUNDS_KEPT:
+            if self._rounds[-1].cases < wanted / _REHEARSALS:
                 self._size = min(1.5 * self._size, _LARGEST_ROUND * self._thrift)
         steering = self._aim(chain)
         alone, together = self._follows
@@ -179,7 +185,7 @@ class Pilot:
         regions = math.prod(grid.sizes) + 1
         self._guide = replace(self._guide, grid=grid)
         self._try(
-            Steering(np.zeros(regions), np.zeros(regions, dtype=np.intp), self._guide.forcing, 0.0),
+            Steering(np.zeros(regions), np.zeros(regions, dtype=np.intp), self._guide.forcing),
             _FEWEST_RUNS,
         )
         # A replication's own path may be long. Then a round takes fewer, and spends its work on the copies.
@@ -276,20 +282,12 @@ class Pilot:
         count = replications or self._replications
         self._guide = self._steered(steering)
         brancher = self._brancher()
-        if self._segments.model.horizon < math.inf:
-            # Each saved state may stand for several, whose copies are then as many times more.
-            factor = max(count / _PLAIN_RUNS, 1.0)
-            count = min(count, _PLAIN_RUNS)
-            more = replace(
-                steering, importance=steering.importance * factor, forcing=steering.forcing * factor
-            )
-            self._guide = self._steered(more)
-            brancher = self._brancher()
         tried = max(count, _STARTS) if self._segments.coins else count
         started, natural, chances = brancher.start(self._numbers(tried), self._inputs, self._cancel)
         started.owners[:] = 0
         started.shares /= tried
-        most_runs = int(self._size)
+        # A guide may be far too eager for cells that it has not seen. Only then is a round thinned.
+        most_runs = int(2 * self._size)
         runs, parents = brancher.first_runs(started, natural, most_runs)
         resumed = self._resumed(brancher, count)
         runs = Runs(
@@ -298,7 +296,7 @@ class Pilot:
             np.concatenate([runs.shares, np.full(len(resumed), 1 / count)]),
         )
         log = Log(self._segments, self._guide, np.concatenate([started.rows[parents], resumed]))
-        _, work = brancher.grow(runs, 1, most_runs, 2 * most_runs, self._cancel, log.note)
+        _, work = brancher.grow(runs, 1, most_runs, 4 * most_runs, self._cancel, log.note)
         self._spent += int(work[0] + self._time_cost * log.time)
         if (returning := log.returning & (self._guide.gradual > 0)).any():
             # What can go wrong and come right again counts only by how it ends.
