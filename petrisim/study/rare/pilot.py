@@ -116,7 +116,10 @@ class Pilot:
                 self._weigh_axes()
                 chain = self._chain()
             steering = self._aim(chain)
-            self._try(steering.scaled(self._size / self._replications / steering.trial_work))
+            # Copies of one path share its luck, so more paths come first, and more copies only after that.
+            count = self._size / (self._own_work + steering.trial_work)
+            more = max(count / _PLAIN_RUNS, 1.0)
+            self._try(steering.scaled(more), int(np.clip(count, 2 * _FEWEST_RUNS, _PLAIN_RUNS)))
             chain = self._chain()
             cases = sum(each.cases for each in self._rounds[-number:])
             # The chain's mean is in units of what the rounds themselves found, so the two must agree on 1.
@@ -189,8 +192,8 @@ class Pilot:
             _FEWEST_RUNS,
         )
         # A replication's own path may be long. Then a round takes fewer, and spends its work on the copies.
-        own = max(len(self._rounds[0].mass) / _FEWEST_RUNS, 1)
-        self._replications = int(np.clip(0.3 * self._size / own, _FEWEST_RUNS, _PLAIN_RUNS))
+        self._own_work = max(len(self._rounds[0].mass) / _FEWEST_RUNS, 1)
+        self._replications = int(np.clip(0.3 * self._size / self._own_work, _FEWEST_RUNS, _PLAIN_RUNS))
 
     def _find_baselines(self) -> None:
         self._guide = replace(self._guide, baselines=np.zeros(len(self._segments.scored)))
@@ -296,7 +299,7 @@ class Pilot:
             np.concatenate([runs.shares, np.full(len(resumed), 1 / count)]),
         )
         log = Log(self._segments, self._guide, np.concatenate([started.rows[parents], resumed]))
-        _, work = brancher.grow(runs, 1, most_runs, 4 * most_runs, self._cancel, log.note)
+        _, work = brancher.grow(runs, 1, most_runs, 3 * most_runs, self._cancel, log.note)
         self._spent += int(work[0] + self._time_cost * log.time)
         if (returning := log.returning & (self._guide.gradual > 0)).any():
             # What can go wrong and come right again counts only by how it ends.
