@@ -206,6 +206,11 @@ def effective_cases(samples: np.ndarray) -> float:
     return float(departures.sum()) ** 2 / squares if squares else 0.0
 
 
+def margins(estimate: Estimate) -> tuple[float, float]:
+    """Return how far the interval reaches below the mean, and above it."""
+    return estimate.mean - estimate.low, estimate.high - estimate.mean
+
+
 def rounded(estimate: Estimate) -> tuple[str, str, str]:
     """Return the mean, half the interval and the interval as text, with the digits that the error allows."""
     mean, half = estimate.mean, (estimate.high - estimate.low) / 2

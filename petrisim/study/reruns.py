@@ -92,11 +92,12 @@ class Rerun:
         counts = np.unique(spaced.round()).astype(int).tolist()
         if name in run.samples:
             about = run.estimates[name]
-            parts = (Sampled.of(run.samples[name][:count]) for count in counts)
-            return [each.estimate(about.exact, about.unit, about.description) for each in parts]
+            parts = (Sampled.of(run.samples[name][:count]) for count in counts[:-1])
+            return [*(each.estimate(about.exact, about.unit, about.description) for each in parts), about]
         alone = replace(self.model, measures=[each for each in self.model.measures if each.label == name])
         outputs = self._outputs()
-        return [estimates(alone, sampled_measures(alone, outputs[:n]), not run.random)[name] for n in counts]
+        parts = (sampled_measures(alone, outputs[:count]) for count in counts[:-1])
+        return [*(estimates(alone, each, not run.random)[name] for each in parts), run.estimates[name]]
 
     def illustrations(self, runs: Sequence[Run], unwanted: Collection[str] = ()) -> Illustrations:
         """Record what a report shows of this run, the first of `runs`, apart from the `unwanted` plots."""

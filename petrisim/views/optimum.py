@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from petrisim.records.estimates import margins
 from petrisim.records.optima import Optimised, varied_values
 from petrisim.views import optimum_tables
 from petrisim.views.page import Page
@@ -53,8 +54,8 @@ def optima_page(answers: Sequence[Optimised]) -> Page:
         if len(sides) == 2 and keys == list(itertools.product(*sides.values())):
             page.figure(_surface(names, list(sides.values()), values), label)
         else:
-            halves = None if position else [(each.high - each.low) / 2 for each in objectives]
-            page.figure(_points(", ".join(names), [", ".join(key) for key in keys], values, halves), label)
+            errors = None if position else np.array(list(map(margins, objectives))).T
+            page.figure(_points(", ".join(names), [", ".join(key) for key in keys], values, errors), label)
     page.table(heading, rows, right=range(1, len(heading)), folded="All scenarios" if len(rows) > 20 else "")
     return page
 
@@ -112,11 +113,9 @@ def _histogram(answer: Optimised, at: int) -> Figure:
 
 
 @styled()
-def _points(
-    name: str, labels: Sequence[str], values: Sequence[float], halves: Sequence[float] | None
-) -> Figure:
+def _points(name: str, labels: Sequence[str], values: Sequence[float], errors: np.ndarray | None) -> Figure:
     figure, axes = new_figure()
-    axes.errorbar(range(len(values)), values, halves, fmt="o", markersize=4, capsize=3)
+    axes.errorbar(range(len(values)), values, errors, fmt="o", markersize=4, capsize=3)
     shown = range(0, len(labels), -(-len(labels) // 12))
     slant = {"rotation": 40, "ha": "right"} if sum(len(labels[at]) + 2 for at in shown) > 55 else {}
     axes.set_xticks(shown, [wrapped(labels[at], 24) for at in shown], **slant)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from petrisim.errors import PetrisimError
-from petrisim.records.estimates import Estimate, rounded
+from petrisim.records.estimates import Estimate, margins, rounded
 from petrisim.records.runs import Run, settings_label
 from petrisim.views import style
 from petrisim.views.style import BLUE, INK, MUTED, figure_of, legend_above, styled, wrapped
@@ -105,10 +105,10 @@ def sweep(
         return intervals(rows, found, label, ax, bars=False)
     figure, axes = figure_of(ax)
     for others, points in curves.items():
-        x, mean, half = np.array([(x, each.mean, each.high - each.mean) for x, each in points]).T
+        x, mean, *errors = np.array([(x, each.mean, *margins(each)) for x, each in points]).T
         order = x.argsort()
         marks: dict[str, Any] = {"marker": "o", "markersize": 4, "capsize": 3} if len(x) < 30 else {}
-        axes.errorbar(x[order], mean[order], half[order], label=others, **marks)
+        axes.errorbar(x[order], mean[order], np.array(errors)[:, order], label=others, **marks)
     if len(ticks := {settings[across] for settings in scenarios}) <= 6:
         spread = np.diff(sorted(ticks))
         if spread.min() > spread.sum() / 10:
@@ -148,10 +148,12 @@ def intervals(
     named = rows[:: math.ceil(len(rows) / _MOST_BARS)]
     lines = max(label.count("\n") for label in labels)
     figure, axes = figure_of(ax, height=max(2.0, 0.8 + len(named) * (0.28 + 0.12 * lines)))
-    mean, half = np.array([(each.mean, each.high - each.mean) for each in found]).T
+    mean, *errors = np.array([(each.mean, *margins(each)) for each in found]).T
     if bars:
         axes.barh(rows, mean, 0.65, color=BLUE, alpha=0.75)
-    axes.errorbar(mean, rows, xerr=half, fmt="none" if bars else "o", color=INK if bars else BLUE, capsize=3)
+    axes.errorbar(
+        mean, rows, xerr=errors, fmt="none" if bars else "o", color=INK if bars else BLUE, capsize=3
+    )
     axes.set_yticks(named, [labels[row] for row in named], color=INK)
     axes.set(xlabel=axis, ylim=(len(rows) - 0.4, -0.6))
     axes.locator_params(axis="x", nbins=4)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from petrisim.errors import PetrisimError
+from petrisim.records.estimates import margins
 from petrisim.records.illustrations import Illustrations, PlantIllustrations
 from petrisim.records.runs import Run
 from petrisim.records.sizing import SCREENING_YEARS, Offer, Sized, TradeOff
@@ -167,7 +168,9 @@ def _cases_figure(cases: Mapping[str, Sized]) -> Figure:
     for row, (_, sized) in enumerate(shown):
         estimate = sized.chosen.estimates.get(first.objectives[0])
         if sized.feasible and estimate:
-            axes.errorbar(estimate.mean, row, xerr=estimate.high - estimate.mean, fmt="o", color=BLUE)
+            axes.errorbar(
+                estimate.mean, row, xerr=[[each] for each in margins(estimate)], fmt="o", color=BLUE
+            )
         else:
             axes.text(
                 0.01, row, "none feasible", color=RED, va="center", transform=axes.get_yaxis_transform()

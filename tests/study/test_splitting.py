@@ -10,9 +10,12 @@ from support import assert_agrees, assert_mentions, net
 import petrisim as ps
 
 SETS = {"count": 3, "rated_kw": 10, "fuel_price": 1, "failure": {"mttf_h": 1880, "mttr_h": 20}}
+OTHERS = ["spares", "tank", "crews", "two routes", "grace", "drawn rates", "many groups", "cut short"]
 
 
-@pytest.mark.parametrize("name", ["spares", "wear", "crews", "at the start", "two routes"])
+@pytest.mark.parametrize(
+    "name", ["wear", "at the start", *(pytest.param(name, marks=pytest.mark.long) for name in OTHERS)]
+)
 def test_a_rare_chance_agrees_with_its_exact_value(name):
     model, params, exact = case(name)
     found = ps.simulate(model, 300, params=params, rare="m", seed=1)["m"]
@@ -20,7 +23,8 @@ def test_a_rare_chance_agrees_with_its_exact_value(name):
     assert_agrees(found, exact)
 
 
-def test_one_seed_gives_one_answer_and_a_checkpoint_and_a_saved_file_keep_it(cli):
+def test_one_seed_gives_one_answer_and_a_checkpoint_and_a_saved_file_keep_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     alone = ps.simulate("safety-function", 600, rare="pfd", seed=1, workers=1, checkpoint="a.db")
     assert_agrees(alone["pfd"], 1.1135652e-4)
     assert alone.to_dict()["rare"]["plain_replications"] > 100 * 600
@@ -33,8 +37,9 @@ def test_one_seed_gives_one_answer_and_a_checkpoint_and_a_saved_file_keep_it(cli
     assert "pfd is from splitting, as precise as about" in str(alone)
 
 
+@pytest.mark.long
 def test_sizing_turns_to_splitting_where_a_limit_rests_on_few_cases():
-    # Three sets give 0.010217 h/yr, and four 0.000108. On these plain years, four sets have a long outage.
+    # Three sets give 0.010217 h/yr, and four 0.000108.
     sets = SETS | {"count": [3, 4], "cost": {"capital": 400}}
     plant = ps.Plant(load={"values": 10}, generator={"diesel": sets}, limits={"lole": 0.007})
     found = ps.size(plant, replications=300, seed=87).to_dict()
@@ -55,6 +60,7 @@ def test_sizing_asks_for_more_years_where_a_limit_is_too_close_to_tell():
     assert found.nearest.design == {"generator.count": 5}
 
 
+@pytest.mark.long
 def test_explain_shows_both_routes_to_a_rare_failure():
     model, _, exact = case("two routes")
     why = ps.explain(model, "up == 0 or broken", seed=1)

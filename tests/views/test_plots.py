@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy import stats
 from support import net
 
 import petrisim as ps
@@ -44,13 +43,13 @@ def test_a_histogram_counts_each_whole_number(pump):
     assert len(set(np.diff(edges))) == 1
 
 
-def test_convergence_follows_the_running_mean_and_students_interval(pump):
+def test_convergence_follows_the_running_mean_and_its_interval(pump):
     axes, samples = pump.plot_convergence("availability").axes[0], pump.samples.availability
     counts, means = axes.lines[0].get_data()
     assert means == pytest.approx([samples[: int(count)].mean() for count in counts])
     band = axes.collections[0].get_paths()[0].vertices
-    interval = stats.t.interval(0.95, 9, samples[:10].mean(), stats.sem(samples[:10]))
-    assert sorted(set(band[band[:, 0] == 10, 1])) == pytest.approx(interval)
+    for count, study in ((10, ps.simulate("pump", 10, seed=pump.seed)), (pump.replications, pump)):
+        assert sorted(set(band[band[:, 0] == count, 1])) == pytest.approx(study["availability"].interval)
 
 
 def test_a_ratio_of_means_converges_but_has_no_histogram(base_study):
