@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from petrisim.net.printing import number_text
 from petrisim.records.estimates import Estimate, rounded
+from petrisim.records.exact import abridged
 from petrisim.records.importance import CLASSICAL, Ranked, Ranking
+from petrisim.views.answers import Answer, Tone, amount, caution, percent, scaled
+from petrisim.views.page import Bar, Page
+from petrisim.views.style import BLUE, MUTED, TECHNOLOGIES
 from petrisim.views.text import columns, counted, estimate_text, short_number, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from petrisim.views.page import Page
-
 Table = list[list[str]]
 
 _MOST_ROWS = 20
+_MOST_BARS = 8
+_ROUNDING = 1e-9
 _MOST_ELASTICITIES = 12
 _HEADINGS = ("Birnbaum", "criticality", "Fussell-Vesely", "achievement", "reduction")
 
@@ -35,17 +38,11 @@ def _verb(ranking: Ranking) -> str:
     return "fall" if _sign(ranking) > 0 else "rise"
 
 
-def _scaled(estimate: Estimate, factor: float) -> Estimate:
-    low, high = sorted((estimate.low * factor, estimate.high * factor))
-    stderr = estimate.stderr * abs(factor)
-    return replace(estimate, mean=estimate.mean * factor + 0.0, stderr=stderr, low=low, high=high)
-
-
 def _number(estimate: Estimate | None, factor: float = 1.0) -> str:
     if estimate is None:
         return ""
-    scaled = replace(_scaled(estimate, factor), unit="")
-    return estimate_text(scaled) if rounded(scaled)[1] else short_number(scaled.mean, 5)
+    shown = scaled(estimate, factor, "")
+    return estimate_text(shown) if rounded(shown)[1] else short_number(shown.mean, 5)
 
 
 def _how(ranking: Ranking) -> str:
@@ -161,7 +158,7 @@ def _bars(pairs: Sequence[tuple[str, Estimate]], axis: str, ax: Axes | None = No
 
 
 def falls_figure(ranking: Ranking, ax: Axes | None = None) -> Figure:
-    pairs = [(each.name, _scaled(each.fall, _sign(ranking))) for each in _rows(ranking)]
+    pairs = [(each.name, scaled(each.fall, _sign(ranking))) for each in _rows(ranking)]
     return _bars(pairs, with_unit(f"{_verb(ranking)} in {ranking.measure}", ranking.value.unit), ax)
 
 
@@ -169,56 +166,84 @@ def elasticities_figure(ranking: Ranking, ax: Axes | None = None) -> Figure:
     return _bars(list(ranking.elasticities.items()), f"elasticity of {ranking.measure}", ax)
 
 
-def ranking_page(ranking: Ranking) -> Page:
-    from petrisim.views.page import Page
+def _add_bars(page: Page, bars: Sequence[Bar], title: str, most: int = _MOST_BARS) -> None:
+    shown = [each for each in bars if math.isfinite(each.estimate.mean)]
+    some = f"The largest {most} of {len(shown):,}." * (len(shown) > most)
+    if any(each.estimate.mean for each in shown):
+        page.bars(shown[:most], title=title, caption=some, half=True)
 
-    page = Page(ranking.name, f"What {ranking.measure} is due to ({_how(ranking)})")
-    rows = _rows(ranking)
-    facts = {ranking.measure: estimate_text(ranking.value)}
+
+def _add_table(page: Page, content: Table, title: str = "", half: bool = False) -> None:
+    used = [at for at in range(len(content[0])) if any(row[at] for row in content[1:])]
+    heading, *rows = ([row[at] for at in used] for row in content)
     if rows:
-        facts["matters most"] = max(rows, key=lambda each: abs(each.fall.mean)).name
-    if ranking.cut_set_count is not None:
-        facts["minimal cut sets"] = f"{ranking.cut_set_count:,}"
-    page.facts(facts)
+        folded = f"Show all {len(rows):,} rows" * (len(rows) > _MOST_ROWS)
+        page.table(heading, rows, range(1, len(heading)), folded, title=title, half=half)
+
+
+def colour_of(name: str) -> str:
+    """A plant's component has the colour of its technology."""
+    return TECHNOLOGIES.get(name.partition(".")[0], MUTED)
+
+
+def add_leaders(page: Page, ranking: Ranking) -> None:
+    """Add the components that matter most, and beside them the likeliest cut sets or else the shares."""
+    rows = _rows(ranking)
+    shades = {each.name: colour_of(each.name) if ranking.remainder else BLUE for each in rows}
+    falls = [Bar(each.name, scaled(each.fall, _sign(ranking)), shades[each.name]) for each in rows]
+    _add_bars(page, falls, f"The {_verb(ranking)} in {ranking.measure} if each never failed")
+    shares = [Bar(each.name, percent(each.share), shades[each.name]) for each in rows if each.share]
+    _add_bars(page, shares, f"Shares of {ranking.measure}")
+    _add_table(page, _cut_sets(ranking)[: _MOST_BARS + 1], "The first minimal cut sets", half=True)
+
+
+def _ranking_answer(ranking: Ranking) -> Answer:
+    """Name a leader only if its interval stands clear of the others'."""
+    value: tuple[Tone, str] = ("plain", f"{ranking.measure} is {amount(ranking.value)} ({_how(ranking)}).")
+    sign = _sign(ranking)
+    known = (each for each in _rows(ranking) if math.isfinite(each.fall.mean))
+    falls = {each.name: scaled(each.fall, sign) for each in known}
+    if not any(each.mean > 0 for each in falls.values()):
+        headline = f"No component was found to bear on {ranking.measure}."
+        return Answer("plain" if ranking.value.exact else "unsure", headline, [value])
+    leader = max(falls, key=lambda name: falls[name].mean)
+    level = [name for name, each in falls.items() if not each.high < falls[leader].low * (1 - _ROUNDING)]
+    headline = f"{leader} matters most to {ranking.measure}."
+    if len(level) > 1:
+        alike = "equally" if ranking.value.exact else "and are too close to put in order"
+        headline = f"{abridged(level[:-1], 3, last_joint=', ')} and {level[-1]}"
+        headline = f"{abridged(level, 3) if len(level) > 4 else headline} matter most, {alike}."
+    relative = next(each.relative_fall for each in _rows(ranking) if each.name == leader)
+    change = (
+        f"With {leader} put right, it would {_verb(ranking)} by {amount(scaled(relative, 100 * sign, '%'))}."
+    )
+    if doubt := caution(ranking.value):
+        return Answer("unsure", headline, [("unsure", f"Few cases: {doubt}."), value, ("plain", change)])
+    return Answer("plain", headline, [value, ("plain", change)])
+
+
+def ranking_page(ranking: Ranking) -> Page:
+    page = Page(ranking.name, f"What {ranking.measure} is due to")
+    page.answer(_ranking_answer(ranking))
     for warning in ranking.warnings:
         page.warning(warning)
+    add_leaders(page, ranking)
+    rows = _rows(ranking)
+    worths = [Bar(each.name, each.worth, colour_of(each.name)) for each in rows if each.worth]
+    _add_bars(page, worths, "What each costs")
+    slopes = [Bar(name, each) for name, each in ranking.elasticities.items()]
+    _add_bars(page, slopes, f"Percent change in {ranking.measure} for 1% more of a parameter")
     for note in ranking.notes:
         page.text(note)
-
-    def table(content: Table) -> None:
-        if len(content) > 1:
-            folded = f"All {len(content) - 1:,} rows" if len(content) > 2 * _MOST_ROWS else ""
-            page.table(content[0], content[1:], right=range(1, len(content[0])), folded=folded)
-
-    def filled(content: Table) -> Table:
-        used = [at for at in range(len(content[0])) if any(row[at] for row in content[1:])]
-        return [[row[at] for at in used] for row in content]
-
-    def chart(draw: Callable[[], Figure], values: Sequence[Estimate | None], title: str) -> None:
-        if count := sum(each is not None and math.isfinite(each.mean) for each in values):
-            page.figure(
-                draw(), title, f"The largest {_MOST_ROWS} of {count:,}." if count > _MOST_ROWS else ""
-            )
-
     page.section("Ranking", _meaning(ranking) + ".")
-    chart(
-        lambda: falls_figure(ranking),
-        [each.fall for each in rows],
-        f"The {_verb(ranking)} in {ranking.measure}",
-    )
-    shares = [(each.name, _scaled(each.share, 100)) for each in rows if each.share]
-    chart(lambda: _bars(shares, f"% of {ranking.measure}"), [each.share for each in rows], "Shares")
-    worths = [(each.name, each.worth) for each in rows if each.worth]
-    chart(lambda: _bars(worths, worths[0][1].unit), [each.worth for each in rows], "What each costs")
-    table(filled(_falls(ranking, rows, "cause" if ranking.remainder else "component")))
+    _add_table(page, _falls(ranking, rows, "cause" if ranking.remainder else "component"))
     if not ranking.remainder:
-        table(filled(_falls(ranking, ranking.causes, "kind of failure")))
-    table(_classical(ranking))
+        _add_table(page, _falls(ranking, ranking.causes, "kind of failure"))
+    _add_table(page, _classical(ranking), "The classical importances")
     if ranking.cut_set_count is not None:
         page.section("Cut sets", _cut_set_line(ranking) + (":" if ranking.cut_sets else "."))
-        table(filled(_cut_sets(ranking)))
+        _add_table(page, _cut_sets(ranking))
     if ranking.elasticities:
         page.section("Elasticities", _elasticity_line(ranking) + ".")
-        chart(lambda: elasticities_figure(ranking), list(ranking.elasticities.values()), "By parameter")
-        table(_elasticities(ranking))
+        _add_table(page, _elasticities(ranking))
     return page
