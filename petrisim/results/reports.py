@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from petrisim.analysis.limits import MAX_STATES
 from petrisim.engine.lowering.build import build_model, parameter_values
 from petrisim.errors import PetrisimError, PetrisimWarning
 from petrisim.records.exact import Solved
@@ -34,6 +35,8 @@ _MONTHLY_YEARS = 200
 _CAUSE_YEARS = (500, 20_000)
 """The least and the most that are run again for each cause: the more, the rarer a loss of load is."""
 _CAUSE_CASES = 200
+_FEW_STATES = 5000
+_CUT_SETS = 8
 
 
 def net_page(run: Run, rerun: Rerun) -> Page:
@@ -122,7 +125,21 @@ def solution_page(solved: Solved, scenario: Scenario) -> Page:
     if not solved.convolved:
         diagrams = Diagrams(unfolded(build_model(scenario.net, files=scenario.files)), marking=None)
     document = getattr(scenario.model, "_document", None)
-    return solutions.solution_page(solved, scenario.net, diagrams, document and source(document))
+    ranking = _tree_ranking(solved, scenario) if diagrams and diagrams.tree else None
+    return solutions.solution_page(solved, scenario.net, diagrams, document and source(document), ranking)
+
+
+def _tree_ranking(solved: Solved, scenario: Scenario) -> Ranking | None:
+    """Rank a tree of independent events, for which that takes little more than its solution."""
+    from petrisim.study.importance.question import Question
+    from petrisim.study.importance.ranking import ranked
+
+    if scenario.model is None or (solved.parts == 1 and solved.states > _FEW_STATES):
+        return None
+    subject = Subject(scenario.model, horizon=solved.horizon if solved.horizon < math.inf else "infinite")
+    options = Options(progress=False)
+    found = _tried(lambda: ranked(Question(subject, None, None), options, True, False, _CUT_SETS, MAX_STATES))
+    return None if isinstance(found, PetrisimError) else found
 
 
 def source_of(run: Run) -> Source | None:

@@ -35,6 +35,7 @@ def plant_page(run: Run, shown: Illustrations, drawn: PlantIllustrations, diagra
     add_single_line(page, drawn, "The plant")
     add_causes(page, drawn)
     report_parts.add_warnings(page, [run])
+    report_parts.add_ways(page, run, shown)
     add_service(page, run, shown, drawn)
     add_curves(page, run.scenario_curves, list(run.listed))
     report_parts.add_spread(page, run, shown, most=4)
@@ -54,13 +55,9 @@ def add_causes(page: Page, drawn: PlantIllustrations) -> None:
             _add_causes(page, recorded(drawn.causes), drawn.equipment)
 
 
-def cause_colours(equipment: Sequence[Equipment]) -> dict[str, str]:
-    shades = colours(equipment)
-    return {each.label: shades[each.name] for each in equipment}
-
-
 def _add_causes(page: Page, ranking: Ranking, equipment: Sequence[Equipment]) -> None:
-    shades = cause_colours(equipment)
+    by_name = colours(equipment)
+    shades = {each.label: by_name[each.name] for each in equipment}
     names = {each.label: f"{each.name} failures" for each in equipment}
     every = [*ranking.components, *ranking.causes, *filter(None, [ranking.remainder])]
     shares = [(each.name, percent(each.share)) for each in every if each.share and each.share.mean >= 0.005]

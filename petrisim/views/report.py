@@ -31,6 +31,7 @@ def study_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
     page = Page(run.name, diagrams.net.description)
     page.answer(measures_answer(run.listed, report_parts.basis(run)), measure_tiles(run.listed))
     report_parts.add_warnings(page, [run])
+    report_parts.add_ways(page, run, shown)
     report_parts.add_tree(page, diagrams)
     page.section("Measures", report_parts.how_to_read(run))
     page.estimates(run.listed)

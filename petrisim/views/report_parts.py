@@ -17,10 +17,12 @@ from petrisim.records.illustrations import FIRINGS_PLOTTED, Illustrations
 from petrisim.records.runs import Run
 from petrisim.records.unfolded import UnfoldedNet
 from petrisim.views import picture, plots, structure
+from petrisim.views.answers import percent
 from petrisim.views.cautions import acceleration_text
 from petrisim.views.declared import add_plots, declared_plot
-from petrisim.views.page import Page
+from petrisim.views.page import Bar, Page
 from petrisim.views.player import player_data
+from petrisim.views.style import MUTED, with_fixed_margins
 from petrisim.views.text import counted, separated
 from petrisim.views.timelines import markings_figure
 
@@ -94,6 +96,21 @@ def add_warnings(page: Page, runs: Sequence[Run]) -> None:
         page.warning(note)
 
 
+def add_ways(page: Page, run: Run, shown: Illustrations) -> None:
+    """Add the sequences of events behind a rare measure."""
+    if not (shown.ways and run.rare):
+        return
+    bars = [
+        Bar(" → ".join(events) or "from the start", percent(share))
+        for events, share in shown.ways.sequences.items()
+    ]
+    if count := shown.ways.other_sequences:
+        bars.append(Bar(counted(count, "other sequence"), percent(shown.ways.others), MUTED))
+    page.bars(
+        bars, title=f"How {run.rare.measure} comes about", caption="Each sequence's share of the measure."
+    )
+
+
 def add_spread(page: Page, run: Run, shown: Illustrations, scope: str = "", most: int = MOST_PLOTS) -> None:
     if not (varying := run.varying):
         return
@@ -104,7 +121,7 @@ def add_spread(page: Page, run: Run, shown: Illustrations, scope: str = "", most
         folded="Histograms of the replications",
     )
     for name in varying[:most]:
-        page.figure(plots.histogram(run, name), plot_title(name, run.estimates[name]))
+        page.figure(with_fixed_margins(plots.histogram(run, name)), plot_title(name, run.estimates[name]))
     if shown.convergence:
         page.section("Convergence", scope, folded="How the means settled as replications were added")
     for name, so_far in shown.convergence.items():

@@ -7,19 +7,28 @@ import math
 from petrisim.net.elements import NetDefinition
 from petrisim.records.exact import Solved
 from petrisim.records.illustrations import Source
+from petrisim.records.importance import Ranking
 from petrisim.views import inputs, report_parts, system_tables
 from petrisim.views.answers import measure_tiles, measures_answer
 from petrisim.views.curves import add_curves
 from petrisim.views.exact_tables import solution_method, solution_notes
+from petrisim.views.importance import add_leaders
 from petrisim.views.page import Page
 from petrisim.views.report_parts import Diagrams
 from petrisim.views.text import separated, short_number
 
 
 def solution_page(
-    solved: Solved, net: NetDefinition, diagrams: Diagrams | None, source: Source | None
+    solved: Solved,
+    net: NetDefinition,
+    diagrams: Diagrams | None,
+    source: Source | None,
+    ranking: Ranking | None,
 ) -> Page:
-    """A system that is solved by convolution has no `diagrams`, since its net plays no part."""
+    """A system that is solved by convolution has no `diagrams`, since its net plays no part.
+
+    A fault tree has its `ranking`.
+    """
     page = Page(solved.name, net.description)
     how = f"These are {solution_method(solved)}."
     if solved.convolved and "lole" in solved.values:
@@ -29,6 +38,8 @@ def solution_page(
         page.answer(measures_answer(solved.values, how), measure_tiles(solved.values))
     for warning in solved.warnings:
         page.warning(warning)
+    if ranking:
+        add_leaders(page, ranking)
     if diagrams:
         report_parts.add_tree(page, diagrams)
     page.section("Measures")

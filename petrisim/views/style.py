@@ -107,6 +107,13 @@ def narrowed(figure: Figure) -> Figure:
     return figure
 
 
+def with_fixed_margins(figure: Figure) -> Figure:
+    """Spare a small plot with short labels its layout, which would draw it twice more."""
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(left=0.14, right=0.96, bottom=0.2, top=0.85)
+    return figure
+
+
 def lighter(colour: str, share: float) -> str:
     """Mix a colour with this share of white."""
     return "#" + "".join(f"{round(part + (255 - part) * share):02x}" for part in bytes.fromhex(colour[1:]))

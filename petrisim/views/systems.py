@@ -59,6 +59,7 @@ def system_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
     answer = system_tables.system_answer(run.estimates)
     page.answer(answer.adding(report_parts.basis(run)), system_tables.system_tiles(run.estimates))
     report_parts.add_warnings(page, [run])
+    report_parts.add_ways(page, run, shown)
     found = shown.shortfalls
     if isinstance(found, Shortfalls) and len(found.system.events.step):
         _add_risk(page, system, run.estimates, found)
