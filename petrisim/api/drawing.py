@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from petrisim.models.loading import ModelLike, prepared
 from petrisim.results.diagrams import Diagram, diagram_format
 from petrisim.study.options import Options
 from petrisim.study.replays import marking_at, unfolded
-from petrisim.views.picture import net_picture, overview_picture, tree_picture
+from petrisim.views.picture import is_in_parts, net_picture, overview_picture, tree_picture
+from petrisim.views.report_parts import subnets_page
 
 
 def draw(
@@ -36,7 +38,7 @@ def draw(
 
     Args:
         model: A net, a plant, a file's path or a bundled model's name.
-        path: Where to save it, ending in .svg, .png, .pdf or .dot.
+        path: Where to save it, ending in .svg, .png, .pdf or .dot; or in .html, for subnets that open.
         subnet: Draw only this subnet, with its neighbours in grey.
         overview: Draw only the subnets, and the places that join them.
         tree: Whether to draw the model's fault tree, and not its net. By default a tree's own file is drawn
@@ -71,6 +73,7 @@ def draw(
         tree = not of_the_net and Path(net.location.file).suffix.lower() not in ("", ".pn", ".pnml")
     elif tree and not tree_picture(net):
         raise PetrisimError("this net holds no fault tree: no place is labelled {failed}", net.location)
+    page = None
     if tree and (found := tree_picture(net, legend)):
         picture = found
     elif overview:
@@ -80,7 +83,9 @@ def draw(
         number = 1 if replication is None else replication
         marking, note = (None, "") if time is None else marking_at(built, options.fixed_seed, number, time)
         picture = net_picture(unfolded(built), subnet, marking, note, legend)
-    diagram = Diagram(net.name, picture)
+        if subnet is None and is_in_parts(net):
+            page = functools.partial(subnets_page, unfolded(built), marking, note)
+    diagram = Diagram(net.name, picture, page)
     if path is not None:
         diagram.save(path)
     return diagram

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 from petrisim.errors import Location, PetrisimError
 from petrisim.files import PathLike, check_writable, write_atomically
 from petrisim.views.notebook import picture_html
+from petrisim.views.page import Page
 from petrisim.views.picture import Picture
 
-_FORMATS = {".svg": "svg", ".png": "png", ".pdf": "pdf", ".dot": "dot", ".gv": "dot"}
+_FORMATS = {".svg": "svg", ".png": "png", ".pdf": "pdf", ".dot": "dot", ".gv": "dot", ".html": "html"}
 
 
 class Diagram:
@@ -20,7 +22,8 @@ class Diagram:
         <Diagram of pump>
     """
 
-    def __init__(self, name: str, picture: Picture) -> None:
+    def __init__(self, name: str, picture: Picture, page: Callable[[], Page] | None = None) -> None:
+        self._page = page
         self._name = name
         self._picture = picture
 
@@ -54,15 +57,22 @@ class Diagram:
         """Write the picture.
 
         Args:
-            path: The file. Its ending, `.svg`, `.png`, `.pdf` or `.dot`, gives the format.
+            path: The file. Its ending, `.svg`, `.png`, `.pdf`, `.dot` or `.html`, gives the format.
 
         Example:
             >>> diagram = ps.draw("pump")
             >>> diagram.save("pump.svg")
         """
         kind = diagram_format(path)
-        text = {"svg": self.to_svg, "dot": self.to_dot}.get(kind)
+        text = {"svg": self.to_svg, "dot": self.to_dot, "html": self._html}.get(kind)
         write_atomically(path, text() if text else self._picture.drawn(kind))
+
+    def _html(self) -> str:
+        if self._page:
+            return self._page().html()
+        page = Page(self._name)
+        page.picture(self._picture.svg, f"Diagram of {self._name}")
+        return page.html()
 
     def __repr__(self) -> str:
         return f"<Diagram of {self._name}>"
@@ -74,7 +84,7 @@ class Diagram:
 def diagram_format(path: PathLike) -> str:
     """Return the format that a file's name asks for, once it is sure that the file can be written."""
     if (suffix := Path(path).suffix.lower()) not in _FORMATS:
-        message = "a diagram is saved as .svg, .png, .pdf or .dot; end the name with one of them"
+        message = "a diagram is saved as .svg, .png, .pdf, .dot or .html; end the name with one of them"
         raise PetrisimError(message, Location(str(path)))
     check_writable(path)
     return _FORMATS[suffix]

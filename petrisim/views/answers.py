@@ -98,6 +98,8 @@ def tile(title: str, estimate: Estimate, aside: str = "") -> Tile:
 
 def measure_tiles(estimates: Mapping[str, Estimate], most: int = 4) -> list[Tile]:
     """Return the first few measures, which are those that the model's author put first."""
+    if len(estimates) < 2:
+        return []  # The verdict has it.
     return [tile(name, each) for name, each in list(estimates.items())[:most]]
 
 

@@ -14,6 +14,8 @@ from petrisim.views.placement import Label, Spot
 if TYPE_CHECKING:
     import graphviz
 
+PREFERRED = "preferred"
+"""The comment of a graph that is to be chosen among its rivals whenever it fits the page."""
 _SPACE = 12.0  # Points between two parts.
 _FINALISTS = 3  # Placing labels is slow, so only the least tangled layouts are tried.
 _RING = 8 / 72  # Inches that a second outline adds to a node.
@@ -46,6 +48,7 @@ def _tidiest(graphs: Sequence[Drawn]) -> _Part:
     # A layout that must be shrunk to fit a page is harder to read than one with a crossed label.
     widest = max(geometry.PAGE_WIDTH, 1.15 * min(map(geometry.width, graphs)))
     graphs = [graph for graph in graphs if geometry.width(graph) <= widest]
+    graphs = [graph for graph in graphs if graph.get("comment") == PREFERRED] or graphs
     for graph in sorted(graphs, key=geometry.tangle)[:_FINALISTS] if len(graphs) > 1 else graphs:
         tried.append(_Part(graph))
         if not tried[-1].clashes:

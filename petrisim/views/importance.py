@@ -206,7 +206,7 @@ def _ranking_answer(ranking: Ranking) -> Answer:
     if not any(each.mean > 0 for each in falls.values()):
         headline = f"No component was found to bear on {ranking.measure}."
         return Answer("plain" if ranking.value.exact else "unsure", headline, [value])
-    leader = max(falls, key=lambda name: falls[name].mean)
+    leader = max(falls, key=lambda name: float(f"{falls[name].mean:.9g}"))
     level = [name for name, each in falls.items() if not each.high < falls[leader].low * (1 - _ROUNDING)]
     headline = f"{leader} matters most to {ranking.measure}."
     if len(level) > 1:

@@ -110,7 +110,7 @@ class Page:
             row = dict(zip(("start", "length"), stretch(0, bar.estimate.mean), strict=True))
             row |= dict(zip(("low", "spread"), stretch(*bar.estimate.interval), strict=True))
             rows.append(
-                row | {"label": bar.label, "colour": bar.colour, "text": bar.text or amount(bar.estimate)}
+                row | {"label": bar.label, "colour": bar.colour, "text": bar.text or _bar_text(bar.estimate)}
             )
         if rows:
             self.block("bars", bars=rows, **frame)
@@ -132,7 +132,7 @@ class Page:
     def picture(self, svg: str, about: str, folded: str = "") -> None:
         """Add a diagram. It shrinks to fit, but scrolls sideways sooner than become too small to read."""
         width = re.search(r'width="([\d.]+)pt"', svg)
-        least = round(0.62 * float(width[1])) if width else 0
+        least = round(0.85 * float(width[1])) if width else 0
         self.block("picture", content=_encoded(svg), about=about, folded=folded, least=least)
 
     def block(self, kind: str, title: str = "", caption: str = "", half: bool = False, **values: Any) -> None:
@@ -175,6 +175,12 @@ def estimate_row(name: str, estimate: Estimate) -> dict[str, str]:
         "interval": interval or remark(estimate),
         "caution": caution(estimate) and f"Few cases: {caution(estimate)}",
     }
+
+
+def _bar_text(estimate: Estimate) -> str:
+    if estimate.nonzero_chance_bound and not estimate.mean:
+        return "none seen"
+    return amount(estimate) + " (few cases)" * bool(caution(estimate))
 
 
 def _coloured(text: str, language: str) -> str:

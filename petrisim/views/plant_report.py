@@ -19,7 +19,7 @@ from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Bar, Page
 from petrisim.views.plant_summary import groups, owner, plant_answer, plant_tiles
 from petrisim.views.report_parts import Diagrams, optional, recorded
-from petrisim.views.single_line import colours, single_line
+from petrisim.views.single_line import colours, single_line_svg
 from petrisim.views.style import MUTED, RED
 from petrisim.views.text import counted, separated, short_number
 
@@ -46,7 +46,7 @@ def plant_page(run: Run, shown: Illustrations, drawn: PlantIllustrations, diagra
 
 def add_single_line(page: Page, drawn: PlantIllustrations, title: str) -> None:
     if drawn.equipment:
-        page.block("single_line", title, half=True, plan=single_line(drawn.equipment))
+        page.block("single_line", title, half=True, svg=single_line_svg(drawn.equipment))
 
 
 def add_causes(page: Page, drawn: PlantIllustrations) -> None:
@@ -119,6 +119,7 @@ def add_service(page: Page, run: Run, shown: Illustrations, drawn: PlantIllustra
             page.section("More")
         _add_figures(page, "Other measures", main["Other"])
 
+    report_parts.add_run_curves(page, run, list(main[""]))
     page.section("All measures", report_parts.how_to_read(run), folded="Each with its name and its interval")
     for heading, members in groups(run, everything=True).items():
         page.estimates(members, heading or "Headlines")

@@ -39,9 +39,8 @@ def study_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
     if shown.plots:
         page.section("Plots")
         report_parts.add_declared(page, run, shown)
-    if not diagrams.tree:
-        report_parts.add_markings(page, shown)
     report_parts.add_net(page, shown, diagrams, folded=bool(diagrams.tree))
+    report_parts.add_markings(page, shown)
     report_parts.add_spread(page, run, shown)
     add_inputs(page, [run], [diagrams.net], shown, swept=False)
     return page
@@ -69,8 +68,8 @@ def sweep_page(sweep: Sweep, shown: Illustrations, diagrams: Diagrams) -> Page:
         page.section("Plots of the first scenario", folded=labels[0])
         report_parts.add_declared(page, runs[0], shown)
     scope = ", in the first scenario" if len(runs) > 1 else ""
-    report_parts.add_markings(page, shown, scope)
     report_parts.add_net(page, shown, diagrams, scope, folded=bool(runs[0].plant or runs[0].system))
+    report_parts.add_markings(page, shown, scope)
     report_parts.add_spread(page, runs[0], shown, f"In the first scenario ({labels[0]}). ")
     add_inputs(page, runs, [run.net for run in runs if run.net], shown, swept=True)
     return page

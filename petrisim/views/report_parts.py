@@ -19,6 +19,7 @@ from petrisim.records.unfolded import UnfoldedNet
 from petrisim.views import picture, plots, structure
 from petrisim.views.answers import percent
 from petrisim.views.cautions import acceleration_text
+from petrisim.views.curves import add_curves
 from petrisim.views.declared import add_plots, declared_plot
 from petrisim.views.page import Bar, Page
 from petrisim.views.player import player_data
@@ -79,6 +80,8 @@ def basis(run: Run) -> str:
         return f"Nothing is random, so one run{length} gives exact values."
     cut = ", and was interrupted" * run.interrupted
     size = f"The study has {counted(run.replications, 'replication')}{length}, with seed {run.seed}{cut}."
+    if run.found_warmup is not None:
+        size += f" For the long run, the first {separated(number_text(run.found_warmup))} {run.time_unit} are left out."
     return " ".join([size, *acceleration_text(run)])
 
 
@@ -94,6 +97,11 @@ def how_to_read(run: Run) -> str:
 def add_warnings(page: Page, runs: Sequence[Run]) -> None:
     for note in dict.fromkeys(note for each in runs for note in each.warnings):
         page.warning(note)
+
+
+def add_run_curves(page: Page, run: Run, names: Sequence[str] = ()) -> None:
+    if run.curves:
+        add_curves(page, run.scenario_curves, list(names or run.listed))
 
 
 def add_ways(page: Page, run: Run, shown: Illustrations) -> None:
@@ -151,7 +159,7 @@ def add_declared(page: Page, run: Run, shown: Illustrations, names: Iterable[str
 def add_markings(page: Page, shown: Illustrations, scope: str = "") -> None:
     if shown.markings is None:
         return
-    page.section("Markings over time")
+    page.section("Markings over time", folded="In one replication")
     with optional(page, "the markings over time"):
         seen = recorded(shown.markings)
         part = "" if seen.finished else f", up to its first {FIRINGS_PLOTTED:,} firings"
@@ -202,6 +210,13 @@ def add_net(
         )
         place = {"replication": seen.replication, "start": shown.played_from}
         page.block("player", diagram=diagram, subnets=subnets, data=data, **place)
+
+
+def subnets_page(unfolded: UnfoldedNet, marking: Mapping[str, float] | None, note: str) -> Page:
+    """Return a large net as a page of its own."""
+    page = Page(unfolded.net.name, " ".join(filter(None, [unfolded.net.description, note])))
+    add_net(page, None, Diagrams(unfolded, marking))
+    return page
 
 
 def _size(net: elements.NetDefinition) -> str:

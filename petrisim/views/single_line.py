@@ -1,4 +1,4 @@
-"""A plant's single-line diagram, as positions for the page's template to draw."""
+"""A plant's single-line diagram."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from petrisim.records.illustrations import Equipment
+from petrisim.views.page import rendered
 from petrisim.views.style import MUTED, TECHNOLOGIES, lighter
 from petrisim.views.text import separated, short_number
 
@@ -65,7 +66,12 @@ def size_text(item: Equipment) -> str:
     return size if item.count == 1 else f"{item.count:,} × {size}"
 
 
-def single_line(equipment: Sequence[Equipment]) -> Plan:
+def single_line_svg(equipment: Sequence[Equipment]) -> str:
+    """Return the diagram as an `<svg>` element, which serves as a file and inside a page alike."""
+    return rendered("single_line.svg", plan=_plan(equipment))
+
+
+def _plan(equipment: Sequence[Equipment]) -> Plan:
     """With a converter, the AC bus is on the left and the DC bus on the right. Else sources face the rest."""
     shades = colours(equipment)
     links = _merged([each for each in equipment if each.role == "link"], 2)

@@ -100,8 +100,12 @@ def new_figure(
 @styled()
 def narrowed(figure: Figure) -> Figure:
     """Make a wide figure as narrow as a phone, with its legends in more rows. The figure is changed."""
+    from matplotlib.ticker import AutoLocator
+
     figure.set_size_inches(_PHONE, figure.get_figheight())
     for axes in figure.axes:
+        if type(axes.xaxis.get_major_locator()) is AutoLocator:
+            axes.locator_params(axis="x", nbins=4)
         if legend := axes.get_legend():
             legend_above(axes, [each.get_text() for each in legend.get_texts()], list(legend.legend_handles))
     return figure

@@ -13,6 +13,7 @@ from petrisim.net.expressions import Call, Number
 from petrisim.net.printing import number_text, text
 from petrisim.net.vocabulary import FAILED
 from petrisim.views import notation
+from petrisim.views.composition import PREFERRED
 from petrisim.views.notation import Line
 from petrisim.views.style import BLUE, GREEN, ORANGE, RED
 
@@ -76,8 +77,16 @@ class Tree:
         return len(self.arrows) + sum(map(len, self.inputs.values()))
 
     def sheet(self, title: Sequence[Line], legend: bool) -> notation.Sheet:
+        key = notation.label(notation.wrapped(_MEANING, "aside", 70)) if legend else ""
+        # A tree that is too wide for a page is laid on its side, with the top gate at the left.
+        return notation.Sheet(notation.label(title), [self._graph("TB"), self._graph("LR")], None, key)
+
+    def _graph(self, direction: str) -> graphviz.Digraph:
         graph = notation.new_graph()
-        graph.attr(nodesep="0.2", ranksep="0.5", ordering="out")
+        graph.attr(
+            nodesep="0.2" if direction == "TB" else "0.05", ranksep="0.5", ordering="out", rankdir=direction
+        )
+        graph.attr(comment=PREFERRED if direction == "TB" else "")
         laws = self._laws()
         # From the top gate down, since dot keeps the order in which it meets the nodes.
         for name in reversed(self.nodes):
@@ -86,8 +95,7 @@ class Tree:
                 graph.edge(f"n {name}", f"n {each}", dir="none")
         for name, place in self.arrows:
             graph.edge(f"n {name}", f"n {place}", style="dashed", color=ORANGE)
-        key = notation.label(notation.wrapped(_MEANING, "aside", 70)) if legend else ""
-        return notation.Sheet(notation.label(title), [graph], None, key)
+        return graph
 
     def _add(self, graph: graphviz.Digraph, node: Element, laws: list[str]) -> None:
         lines = [
