@@ -21,7 +21,9 @@ def draw(
     model: options.Model,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save as .svg, .png, .pdf or .dot (MODEL.svg)."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Save as .svg, .png, .pdf, .dot or .html (MODEL.svg)."
+        ),
     ] = None,
     subnet: Annotated[str | None, typer.Option(metavar="NAME", help="Draw only this subnet.")] = None,
     overview: Annotated[

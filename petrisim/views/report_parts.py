@@ -81,7 +81,8 @@ def basis(run: Run) -> str:
     cut = ", and was interrupted" * run.interrupted
     size = f"The study has {counted(run.replications, 'replication')}{length}, with seed {run.seed}{cut}."
     if run.found_warmup is not None:
-        size += f" For the long run, the first {separated(number_text(run.found_warmup))} {run.time_unit} are left out."
+        warmup = f"{separated(number_text(run.found_warmup))} {run.time_unit}".rstrip()
+        size += f" For the long run, the first {warmup} are left out."
     return " ".join([size, *acceleration_text(run)])
 
 
