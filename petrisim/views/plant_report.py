@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from petrisim.records.illustrations import Equipment, Illustrations, PlantIllust
 from petrisim.records.importance import Ranking
 from petrisim.records.runs import Run
 from petrisim.views import plant_figures, plant_tables, report_parts
-from petrisim.views.answers import amount, caution, mean_text, percent
+from petrisim.views.answers import amount, caution, mean_text, measure_tiles, percent
 from petrisim.views.curves import add_curves
 from petrisim.views.inputs import add_inputs
 from petrisim.views.page import Bar, Page
-from petrisim.views.plant_summary import groups, owner, plant_answer, plant_tiles
+from petrisim.views.plant_summary import groups, leading, owner, plant_answer, plant_tiles
 from petrisim.views.report_parts import Diagrams, optional, recorded
 from petrisim.views.single_line import colours, single_line_svg
 from petrisim.views.style import MUTED, RED
@@ -31,13 +32,14 @@ _CAUSES_SHOWN = 5
 def plant_page(run: Run, shown: Illustrations, drawn: PlantIllustrations, diagrams: Diagrams) -> Page:
     page = Page(run.name, diagrams.net.description)
     answer = plant_answer(run)
-    page.answer(answer.adding(report_parts.basis(run)), plant_tiles(run.estimates))
+    page.answer(
+        answer.adding(report_parts.basis(run)), measure_tiles(leading(run)) or plant_tiles(run.estimates)
+    )
     add_single_line(page, drawn, "The plant")
     add_causes(page, drawn)
     report_parts.add_warnings(page, [run])
     report_parts.add_ways(page, run, shown)
     add_service(page, run, shown, drawn)
-    add_curves(page, run.scenario_curves, list(run.listed))
     report_parts.add_spread(page, run, shown, most=4)
     report_parts.add_net(page, shown, diagrams, folded=True)
     add_inputs(page, [run], [diagrams.net], shown, swept=False)
@@ -63,7 +65,12 @@ def _add_causes(page: Page, ranking: Ranking, equipment: Sequence[Equipment]) ->
     shares = [(each.name, percent(each.share)) for each in every if each.share and each.share.mean >= 0.005]
     shares.sort(key=lambda pair: -pair[1].mean)
     bars = [
-        Bar(names.get(name, name), share, shades.get(name, MUTED), _share_text(share))
+        Bar(
+            names.get(name, name),
+            replace(share, low=max(share.low, 0)),
+            shades.get(name, MUTED),
+            _share_text(share),
+        )
         for name, share in shares[:_CAUSES_SHOWN]
     ]
     basis = f", from {counted(ranking.replications, 'paired replication')}" if ranking.value.stderr else ""
@@ -86,6 +93,11 @@ def _share_text(share: Estimate) -> str:
 def add_service(page: Page, run: Run, shown: Illustrations, drawn: PlantIllustrations) -> None:
     """Add the sections that show a plant at work, and all its measures in a folded one."""
     main = groups(run, everything=False)
+    if others := [name for name in shown.plots if name not in ("loss_of_load", "state_of_charge")]:
+        page.section("Plots")
+        report_parts.add_declared(page, run, shown, others)
+    if own := leading(run):
+        _add_figures(page, "Its measures", own)
     page.section("Reliability")
     with optional(page, "the worst week"):
         week = recorded(drawn.week)
@@ -111,15 +123,11 @@ def add_service(page: Page, run: Run, shown: Illustrations, drawn: PlantIllustra
     _add_figures(page, "Energy in a year", _named(run, "demand", "renewable_share") | totals)
     _add_money(page, run, drawn.equipment, main.get("Money", {}))
     _add_components(page, run, drawn.equipment)
-    if others := [name for name in shown.plots if name not in ("loss_of_load", "state_of_charge")]:
-        page.section("More")
-        report_parts.add_declared(page, run, shown, others)
     if "Other" in main:
-        if not others:
-            page.section("More")
-        _add_figures(page, "Other measures", main["Other"])
+        page.section("Other measures")
+        page.estimates(main["Other"])
 
-    report_parts.add_run_curves(page, run, list(main[""]))
+    add_curves(page, run.scenario_curves, list(main[""]))
     page.section("All measures", report_parts.how_to_read(run), folded="Each with its name and its interval")
     for heading, members in groups(run, everything=True).items():
         page.estimates(members, heading or "Headlines")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+from petrisim.net.elements import Measure
 from petrisim.records.estimates import Estimate, every_replication
 from petrisim.records.limits import verdicts
 from petrisim.records.plants import PlantFindings
@@ -71,6 +73,8 @@ def plant_answer(run: Run, subject: str = "The plant") -> Answer:
     lines: list[tuple[Tone, str]] = [
         ("plain", "It has no limits to meet; [limits] in its file would set some.")
     ]
+    if own := leading(run):
+        return measures_answer(own, loss_of_load(run))
     if doubt := caution(run.estimates["lole"]):
         return Answer("unsure", loss_of_load(run), [("unsure", f"Few cases: {doubt}."), *lines])
     return Answer("plain", loss_of_load(run), lines)
@@ -92,19 +96,43 @@ def owner(plant: PlantFindings, measure: str) -> str:
     return max((each for each in plant.prefixes if measure.startswith(f"{each}_")), key=len, default="")
 
 
+def leading(run: Run) -> dict[str, Estimate]:
+    """Return the measures that a model puts before the plant's own, as a desalination does those of water."""
+    plant = run.plant
+    assert plant
+    if "lolp" not in run.listed:
+        return {}
+    names = list(itertools.takewhile(lambda name: name != "lolp", run.listed))
+    return (
+        {name: run.listed[name] for name in names} if names and _heading(plant, names[0]) == "Other" else {}
+    )
+
+
+def _asked_for(run: Run) -> set[str]:
+    """Return the measures that were added to this study, which have no place in a file."""
+    measures = run.net.all(Measure) if run.net else []
+    return {each.name for each in measures if each.location.file.startswith("the measure ")}
+
+
 def groups(run: Run, everything: bool) -> dict[str, dict[str, Estimate]]:
     """Return the measures under their headings. Headlines and what has a limit are first, under ""."""
     plant = run.plant
     assert plant
     first = [
-        name for name in (*HEADLINES, *(limit.measure for limit in plant.limits)) if name in run.estimates
+        name
+        for name in (*leading(run), *HEADLINES, *(limit.measure for limit in plant.limits))
+        if name in run.estimates
     ]
     found = {"": {name: run.estimates[name] for name in first}}
     found |= {heading: {} for heading in ("Reliability", "Energy", "Money", "Components", "Other")}
+    asked_for = _asked_for(run)
     for name, estimate in run.listed.items():
-        if name in first or not (everything or _is_major(plant, name, run.estimates)):
+        if name in first:
             continue
-        found[_heading(plant, name)][name] = estimate
+        if name.partition("[")[0] in asked_for:
+            found["Other"][name] = estimate
+        elif everything or _is_major(plant, name, run.estimates):
+            found[_heading(plant, name)][name] = estimate
     return {heading: members for heading, members in found.items() if members}
 
 

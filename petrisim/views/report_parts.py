@@ -19,7 +19,6 @@ from petrisim.records.unfolded import UnfoldedNet
 from petrisim.views import picture, plots, structure
 from petrisim.views.answers import percent
 from petrisim.views.cautions import acceleration_text
-from petrisim.views.curves import add_curves
 from petrisim.views.declared import add_plots, declared_plot
 from petrisim.views.page import Bar, Page
 from petrisim.views.player import player_data
@@ -98,11 +97,6 @@ def how_to_read(run: Run) -> str:
 def add_warnings(page: Page, runs: Sequence[Run]) -> None:
     for note in dict.fromkeys(note for each in runs for note in each.warnings):
         page.warning(note)
-
-
-def add_run_curves(page: Page, run: Run, names: Sequence[str] = ()) -> None:
-    if run.curves:
-        add_curves(page, run.scenario_curves, list(names or run.listed))
 
 
 def add_ways(page: Page, run: Run, shown: Illustrations) -> None:

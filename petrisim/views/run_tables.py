@@ -71,6 +71,8 @@ def run_display(run: Run, all_measures: bool = False) -> Display:
 
 def _row(name: str, each: Estimate, with_commas: bool) -> tuple[str, ...]:
     mean, error, interval = map(separated, rounded(each)) if with_commas else rounded(each)
+    if with_commas and not error and 1000 <= abs(each.mean) < 1e15:
+        mean = f"{each.mean:,.0f}"  # Money and energy need no decimals.
     interval += " !" if interval and each.few_cases else ""
     return name, mean, error and f"± {error}", each.unit, interval or _short_remark(each), each.description
 

@@ -65,7 +65,6 @@ def system_page(run: Run, shown: Illustrations, diagrams: Diagrams) -> Page:
         _add_risk(page, system, run.estimates, found)
     _add_regions(page, system, run.estimates)
     _add_events(page, system, run.estimates, found)
-    report_parts.add_run_curves(page, run)
     if shown.plots:
         page.section("Plots")
         report_parts.add_declared(page, run, shown)

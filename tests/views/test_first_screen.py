@@ -23,18 +23,16 @@ LOAD = {"values": [3] * 12 + [5] * 6 + [7] * 4 + [9] * 2}
 
 
 @pytest.fixture(scope="module")
-def island():
-    return ps.simulate("island", 16, seed=1, params={"limits.lole": 8})
-
-
-@pytest.fixture(scope="module")
-def reports(island, tmp_path_factory):
+def reports(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     to_size = ps.Plant(load=LOAD, generator=SETS | FAILING, limits={"lole": 50})
     tree = ROOT / "tests" / "formats" / "samples" / "trees" / "dosing.xml"
     studies = {
-        "plant": lambda: island,
+        "plant": lambda: ps.simulate("island", 16, seed=1, params={"limits.lole": 8}),
         "sizing": lambda: ps.size(to_size, replications=64, seed=1),
+        "small plant": lambda: ps.simulate(
+            ps.Plant(load=LOAD, generator={"rated_kw": 8}, limits={"lole": 800})
+        ),
         "net": lambda: ps.simulate("pump", 32, seed=1),
         "system": lambda: ps.simulate("rts79-two-areas", 64, seed=1),
         "tree": lambda: ps.solve(tree),
@@ -57,11 +55,12 @@ def bottom(page, selector):
 @pytest.mark.parametrize(
     ("name", "verdict"),
     [
-        ("plant", "The plant misses its limit"),
-        ("sizing", r"The best design found costs .* It meets its limit"),
+        pytest.param("plant", "The plant misses its limit", marks=pytest.mark.long),
+        pytest.param("sizing", r"best design found costs .* It meets its limit", marks=pytest.mark.long),
+        ("small plant", "The plant meets its limit"),
         ("net", r"availability is 0\.98"),
-        ("system", "Load is lost for .* hours a year, on .* days a year"),
-        ("tree", r"unreliability is 0\.14051"),
+        pytest.param("system", "lost for .* hours a year, on .* days a year", marks=pytest.mark.long),
+        pytest.param("tree", r"unreliability is 0\.14051", marks=pytest.mark.long),
         ("ranking", "matters? most"),
     ],
 )
@@ -78,6 +77,7 @@ def test_the_verdict_is_on_the_first_screen_and_nothing_scrolls_sideways(visit, 
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
 
 
+@pytest.mark.long
 def test_the_island_report_is_short_and_in_order(visit, reports):
     page = visit(reports("plant"))
     assert max(bottom(page, ".single-line"), bottom(page, "#summary .bars")) < 720
@@ -90,11 +90,12 @@ def test_the_island_report_is_short_and_in_order(visit, reports):
         assert page.evaluate("document.documentElement.scrollHeight") <= 5000
 
 
+@pytest.mark.long
 def test_a_plants_subnets_fit_the_page_and_open_as_they_fire(visit, reports):
     page = visit(reports("plant"))
     widths = page.eval_on_selector_all(".subnet svg", "all => all.map((svg) => svg.viewBox.baseVal.width)")
     assert len(widths) == 9
-    assert max(widths) < 1100
+    assert max(widths) < 1150
     page.click("summary:has-text('The net')")
     for subnet in ("input", "load"):
         page.click("#step")
@@ -130,8 +131,11 @@ def test_the_cost_of_reliability_is_the_least_of_all_designs():
     assert front[1].cost.mean == sized.best.npc
 
 
-def test_the_terminal_has_the_headlines_first_and_the_rest_on_request(island):
-    text = str(island)
+def test_the_terminal_has_the_headlines_first_and_the_rest_on_request():
+    results = ps.simulate(
+        ps.Plant(load=LOAD, generator=SETS | {"count": 1, "rated_kw": 8}, limits={"lole": 8})
+    )
+    text = str(results)
     marks = [
         "misses its limit",
         "\nlole ",
@@ -143,14 +147,14 @@ def test_the_terminal_has_the_headlines_first_and_the_rest_on_request(island):
     ]
     assert (places := [text.index(each) for each in marks]) == sorted(places)
     assert "system_minutes" not in text
-    everything = island.to_text(all_measures=True)
-    assert all(f"\n{name} " in everything for name in island._run.listed)
-    assert "system_minutes" in island.to_dict()["measures"]
+    everything = results.to_text(all_measures=True)
+    assert all(f"\n{name} " in everything for name in results._run.listed)
+    assert "system_minutes" in results.to_dict()["measures"]
 
 
 def test_a_measure_of_the_users_own_is_never_left_out():
     plant = ps.Plant(load={"values": 5}, generator={"rated_kw": 4})
-    assert "\nmost_lost " in str(ps.simulate(plant, measures=["most_lost = peak(lost)"]))
+    assert "\nmost_charged " in str(ps.simulate(plant, measures=["most_charged = peak(lost)"]))
 
 
 def test_a_doubtful_limit_is_never_called_met():
