@@ -14,7 +14,7 @@ import numpy as np
 
 from petrisim.errors import PetrisimError
 from petrisim.net.dependencies import mentioned
-from petrisim.net.elements import Measure
+from petrisim.net.elements import Measure, Table
 from petrisim.net.expressions import Expression, Name
 from petrisim.net.printing import indexed, text
 from petrisim.records.illustrations import Recording, call_of
@@ -124,6 +124,7 @@ class _Sampled:
         self._values = call_of(records.plot).arguments
         self._options = dict(call_of(records.plot).keywords)
         self._names = records.net.names()
+        self._check_values()
         self._title = records.plot.description or records.plot.name
         self._time_label = wrapped(with_unit("Time", self._net.time_unit), 60)
         self._dated = bool(run.plant)
@@ -131,6 +132,14 @@ class _Sampled:
         part = count < run.replications
         self._basis = f"the first {count:,} replications" if part else f"all {count:,} replications"
         self._basis = self._basis if count > 1 else "replication 1"
+
+    def _check_values(self) -> None:
+        """A value that cannot be worked out is recorded as undefined, and must not be drawn as zero."""
+        for value in self._values:
+            if not np.isfinite(self._records.values[value]).any():
+                tables = [name for name in mentioned(value) if isinstance(self._names.get(name), Table)]
+                hint = f"check the index of table '{tables[0]}'" if tables else "it may divide by zero"
+                raise PetrisimError(f"'{text(value)}' never has a value; {hint}", self._plot.location)
 
     def timeline(self) -> Shown:
         records = self._records

@@ -20,6 +20,7 @@ from petrisim.views.answers import (
     amount,
     caution,
     limits_answer,
+    measures_answer,
     percent,
     tile,
 )
