@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import graphviz
 
 PREFERRED = "preferred"
-"""The comment of a graph that is to be chosen among its rivals whenever it fits the page."""
+"""The comment of a graph that is to be chosen among its rivals whenever it nearly fits the page."""
 _SPACE = 12.0  # Points between two parts.
 _FINALISTS = 3  # Placing labels is slow, so only the least tangled layouts are tried.
 _RING = 8 / 72  # Inches that a second outline adds to a node.
@@ -47,8 +47,9 @@ def _tidiest(graphs: Sequence[Drawn]) -> _Part:
     tried = []
     # A layout that must be shrunk to fit a page is harder to read than one with a crossed label.
     widest = max(geometry.PAGE_WIDTH, 1.15 * min(map(geometry.width, graphs)))
-    graphs = [graph for graph in graphs if geometry.width(graph) <= widest]
-    graphs = [graph for graph in graphs if graph.get("comment") == PREFERRED] or graphs
+    preferred = [graph for graph in graphs if graph.get("comment") == PREFERRED]
+    preferred = [graph for graph in preferred if geometry.width(graph) <= 1.4 * widest]
+    graphs = preferred or [graph for graph in graphs if geometry.width(graph) <= widest]
     for graph in sorted(graphs, key=geometry.tangle)[:_FINALISTS] if len(graphs) > 1 else graphs:
         tried.append(_Part(graph))
         if not tried[-1].clashes:

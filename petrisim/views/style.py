@@ -113,7 +113,7 @@ def narrowed(figure: Figure) -> Figure:
 
 def with_fixed_margins(figure: Figure) -> Figure:
     """Spare a small plot with short labels its layout, which would draw it twice more."""
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     figure.subplots_adjust(left=0.14, right=0.96, bottom=0.2, top=0.85)
     return figure
 
