@@ -64,6 +64,22 @@ def test_a_rate_may_have_roots_pulses_corners_and_jumps(rate, exact):
     assert values(text) == pytest.approx([exact], rel=1e-7)
 
 
+def test_a_table_by_the_hour_needs_no_entry_for_the_horizon_itself():
+    found = values("""
+        horizon 3
+        table hourly = [1, 2, 4]
+        define now = hourly[1 + floor(time)]
+        fluid x
+        flow f: -> x
+            rate now
+        transition t
+            delay exponential(rate=now)
+        measure x = final(x)
+        measure area = integral(now)
+    """)
+    assert found == [7, 7]
+
+
 def test_a_tank_drains_dry_by_torricellis_law_and_stays_dry():
     found = values("""
         horizon 10

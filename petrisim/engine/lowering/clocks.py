@@ -107,6 +107,7 @@ class Clock:
         if self._varies(speed):
             scope.integration.wear.append(Wear(worn, speed, self._clock, label, transition.location))
             self._now = worn
+            effects[followed.data] = wanted = where(scope.goes_on(), wanted, 0)
             due = where(worn >= self._clock * (1 - HAIR), time, NEVER)
         else:
             since = scope.new_cell(time.range)

@@ -97,7 +97,7 @@ class Flows:
         if not self._scope.crossings.moving(value):
             return self._remember(where(enabled, value, 0), _RATE, subject)
         checked = self._scope.integration.checked_rate(value, enabled, what, location)
-        cell = self._remember(where(enabled, checked, 0), MOVING_RATE, subject)
+        cell = self._remember(where(all_of(self._scope.goes_on(), enabled), checked, 0), MOVING_RATE, subject)
         self._moving[cell] = where(enabled, value, 0)
         return cell
 

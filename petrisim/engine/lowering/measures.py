@@ -289,7 +289,8 @@ class Measures:
             if value.can_fault:
                 # The pieces cannot fault, so the value is checked at the events.
                 seen = self._scope.new_cell(_FINITE)
-                self.observers.append(Rule(~value.equals(seen), {seen.data: value}, subject))
+                differs = nodes.all_of(self._scope.goes_on(), ~value.equals(seen))
+                self.observers.append(Rule(differs, {seen.data: value}, subject))
             area = self._followed().completed(self._followed().integral(value), location)
             return nodes.where(self._warm, area, 0)
         area = self._scope.new_cell(ANYTHING)

@@ -85,8 +85,9 @@ class _Planning:
         self._plan_levels()
         self._find_headings()
         self._end_step()
-        again = self._go_to(_PLANNING)
-        self._model.drift |= again
+        scope = self._scope
+        again = self._go_to(where(scope.goes_on(), _PLANNING, _IDLE))
+        self._model.drift |= self._go_to(where(scope.goes_on(scope.until()), _PLANNING, _IDLE))
         self._model.disturbed |= again
         for transition in self._model.timed:
             if transition.timer and transition.timer.forget:
@@ -207,7 +208,9 @@ class _Planning:
             return {clock.data: where(goes_on, after(scope.time, step), NEVER), crossed.data: crosses}
 
         self._model.scheduling += stepper.rules(self._stage >= _PLANNED, scope.time, finish, limit)
-        event = Transition(_SUBJECT, None, {}, clock=clock.data, location=self._model.net.location)
+        event = Transition(
+            _SUBJECT, None, {clock.data: NEVER}, clock=clock.data, location=self._model.net.location
+        )
         for gauge in self._gauges:
             if gauge.place and self._thresholds(gauge):
                 # The level is set to the threshold itself, so rounding cannot leave it a hair beyond.

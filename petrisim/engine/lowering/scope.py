@@ -135,6 +135,10 @@ class Scope:
             self.model.until = self.new_cell(self.time.range).data
         return self.cell(self.model.until)
 
+    def goes_on(self, time: Node | None = None) -> Node:
+        """Tell whether time passes after this time, or now. At the horizon a rate need have no value."""
+        return (time or self.time) < self.horizon()
+
     def elapsed(self) -> Node:
         return self.until() - self.time
 
