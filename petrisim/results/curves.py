@@ -47,7 +47,8 @@ class WithCurves:
             for time, point in zip(curves.times, points, strict=True)
         ]
         keys = ["scenario", "measure", "time"]
-        frame = pd.DataFrame(rows, columns=[*keys, *NUMBERS]).set_index(keys)
+        # Sorted, or pandas warns at every look-up.
+        frame = pd.DataFrame(rows, columns=[*keys, *NUMBERS]).set_index(keys).sort_index()
         return frame.droplevel("scenario") if "" in scenarios else frame
 
     def plot_curves(self, *measures: str, ax: Axes | None = None) -> Figure:

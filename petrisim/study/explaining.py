@@ -19,7 +19,7 @@ from petrisim.errors import Location, PetrisimError, PetrisimWarning
 from petrisim.formats.pn_parser import parse_expression
 from petrisim.net import elements
 from petrisim.net.elements import NetDefinition
-from petrisim.net.expressions import Call, Chain, Name
+from petrisim.net.expressions import Call, Chain, Name, Number
 from petrisim.net.validation import validate
 from petrisim.records.estimates import FEW_CASES, Estimate, Sampled
 from petrisim.records.explanations import Events, Explained, Ways
@@ -152,6 +152,7 @@ def _watching(net: NetDefinition, condition: str) -> NetDefinition:
     stops = [stop]
     for warmup in net.all(elements.Warmup):
         # Where something flows, the condition can come true between events, and only a stop is exactly there.
-        warm = Chain((">",), (Name("time"), warmup.value))
+        # It must come a hair after the warm-up, whose end is the last thing to happen at its instant.
+        warm = Chain((">=",), (Name("time"), Chain(("*",), (warmup.value, Number(1 + 1e-14)))))
         stops = [replace(stop, value=Chain(("and",), (warm, value)))] if net.all(elements.Flow) else []
     return replace(net, elements=(*kept, *measures, *stops))

@@ -50,7 +50,7 @@ def test_a_run_that_comes_to_a_deadlock_with_no_horizon_goes_on_for_its_curve():
     text = "place a = 1\ntransition t: a ->\n  delay 2\nstop a == 2\nmeasure m = mean(a)\n"
     with pytest.warns(ps.PetrisimWarning, match="without meeting"):
         results = ps.simulate(net(text + "measure late = integral(time > 3)"), at=[1, 4, 8])
-    assert results.curves["mean"].tolist() == pytest.approx([1, 0.5, 0.25, 0, 1, 5])
+    assert results.curves["mean"].tolist() == pytest.approx([0, 1, 5, 1, 0.5, 0.25])
     assert results["m"].mean == 1
 
 
