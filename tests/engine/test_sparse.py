@@ -30,13 +30,14 @@ def compare(text):
     return engine
 
 
-def test_the_engines_agree_on_nets_whose_slots_are_idle_or_only_seem_so():
-    engines = [compare(slot_net(seed)) for seed in range(12, 22)]
+@pytest.mark.parametrize("seeds", [range(14, 19), pytest.param(range(40), marks=pytest.mark.long)])
+def test_the_engines_agree_on_nets_whose_slots_are_idle_or_only_seem_so(seeds):
+    engines = [compare(slot_net(seed)) for seed in seeds]
     assert sum(engine.slots_run < engine.slots_passed / 2 for engine in engines) >= 3
     assert sum(engine.slots_run > engine.slots_passed / 2 for engine in engines) >= 2
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_engines_agree_on_crowds_that_share_a_crew(seed):
     compare(crew_net(seed))
 

@@ -7,6 +7,7 @@ all else, a change to a cell wakes the tasks that read it, and they wait in a qu
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
@@ -45,6 +46,8 @@ _MOST_TRANSITIONS_IN_LANES = 500
 _MOST_SERVERS_IN_LANES = 12
 # In nodes, over all shapes. Beyond this, chains take longer to compile than they save.
 _MOST_CHAIN_CODE = 6000
+_MANY_CLOCKS = 100
+_LEAST_SHARE_OF_COLOURS = 0.1
 _INLINED_IN_CHAINS = 12
 _MOST_TASKS_IN_CACHE = 5000
 
@@ -109,6 +112,7 @@ class _SparseKernel:
 
     def _chains(self, skips: bool) -> list[Chain]:
         """Give chains to the transitions whose code serves the most turns, as far as the budget goes."""
+        timed = self.model.timed
         maker = Chains(self.tasks)
         chains = [
             maker.bare(rank) if self.model.brief and (skips or not each.period) else maker.following(rank)
@@ -117,12 +121,17 @@ class _SparseKernel:
         alike: dict[Hashable, list[int]] = {}
         for rank, chain in enumerate(chains):
             alike.setdefault(self.forms.signature(chain.steps), []).append(rank)
+        colours = Counter(id(each.declaration or each) for each in self.model.timed)
         spent = 0
         for ranks in sorted(
             alike.values(), key=lambda ranks: (not self.model.timed[ranks[0]].period, -len(ranks))
         ):
             size = sum(self.forms[step.task].size for step in chains[ranks[0]].steps)
-            if spent + size <= _MOST_CHAIN_CODE:
+            # A few colours often differ from the rest, as where multiplying by 1 has dropped out.
+            share = sum(1 / colours[id(timed[rank].declaration or timed[rank])] for rank in ranks)
+            if spent + size <= _MOST_CHAIN_CODE and (
+                share >= _LEAST_SHARE_OF_COLOURS or len(timed) < _MANY_CLOCKS
+            ):
                 spent += size
             else:
                 for rank in ranks:
