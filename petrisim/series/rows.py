@@ -61,8 +61,8 @@ class Rows(Sequence[list[str]]):
             line += len(ends)
         if not found:
             return Rows.from_text("")
-        starts, ends, lines, widths = map(np.concatenate, zip(*found, strict=True))
-        return Rows(content, starts, ends, lines, widths)
+        joined = [np.concatenate(each) for each in zip(*found, strict=True)]
+        return Rows(content, starts=joined[0], ends=joined[1], lines=joined[2], widths=joined[3])
 
     @staticmethod
     def of(rows: Iterable[Sequence[str]], lines: Sequence[int] | NDArray[Any] | None = None) -> Rows:
