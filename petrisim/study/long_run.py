@@ -144,7 +144,8 @@ class _Pilot:
         firings = 0.0
         for position, measure in enumerate(model.measures):
             if measure.column is not None:
-                totals = outputs[:, [each[position].column for each in model.curve.measures]] * times
+                columns = np.array([each[position].column for each in model.curve.measures])
+                totals = outputs[:, columns] * times
                 counted = measure.label.removeprefix(FIRINGS)
                 name = f"'{counted}'" if counted == measure.label else f"the rate at which '{counted}' fires"
                 series[name] = np.diff(totals, prepend=0.0) / batch

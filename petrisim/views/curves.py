@@ -66,7 +66,7 @@ def curve_plot(scenarios: Scenarios, names: Sequence[str], ax: Axes | None = Non
     figure, axes = (
         figure_of(ax) if len(groups) == 1 else new_figure(rows=len(groups), height=2.3 * len(groups))
     )
-    panels = np.atleast_1d(axes)  # type: ignore[call-overload]
+    panels = [axes] if len(groups) == 1 else figure.axes
     for group, panel in zip(groups, panels, strict=True):
         _draw(panel, scenarios, group)
     panels[-1].set_xlabel(with_unit("Time", next(iter(scenarios.values())).time_unit))

@@ -235,6 +235,12 @@ def test_the_heated_tank_gives_the_published_chances_and_the_same_samples_on_bot
         assert_agrees(results[name], late)
         point = results.curves.loc[name, 500]
         assert abs(point["mean"] - early) < 4 * point["stderr"]
+    interpreted = ps.simulate("heated-tank", 3, seed=1, engine="interpreter")
+    assert interpreted.samples.equals(results.samples.loc[:3])
+
+
+@pytest.mark.long
+def test_the_heated_tank_has_the_same_samples_in_the_sparse_kernel():
     measures = ["end = final(time)", "heat = final(temperature)"]
     model = build_model(prepared(ps.load("heated-tank"), None, 60, measures), at=[20, 40])
     _assert_kernels_agree(model, 4, [{"sparse": True}])
@@ -249,6 +255,7 @@ def _assert_kernels_agree(model, count, kinds):
         np.testing.assert_equal(outputs(CompiledEngine(model, **kind)), expected)
 
 
+@pytest.mark.long
 def test_every_kernel_integrates_as_the_interpreter_does():
     text = """
         horizon 12

@@ -124,6 +124,7 @@ def test_a_plot_shows_the_run_that_the_measures_saw():
     assert line.get_ydata() == pytest.approx([0.3 * (time % 3) for time in line.get_xdata()], abs=1e-9)
 
 
+@pytest.mark.long
 def test_naming_a_guard_a_rate_or_a_fixed_delay_changes_no_sample():
     for text, before in flowing_nets(3):
         named = []

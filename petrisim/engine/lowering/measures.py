@@ -309,7 +309,9 @@ class Measures:
         """Return a threshold of a straight level as it is from this instant until the next event."""
         crossings = self._scope.crossings
         threshold = crossings.thresholds.get(node)
-        return threshold and crossings.register(threshold.seen_from(threshold.gauge.speed), threshold)
+        if threshold is None:
+            return None
+        return crossings.register(threshold.seen_from(threshold.gauge.speed), threshold)
 
 
 def _is_at_bound(threshold: Threshold) -> bool:
