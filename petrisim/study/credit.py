@@ -82,7 +82,7 @@ def credited(
     if exact and metric in base.exact_metrics and metric in new.exact_metrics:
         count = 0
         labels = base.exact_metrics[metric]
-        found = _credits(*(_exact_risk(each, metric) for each in (base, new)), peak, metric, exact=True)
+        found = _credits(_exact_risk(base, metric), _exact_risk(new, metric), peak, metric, exact=True)
     else:
         count = min(
             options.replications or _USUAL_REPLICATIONS, _USUAL_REPLICATIONS if options.targets else math.inf

@@ -46,7 +46,7 @@ def shortfalls(run: Run, net: NetDefinition) -> Shortfalls:
             rows, steps = np.nonzero(total)
             for own, mw in zip(found, (total[rows, steps], *records[rows, steps].T), strict=True):
                 own.append(np.array([numbers[rows], steps, mw])[:, mw > 0])
-    system, *others = (_risk(*np.concatenate(own, axis=1), calendar, covered) for own in found)
+    system, *others = (_risk(np.concatenate(own, axis=1), calendar, covered) for own in found)
     return Shortfalls(covered, system, dict(zip(regions, others, strict=True)) if len(regions) > 1 else {})
 
 
@@ -66,7 +66,8 @@ def _recording(run: Run, net: NetDefinition) -> Model:
     return model
 
 
-def _risk(numbers: np.ndarray, steps: np.ndarray, mw: np.ndarray, calendar: Calendar, covered: int) -> Risk:
+def _risk(short_steps: np.ndarray, calendar: Calendar, covered: int) -> Risk:
+    numbers, steps, mw = short_steps
     steps = steps.astype(np.intp)
     goes_on = (np.diff(numbers, prepend=-1) == 0) & (np.diff(steps, prepend=-2) == 1)
     firsts = np.flatnonzero(~goes_on)

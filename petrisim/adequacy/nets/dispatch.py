@@ -82,7 +82,9 @@ def _trade(writer: Writer, step: _Step) -> str:
     if bids and regions > 1:
         # What a region's own stores could cover ranks first, so it never exports into its own shortage.
         writer.add(f"define covered[r: Region] = min(lack[r], {' + '.join(step.at_hand)}) {{MW}}")
-        holders = sorted({each.region for each in (*fleet.stores, *fleet.demand_responses)})
+        holders = sorted(
+            {each.region for each in fleet.stores} | {each.region for each in fleet.demand_responses}
+        )
         writer.table("holder", np.add(holders, 1))
         writer.table("holding", [holders.index(at) + 1 if at in holders else 0 for at in range(regions)])
         bids = [*bids, _Bids("own", holders, "-covered[holder[{}]]", f"{_OWN_LOAD - 1}", f"{_OWN_LOAD}")]
