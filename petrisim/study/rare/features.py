@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from petrisim.engine import nodes
-from petrisim.engine.arrays import ArrayEvaluator
+from petrisim.engine.arrays import Array, ArrayEvaluator
 from petrisim.engine.evaluation import Evaluator, Faulted
 from petrisim.engine.lowering.taylor import Unchecked
 from petrisim.engine.model import FARTHEST_TIME, TICK, TIME, Model, Observation, Place, Rule, Transition
@@ -300,7 +300,7 @@ def _changes(model: Model, places: Sequence[Place], start: Sequence[float]) -> n
     width = len(places) + 2
     rows = {place.cell: row for row, place in enumerate(places)}
     changes = np.zeros((len(places), width))
-    cells = dict(enumerate(map(np.float64, start)))
+    cells: dict[int, Array] = dict(enumerate(map(np.float64, start)))
     cells |= {cell: generator.integers(1, 4, _TRIAL_STATES).astype(float) for cell in rows}
     evaluate = ArrayEvaluator(cells)
     median = at_median()

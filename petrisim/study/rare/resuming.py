@@ -91,8 +91,10 @@ class Resumable:
         fresh = ~self.resumed
         steps: list[Rule | Table] = [Rule(fresh, dict.fromkeys(carried, FALSE), SUBJECT)]
         for step in self.model.start:
-            always = isinstance(step, Table) or self._forgotten.issuperset(step.effects)
-            steps.append(step if always else replace(step, condition=all_of(fresh, step.condition)))  # type: ignore[call-arg, union-attr]
+            if isinstance(step, Table) or self._forgotten.issuperset(step.effects):
+                steps.append(step)
+            else:
+                steps.append(replace(step, condition=all_of(fresh, step.condition)))
         return steps + self._redrawing
 
     def _cut(self, whole: Model) -> None:
