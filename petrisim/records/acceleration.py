@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+NO_GUIDE = "the pilot found nothing in the state that leads to it"
+
 
 @dataclass(frozen=True)
 class Acceleration:

@@ -12,11 +12,12 @@ import numpy as np
 from petrisim.engine.model import Model
 from petrisim.errors import PetrisimWarning
 from petrisim.net.elements import Parameter
-from petrisim.records.acceleration import Acceleration
+from petrisim.records.acceleration import NO_GUIDE, Acceleration
 from petrisim.records.estimates import Estimate, Sampled
 from petrisim.records.runs import Run, Sweep
 from petrisim.study.curves import curves_of
 from petrisim.study.options import Options
+from petrisim.study.rare.targets import target_columns
 from petrisim.study.sampling import estimates, sampled_measures
 from petrisim.study.scenarios import Scenario
 
@@ -50,11 +51,14 @@ class Outcome:
         plan = self.plan
         if not plan or self.options.rare is None:
             return None
+        unreached = bool(plan.learnt and not plan.columns)
+        # Plain replications may come upon what the search did not, as when a table decides it.
+        seen = unreached and np.ptp(self.outputs[:, target_columns(self.model, self.options.rare)[0]]) > 0
         return Acceleration(
             self.options.rare,
             self.options.importance or "",
-            plan.reason,
-            reached=not plan.learnt or bool(plan.columns),
+            NO_GUIDE if seen else plan.reason,
+            reached=bool(seen or not unreached),
             pilot_steps=plan.learnt.steps if plan.learnt else 0,
             plain_replications=plan.plain_replications(self.outputs),
         )

@@ -30,7 +30,10 @@ def few_cases_notes(shown: Iterable[tuple[str, Estimate]], is_rare_run: bool = F
     lines = ["Few cases: the true value may lie far outside the interval."]
     lines += [f"{_some(list(names))}: {cause}." for cause, names in list(causes.values())[:_MOST_CAUSES]]
     if not is_rare_run:
-        return [*lines, f"Run many more replications, or use --rare {marked[0][0]}."]
+        return [
+            *lines,
+            f"Run many more replications, or use --rare {marked[0][0]} if that is a mean or a chance.",
+        ]
     return [*lines, "Run more replications. For the rare measure itself, --importance may help too."]
 
 

@@ -21,6 +21,7 @@ from petrisim.engine.compiler.runner import CompiledEngine
 from petrisim.engine.influence import influence
 from petrisim.engine.model import Model, Transition
 from petrisim.engine.timing_warnings import unwatched_time
+from petrisim.records.acceleration import NO_GUIDE
 from petrisim.records.estimates import effective_cases
 from petrisim.study.parallel import run_rows
 from petrisim.study.rare.branching import Brancher, Cancelled
@@ -154,7 +155,7 @@ class Planner:
                 plans[row.tobytes()] = Plan(learnt, f"it was not reached in a search of {steps}")
                 continue
             if not learnt.sure and min(effective_cases(trial[:, column]) for column in wanted) >= _SOME_CASES:
-                plans[row.tobytes()] = Plan(reason="the pilot found nothing in the state that leads to it")
+                plans[row.tobytes()] = Plan(reason=NO_GUIDE)
                 continue
             caution = learnt.unseen and f"{learnt.unseen} in none of the pilot's {steps}"
             accelerated = [*wanted, *(scored[at] for at in learnt.followers)]
