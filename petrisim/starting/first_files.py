@@ -65,8 +65,8 @@ def first_file(
         warnings.simplefilter("ignore", PetrisimWarning)
         if kind != "net":
             with _advising():
-                values |= _load_values(kind, load and _table(load, path, given["load"]))
-                values |= _weather_values(weather and _table(weather, path, given["weather"]))
+                values |= _load_values(kind, _table(load, path, given["load"]) if load else None)
+                values |= _weather_values(_table(weather, path, given["weather"]) if weather else None)
     text = _template(kind).render(values)
     if kind != "net":
         document = Document(tomllib.loads(text), str(path), path.resolve().parent, text).without_format()
