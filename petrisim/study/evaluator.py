@@ -85,8 +85,9 @@ class Kernel:
 
     @property
     def compile_seconds(self) -> float:
-        compilers = filter(None, (self._engine, self._planner))
-        return self._lowering_seconds + sum(each.compile_seconds for each in compilers)
+        compiling = self._engine.compile_seconds if self._engine else 0.0
+        planning = self._planner.compile_seconds if self._planner else 0.0
+        return self._lowering_seconds + compiling + planning
 
     def accelerated(self, columns: Sequence[int], seed: int, inputs: np.ndarray) -> tuple[Engine, Plans]:
         """Return an engine that accelerates these columns under these rows of inputs, and how it does."""

@@ -96,8 +96,8 @@ class Rerun:
             return [*(each.estimate(about.exact, about.unit, about.description) for each in parts), about]
         alone = replace(self.model, measures=[each for each in self.model.measures if each.label == name])
         outputs = self._outputs()
-        parts = (sampled_measures(alone, outputs[:count]) for count in counts[:-1])
-        return [*(estimates(alone, each, not run.random)[name] for each in parts), run.estimates[name]]
+        sampled = (sampled_measures(alone, outputs[:count]) for count in counts[:-1])
+        return [*(estimates(alone, each, not run.random)[name] for each in sampled), run.estimates[name]]
 
     def illustrations(self, runs: Sequence[Run], unwanted: Collection[str] = ()) -> Illustrations:
         """Record what a report shows of this run, the first of `runs`, apart from the `unwanted` plots."""

@@ -110,8 +110,8 @@ class Axes:
 
     def _span(self, axis: int, scores: np.ndarray) -> tuple[float, float]:
         weights = self._weights[axis]
-        used = np.flatnonzero(weights)
-        if not len(used):
+        used = np.flatnonzero(weights).tolist()
+        if not used:
             return 0.0, 0.0
         low, high = float(scores.min(initial=0.0)), float(scores.max(initial=0.0))
         room = (0.6 if self._steps[axis] else 2) * (high - low)

@@ -93,4 +93,4 @@ class Log:
 
     def round(self, starts: np.ndarray, start_mass: np.ndarray) -> Round:
         columns = list(map(np.concatenate, zip(*self._parts, strict=True)))
-        return Round(*columns, starts, start_mass, 0.01 ** self._guide.grid.edges(columns[0]))  # type: ignore[call-arg]
+        return Round(*columns, starts, start_mass, 0.01 ** self._guide.grid.edges(columns[0]))  # type: ignore[call-arg, arg-type]

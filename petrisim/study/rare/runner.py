@@ -27,7 +27,7 @@ from petrisim.study.parallel import run_rows
 from petrisim.study.rare.branching import Brancher, Cancelled
 from petrisim.study.rare.pilot import Learnt, Pilot
 from petrisim.study.rare.segments import Segments
-from petrisim.study.rare.targets import is_settled_at_once, unserved
+from petrisim.study.rare.targets import columns_of, is_settled_at_once, unserved
 from petrisim.study.sampling import seldom_events
 
 _TRIAL_REPLICATIONS = 256
@@ -181,8 +181,8 @@ def _followers(model: Model, targets: Sequence[int], trial: np.ndarray) -> list[
     """Return other measures' columns that are mostly zero, and need no transition that the targets do not."""
     related = influence(model)
     known = related.behind([model.stop, *(model.outputs[column] for column in targets)])
-    own = {each.column for each in model.measures}.union(*(each.means.values() for each in model.measures))
-    found = []
+    own = {column for each in model.measures for column in columns_of(each)}
+    found: list[int] = []
     for column in sorted(own & related.random_columns - {*targets}):
         if len(found) == _MOST_FOLLOWERS or np.count_nonzero(trial[:, column]) > 0.2 * len(trial):
             continue
@@ -215,7 +215,7 @@ class RareEngine(Wrapper):
                 rows = np.flatnonzero((inputs == np.frombuffer(key)).all(axis=1))
                 if plan.columns and len(rows):
                     found = self._split(seed, replications[rows], key, cancel)
-                    batch.outputs[np.ix_(rows, list(plan.columns))] = found
+                    batch.outputs[np.ix_(rows, np.array([*plan.columns]))] = found
         except Cancelled:
             return Batch(batch.outputs[:0], batch.records[:0])
         return batch

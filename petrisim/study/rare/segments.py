@@ -98,7 +98,8 @@ class Segments:
         self.model.brief = True
         self.forced = list(run.hazards)
         """The transitions that a copy can be made to fire at once."""
-        self.long_shots = [shot for shot in shots if run.transitions.get(shot.source) not in run.hazards]  # type: ignore[call-overload]
+        sure = {old for old, new in run.transitions.items() if new in run.hazards}
+        self.long_shots = [shot for shot in shots if shot.source not in sure]
         """The long shots that only chance can bring about."""
         drawing = {each.subject for each in run.hazards}
         others = [
