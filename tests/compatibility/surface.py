@@ -49,6 +49,18 @@ def options():
             yield from (f"command {name} {flag}" for flag in (*each.opts, *each.secondary_opts))
 
 
+def growing_plant():
+    roof = {"values": 1, "cost": {"per": "unit", "capital": 4000, "life_years": 10}}
+    return ps.Plant(
+        project={"years": 3},
+        load={"values": 5, "growth": 0.02},
+        generator={"rated_kw": 10, "fuel_price": 1},
+        source=roof,
+        limits={"lole": 5},
+        base_case={"source": {"count": 0}},
+    )
+
+
 def examples():
     sets = {"count": [1, 2], "rated_kw": 10, "fuel_price": 1, "failure": {"mttf_h": 90, "mttr_h": 10}}
     plant = ps.Plant(load={"values": 5}, generator=sets, limits={"lole": 500})
@@ -59,6 +71,11 @@ def examples():
         "run": run,
         "run of a plant": sized.details,
         "sweep": ps.sweep(net, {"λ": [1, 2]}, 4, seed=1),
+        "run of a growing plant": ps.simulate(growing_plant(), seed=1),
+        "run with rare": ps.simulate("safety-function", 64, rare="pfd", seed=1),
+        "run with at": ps.simulate("pump", 4, at=[10, 20], seed=1),
+        "run with long_run": ps.simulate("pump", 4, long_run=True, seed=1),
+        "importance": ps.importance("k-out-of-n"),
         "trace": run.trace(limit=2),
         "solve": ps.solve("k-out-of-n"),
         "analyse": ps.analyse("k-out-of-n"),
@@ -78,7 +95,7 @@ def keys(data, path=""):
         for each in data:
             yield from keys(each, f"{path}[]")
     elif isinstance(data, dict):
-        named = path.rpartition(".")[2].removesuffix("[]") in NAMED
+        named = path.rpartition(".")[2] in NAMED
         for key, value in data.items():
             yield (longer := f"{path}.{'*' if named else key}".lstrip("."))
             yield from keys(value, longer)

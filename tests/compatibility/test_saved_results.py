@@ -229,3 +229,12 @@ def test_parts_that_contradict_each_other_are_refused(tmp_path, name, path, valu
     (tmp_path / "r.json").write_text(json.dumps(content))
     with pytest.raises(ps.PetrisimError, match=f"r.json: these saved results are damaged: .*{message}"):
         ps.load_results(tmp_path / "r.json")
+
+
+@pytest.mark.parametrize("name", ["rare", "curves", "long-run", "years"])
+def test_further_parts_of_format_1_load(name, tmp_path):
+    path = Path(shutil.copy(HERE / f"results-1-{name}.json", tmp_path))
+    stored, loaded = json.loads(path.read_text()), ps.load_results(path)
+    assert loaded.to_dict() == {key: value for key, value in stored.items() if key != "saved"}
+    assert stored["model"] in repr(loaded)
+    assert_saves_the_same(path)
