@@ -95,7 +95,9 @@ def keys(data, path=""):
         for each in data:
             yield from keys(each, f"{path}[]")
     elif isinstance(data, dict):
-        named = path.rpartition(".")[2] in NAMED
+        last = path.rpartition(".")[2]
+        # A ranking lists its components, where a plant has them by name.
+        named = last.removesuffix("[]") in NAMED and last != "components[]"
         for key, value in data.items():
             yield (longer := f"{path}.{'*' if named else key}".lstrip("."))
             yield from keys(value, longer)
