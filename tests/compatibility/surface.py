@@ -15,7 +15,7 @@ RECORD = HERE / "surface.txt"
 # Users' own names lie under these keys.
 NAMED = {"measures", "params", "settings", "differences", "design", "components", "over", "promised"}
 NAMED |= {"marking", "final_marking", "changes", "bounds", "schedule", "alike", "on_bound", "undefined"}
-NAMED |= {"regions", "shares", "weights", "t_invariants"}
+NAMED |= {"regions", "shares", "weights", "t_invariants", "elasticities", "by_year"}
 
 
 def arguments(name, function):
