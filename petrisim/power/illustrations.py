@@ -34,9 +34,9 @@ def equipment(plant: PlantFile, run: Run, values: Mapping[str, float | str]) -> 
             (gives, takes), "tank"
         )
         role = "link" if part.keys.links_buses else role
-        found.append(
-            Equipment(name, part.label, part.kind, role, _bus(part), count, size, part.keys.size_unit)
-        )
+        # A series of the user's own that is called "pv" is shown as PV.
+        kind = name if part.kind == "source" and name in ("pv", "wind", "hydro") else part.kind
+        found.append(Equipment(name, part.label, kind, role, _bus(part), count, size, part.keys.size_unit))
     peak = float(values.get("peak_load", math.nan))
     return [*found, Equipment("load", "load", "load", "load", "ac", 1, peak, "kW peak")]
 

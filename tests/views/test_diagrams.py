@@ -297,3 +297,15 @@ def test_readings_give_way_before_a_net_is_refused():
     dot = ps.draw(net("\n".join([f"define all = {total}", *lines]))).to_dot()
     assert "are left out" in dot
     assert "in an expression" not in dot
+
+
+def test_a_large_net_is_a_page_of_subnets_that_open(cli, tmp_path):
+    lines = [
+        f"subnet part{at // 9}\n" * (at % 9 == 0)
+        + f"place p{at} = 1\ntransition t{at}: p{at} ->\n    delay 1"
+        for at in range(27)
+    ]
+    (tmp_path / "large.pn").write_text("\n".join(lines))
+    assert cli("draw", "large.pn", "-o", "large.html").code == 0
+    page = (tmp_path / "large.html").read_text("utf-8")
+    assert re.findall('class="subnet"><summary><b>(.*?)<', page) == ["part0", "part1", "part2"]
