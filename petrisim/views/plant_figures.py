@@ -106,7 +106,7 @@ def week_figure(week: Week, equipment: Sequence[Equipment]) -> Figure:
         panels[1].set(ylim=(0, 105), yticks=[0, 100], ylabel="Stored\n(%)")
     if outages:
         _outage_lanes(panels[-1], week, outages, edges, shades)
-    midnights = np.flatnonzero(columns["hour_of_day"] == 0)
+    midnights = np.flatnonzero(columns["hour_of_day"] == 0).tolist()
     panels[-1].set_xlim(edges[0], edges[-1])
     panels[-1].set_xticks(edges[midnights], [date_text(table, row) for row in midnights], ha="left")
     return figure

@@ -73,7 +73,9 @@ def _add_causes(page: Page, ranking: Ranking, equipment: Sequence[Equipment]) ->
         )
         for name, share in shares[:_CAUSES_SHOWN]
     ]
-    basis = f", from {counted(ranking.replications, 'paired replication')}" if ranking.value.stderr else ""
+    basis = (
+        f", from {counted(ranking.replications or 1, 'paired replication')}" if ranking.value.stderr else ""
+    )
     caption = f"Shares of the energy not supplied{basis}."
     if rest := shares[_CAUSES_SHOWN:]:
         caption += f" Other causes have {sum(share.mean for _, share in rest):.0f}%."

@@ -36,11 +36,13 @@ _RELIABILITY = re.compile(
     r"(\w+_)?(lolp|lole|eens|eiu|eir|lolf|survival)(_\w+)?|system_minutes|outage_duration|longest_outage"
     r"|ens_per_outage|load_curtailed|capacity_shortage|shortage_share"
 )
-_ENERGY = re.compile(r"demand|\w+_energy|renewable_\w+|converter_loss|capacity_factor|(fuel_)?co2(_\w+)?")
+_ENERGY = re.compile(
+    r"(\w+_)?demand|\w+_energy|renewable_\w+|converter_loss|capacity_factor|(fuel_)?co2(_\w+)?"
+)
 _MONEY = re.compile(r"capital|npc|coe|annual_cost|\w+_(bill|charges?)")
 _MINOR = re.compile(
     r"(lolp|eiu|lolf)_\w+|lolp|eiu|system_minutes|ens_per_outage|load_curtailed|shortage_share|served_energy"
-    r"|converter_loss|capacity_factor|\w+_charged"
+    r"|converter_loss|capacity_factor|\w+_(charged|eiu|eens_worst_year)"
 )
 """These follow from the others, or are seldom wanted."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from petrisim.records.estimates import Estimate
 from petrisim.records.plants import COST_KINDS, Economics, PlantFindings
@@ -67,7 +68,7 @@ def year_rows(by_year: Mapping[str, Sequence[Estimate]]) -> list[list[str]]:
     names.sort(key=lambda name: name != "demand")
     rows = [["year", *(f"{name} ({by_year[name][0].unit})" for name in names)]]
     for year, estimates in enumerate(zip(*(by_year[name] for name in names), strict=True), 1):
-        rows.append([str(year), *(estimate_text(each).removesuffix(each.unit).strip() for each in estimates)])
+        rows.append([str(year), *(estimate_text(replace(each, unit="")) for each in estimates)])
     return rows
 
 

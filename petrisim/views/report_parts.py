@@ -203,8 +203,14 @@ def add_net(
             "that has just fired is orange, and so are the places that it changed. A coloured place "
             "shows the sum of its colours."
         )
-        place = {"replication": seen.replication, "start": shown.played_from}
-        page.block("player", diagram=diagram, subnets=subnets, data=data, **place)
+        page.block(
+            "player",
+            diagram=diagram,
+            subnets=subnets,
+            data=data,
+            replication=seen.replication,
+            start=shown.played_from,
+        )
 
 
 def subnets_page(unfolded: UnfoldedNet, marking: Mapping[str, float] | None, note: str) -> Page:

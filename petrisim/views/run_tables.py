@@ -50,7 +50,7 @@ def run_title(run: Run) -> str:
 def run_display(run: Run, all_measures: bool = False) -> Display:
     """A plant's and a system's have the answer over the table, and a plant's has its measures in groups."""
     grouped = groups(run, all_measures) if run.plant else {"": run.listed}
-    rows = [("measure", "mean", "", "unit", "95% interval", "")]
+    rows: list[tuple[str, ...]] = [("measure", "mean", "", "unit", "95% interval", "")]
     for heading, members in grouped.items():
         rows += [("",) * 6, (heading, *("",) * 5)] if heading else []
         rows += [_row(name, each, bool(run.plant or run.system)) for name, each in members.items()]
