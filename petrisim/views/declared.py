@@ -243,7 +243,9 @@ class _Sampled:
         bar.ax.set_title(wrapped(self._unit(value), 10), loc="center", weight="normal", size=9.5)
         bar.outline.set_visible(False)  # type: ignore[operator]
         mean = f", as a mean over {self._basis}" if records.replications > 1 else ""
-        caption = f"The sum of “{self._label(value)}” in each cell{mean}."
+        span = records.times[-1] / 8760 if self._dated else 0
+        years = f" over all {span:.4g} years" if span > 1 else ""
+        caption = f"The sum of “{self._label(value)}” in each cell{years}{mean}."
         return Shown(figure, self._title, caption, blank=not np.nansum(abs(sums)))
 
     def duration(self) -> Shown:

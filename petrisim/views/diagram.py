@@ -77,7 +77,7 @@ class NetDrawing:
 
     def _add_readings(self, inside: set[str]) -> None:
         """Many places of other subnets that one activity reads become one list, with one arc."""
-        foreign = defaultdict(list)
+        foreign: dict[str, list[Link]] = defaultdict(list)
         for link in structure.readings(self._net):
             if link.activity in inside:
                 (self.links if link.end.name in inside else foreign[link.activity]).append(link)

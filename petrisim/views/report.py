@@ -104,7 +104,10 @@ def _add_answer(page: Page, sweep: Sweep) -> None:
         lines.insert(
             0, ("met" if meeting else "missed", f"The limits are met with: {abridged(meeting, 6, '; ')}.")
         )
-    page.answer(Answer("plain", headline, lines))
+    doubtful = [bar.label for bar in bars if caution(bar.estimate)]
+    if doubtful:
+        lines.insert(0, ("unsure", f"Too few cases for a sure interval with: {abridged(doubtful, 6, '; ')}."))
+    page.answer(Answer("unsure" if doubtful else "plain", headline, lines))
     if len(bars) <= _MOST_BARS:
         page.bars(bars, title=report_parts.plot_title(name, low.estimate))
 

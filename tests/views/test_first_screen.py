@@ -13,6 +13,7 @@ from petrisim.power.sizing.trade_off import trade_off
 from petrisim.records.estimates import Estimate
 from petrisim.records.limits import Limit, Verdict
 from petrisim.views.answers import limits_answer, mean_text
+from petrisim.views.plots import intervals
 from petrisim.views.text import separated
 from petrisim.views.trade_off import cheapest
 
@@ -178,3 +179,8 @@ def test_numbers_keep_their_meaning():
     )
     nearly_one = 1 - 3.21e-8
     assert mean_text(Estimate(nearly_one, 0, nearly_one, nearly_one, exact=True)) == "0.9999999679"
+
+
+def test_an_error_bar_leans_as_its_interval_does():
+    (bar,) = intervals(["a"], [Estimate(1, 1, 0.5, 4)], "x").axes[0].collections[0].get_segments()
+    assert bar[:, 0].tolist() == [0.5, 4]
