@@ -89,7 +89,9 @@ class Kernel:
         planning = self._planner.compile_seconds if self._planner else 0.0
         return self._lowering_seconds + compiling + planning
 
-    def accelerated(self, columns: Sequence[int], seed: int, inputs: np.ndarray) -> tuple[Engine, Plans]:
+    def accelerated(
+        self, columns: Sequence[int], seed: int, inputs: np.ndarray, on_round: OnProgress
+    ) -> tuple[Engine, Plans]:
         """Return an engine that accelerates these columns under these rows of inputs, and how it does."""
         # Imported late, because it loads LLVM.
         from petrisim.study.rare.runner import Planner
@@ -98,7 +100,7 @@ class Kernel:
         direct = options.client is None and options.journal is None
         self._planner = self._planner or Planner(self.model, self._expert, self.engine if direct else None)
         with naming(self.label):
-            plans = self._planner.plans(columns, seed, inputs)
+            plans = self._planner.plans(columns, seed, inputs, on_round)
         return options.engine_for(self.model, plans, self._planner) if plans.shape else self.engine, plans
 
     def run(

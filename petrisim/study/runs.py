@@ -125,9 +125,12 @@ class _Study:
 
     def run(self, progress: Progress) -> None:
         options = self._options
+
+        def show(steps: int) -> None:
+            progress.update(0, 0, f"learning what leads to the failure, {steps:,} steps so far")
+
         for group, columns in zip(self._groups, self._rare, strict=False):
-            progress.update(0, 0, "learning what leads to the failure")
-            engine, plans = group.kernel.accelerated(columns, options.fixed_seed, group.inputs)
+            engine, plans = group.kernel.accelerated(columns, options.fixed_seed, group.inputs, show)
             self._engines.append(engine)
             for member, inputs in zip(group.members.tolist(), group.inputs, strict=True):
                 self.plans[member] = plans.of(inputs)

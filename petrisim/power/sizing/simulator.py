@@ -82,15 +82,18 @@ class Simulator:
     ) -> tuple[Plan, Callable[[range], np.ndarray]]:
         """Learn to accelerate some columns of one design. Return the plan, and what runs years under it."""
         ((kernel, _, inputs),) = self._evaluator.groups(np.zeros(1, dtype=int), self._inputs(design[None]))
-        engine, plans = kernel.accelerated(columns, seed, inputs)
+        engine, plans = kernel.accelerated(columns, seed, inputs, lambda steps: self._check_time())
 
         def run(years: range) -> np.ndarray:
-            if time.monotonic() > self.deadline:
-                raise OutOfTime
+            self._check_time()
             self.years_run += len(years)
             return kernel.run(seed, inputs, np.array([years]), engine=engine)[:, 0]
 
         return plans.of(inputs[0]), run
+
+    def _check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
 
     def _simulate(self, seed: int, replications: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         parts = self._evaluator.run(seed, np.zeros(len(inputs), dtype=int), inputs, replications[:, None])

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,7 +64,16 @@ class Learnt:
 
 
 class Pilot:
-    def __init__(self, segments: Segments, engine: CompiledEngine, seed: int, inputs: np.ndarray) -> None:
+    def __init__(
+        self,
+        segments: Segments,
+        engine: CompiledEngine,
+        seed: int,
+        inputs: np.ndarray,
+        on_round: Callable[[int], None],
+    ) -> None:
+        """`on_round` is told the steps taken so far. It may raise, to end the pilot."""
+        self._on_round = on_round
         self._segments = segments
         self._engine = engine
         self._seed = seed
@@ -301,6 +311,7 @@ class Pilot:
         log = Log(self._segments, self._guide, np.concatenate([started.rows[parents], resumed]))
         _, work = brancher.grow(runs, 1, most_runs, 3 * most_runs, self._cancel, log.note)
         self._spent += int(work[0] + self._time_cost * log.time)
+        self._on_round(self._spent)
         if (returning := log.returning & (self._guide.gradual > 0)).any():
             # What can go wrong and come right again counts only by how it ends.
             self._guide = replace(self._guide, gradual=self._guide.gradual * ~returning)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import ctypes
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -127,7 +127,13 @@ class Planner:
             self.compile_seconds += self._plain.compile_seconds
         return self._plain
 
-    def plans(self, targets: Sequence[int], seed: int, inputs: np.ndarray) -> Plans:
+    def plans(
+        self,
+        targets: Sequence[int],
+        seed: int,
+        inputs: np.ndarray,
+        on_round: Callable[[int], None] = lambda steps: None,
+    ) -> Plans:
         """Try the model under each row of inputs, and learn a guide wherever a target is rare."""
         model = self._model
         rows = np.unique(np.asarray(inputs, dtype=float), axis=0) if inputs.size else np.zeros((1, 0))
@@ -149,7 +155,7 @@ class Planner:
             self.splitter = Splitter(model, shape, self._telling)
             self.compile_seconds += self.splitter.engine.compile_seconds
         for row, trial in ((rows[at], trials[at]) for at in needy):
-            learnt = Pilot(self.splitter.segments, self.splitter.engine, seed, row).learn()
+            learnt = Pilot(self.splitter.segments, self.splitter.engine, seed, row, on_round).learn()
             steps = f"{learnt.steps:,} steps"
             if learnt.guide is None:
                 plans[row.tobytes()] = Plan(learnt, f"it was not reached in a search of {steps}")
