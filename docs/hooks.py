@@ -13,7 +13,10 @@ sys.path.insert(0, str(ROOT))  # Document this checkout, not an installed copy.
 
 import petrisim  # noqa: E402
 from petrisim.bundled import bundled_models  # noqa: E402
+from petrisim.engine.lowering.build import parameter_values  # noqa: E402
+from petrisim.power.illustrations import equipment  # noqa: E402
 from petrisim.views.scheduling import supply_figure  # noqa: E402
+from petrisim.views.single_line import single_line_svg  # noqa: E402
 from petrisim.views.style import figure_svg  # noqa: E402
 
 # The site's name for each file outside docs/ that the README links to.
@@ -64,6 +67,9 @@ def picture(name):
     if isinstance(model, petrisim.Microgrid):
         planned = petrisim.schedule(model, deterministic=True)
         return figure_svg(supply_figure(planned._day, planned._plan))
+    if isinstance(model, petrisim.Plant):
+        net = model._write().net
+        return single_line_svg(equipment(model._file, net, parameter_values(net)))
     # A net that a program wrote is too large to take in at a glance.
     return petrisim.draw(model, overview=not isinstance(model, petrisim.Net), legend=False).to_svg()
 

@@ -100,7 +100,7 @@ class Influence:
 
 def _draws(part: Part) -> bool:
     if isinstance(part, Table):
-        return part.drawing is not None
+        return part.drawn or part.drawing is not None
     # A Python function may draw, for all that we know.
     return isinstance(part, Node) and part.operation in ("draw", "python")
 

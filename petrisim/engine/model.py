@@ -93,6 +93,8 @@ class Table:
     entries: tuple[Node, ...] = ()
     formula: Node = FALSE
     drawing: Drawing | None = None
+    drawn: bool = False
+    """Whether `values` were drawn beforehand, a row for each replication."""
 
     @property
     def size(self) -> int:

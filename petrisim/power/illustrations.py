@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from petrisim.net.elements import NetDefinition
 from petrisim.power.parts import Part, PlantFile
 from petrisim.power.readings import time_series
 from petrisim.records.illustrations import Equipment, Week
@@ -18,10 +19,9 @@ _ON_THE_DC_BUS = ("battery", "fuel_cell", "electrolyser", "hydrogen_tank")
 _STATES = ("working", "ready_units", "failed_start_count")
 
 
-def equipment(plant: PlantFile, run: Run, values: Mapping[str, float | str]) -> list[Equipment]:
-    """Return what the plant is built of, and its load. `values` has the parameters of the run's net."""
-    assert run.net
-    declared = run.net.names()
+def equipment(plant: PlantFile, net: NetDefinition, values: Mapping[str, float | str]) -> list[Equipment]:
+    """Return what the plant is built of, and its load. `values` has the parameters of its net."""
+    declared = net.names()
     found = []
     for part in plant.parts:
         name = part.prefix

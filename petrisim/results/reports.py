@@ -82,7 +82,7 @@ def illustrated(
     from petrisim.views.plant_report import REPLACED_PLOTS
 
     values = parameter_values(rerun.net, run.files)
-    found = _tried(lambda: illustrations.equipment(plant()._file, run, values))
+    found = _tried(lambda: illustrations.equipment(plant()._file, rerun.net, values))
     equipment = [] if isinstance(found, PetrisimError) else found
     week = (
         found

@@ -71,7 +71,7 @@ def share_tables(model: Model, count: int, options: Options) -> None:
     model.tables = [table for table in model.tables if not _among(table, unread)]
     for name, values in drawn.items():
         table = shared[name]
-        source = Table(name, values.shape, table.range, np.ascontiguousarray(values))
+        source = Table(name, values.shape, table.range, np.ascontiguousarray(values), drawn=True)
         table.entries, table.drawing = (), None
         table.formula = lookup(source, (row - 1) * table.size + nodes.apply("min", position, table.size - 1))
         model.tables.append(source)

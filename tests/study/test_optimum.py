@@ -284,3 +284,14 @@ def test_a_scenario_may_make_the_searched_value_shape_the_net():
     vary = [{"size": "2 * x", "aim": aim} for aim in ("-4", "-6")]
     found = ps.optimise(model, minimise="m", over={"x": range(1, 5)}, vary=vary)
     assert [each.best["x"] for each in found] == [2, 3]
+
+
+def test_a_measure_of_a_random_table_is_not_called_exact_when_candidates_share_the_table():
+    model = net("""
+        horizon 1
+        param x = 1
+        colour Step = 1..3
+        table luck[s: Step] = uniform(1, 2)
+        measure m = x * (2 - x) * sum(luck[s] for s in Step)
+    """)
+    assert not ps.optimise(model, maximise="m", over={"x": (0, 2)}, replications=1, seed=1).objective.exact

@@ -107,7 +107,9 @@ def test_the_worst_week_balances_and_marks_what_was_out():
     down = {"planned_outages": [{"start": "03-10", "hours": 30}]}
     results = ps.simulate(ps.Plant(load={"values": 5}, generator={"rated_kw": 6} | down))
     run = results._run
-    machines = illustrations.equipment(results.plant._file, run, {"generator_rated_kw": 6, "peak_load": 5})
+    machines = illustrations.equipment(
+        results.plant._file, run.net, {"generator_rated_kw": 6, "peak_load": 5}
+    )
     week = illustrations.worst_week(run, machines)
     slots = week.slots.columns
     assert week.lost_kwh == 150
