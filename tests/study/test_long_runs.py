@@ -155,9 +155,9 @@ def test_a_cluster_gives_this_machines_results_also_when_a_worker_is_killed(clie
 
     killer = threading.Thread(target=kill_part_way, daemon=True)
     killer.start()
-    survived = ps.simulate("wind-diesel", 16_000, seed=2, client=client, checkpoint=Path("study.db"))
+    survived = ps.simulate("wind-diesel", 32_000, seed=2, client=client, checkpoint=Path("study.db"))
     assert not killer.is_alive()
-    assert survived.samples.equals(ps.simulate("wind-diesel", 16_000, seed=2).samples)
+    assert survived.samples.equals(ps.simulate("wind-diesel", 32_000, seed=2).samples)
 
 
 def test_a_scheduler_that_cannot_be_named_is_bad_input(cli):
